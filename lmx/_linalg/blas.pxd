@@ -1,0 +1,34 @@
+# The one gateway to BLAS and LAPACK. Matrices are column-major, with no padding.
+# Where a call would cost more than the arithmetic, the routine works inline.
+
+# y = A x or A' x, for A of m x n.
+cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
+               double* y) noexcept nogil
+
+# The upper triangle of A' A, or of A A' if `transposed`, for A of m x n.
+cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
+               double* out) noexcept nogil
+
+# A = R' R in place, on the upper triangle. False unless A is positive definite.
+cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil
+
+# x = R^-1 x or R^-T x, for an upper triangular R.
+cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil
+
+# Doubles of workspace that the routines below need for n columns.
+cdef Py_ssize_t qr_workspace(Py_ssize_t n) noexcept nogil
+
+# A P = Q R in place. `order[k]` is the column that became the k-th.
+cdef void pivoted_qr(Py_ssize_t m, Py_ssize_t n, double* a, double* tau, double* order,
+                     double* work) noexcept nogil
+
+# x = Q x or Q' x, for the first k reflectors of `pivoted_qr`.
+cdef void apply_q(bint transposed, Py_ssize_t m, Py_ssize_t k, const double* a,
+                  const double* tau, double* x) noexcept nogil
+
+# [R; B] = Q [R; 0] in place, for two upper triangles. `t` holds 32 n doubles.
+cdef void stacked_qr(Py_ssize_t n, double* r, double* b, double* t, double* work) noexcept nogil
+
+# [top; bottom] = Q' [top; bottom], for the Q of `stacked_qr`.
+cdef void apply_stacked_qt(Py_ssize_t n, double* b, double* t, double* top, double* bottom,
+                           double* work) noexcept nogil

@@ -1,0 +1,119 @@
+"""BLAS and LAPACK through SciPy's Cython interface; see the .pxd for each contract."""
+
+from libc.math cimport sqrt
+from scipy.linalg.cython_blas cimport dgemv, dsyrk
+from scipy.linalg.cython_lapack cimport dgeqp3, dpotrf, dtpmqrt, dtpqrt
+
+from lmx._linalg.vector cimport axpy_at, dot_at
+
+include "blas_int.pxi"
+
+cdef enum:
+    INLINE_ENTRIES = 2048
+    INLINE_ORDER = 32
+    PANEL = 32
+
+
+cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
+               double* y) noexcept nogil:
+    cdef blas_int rows = m, columns = n, one = 1
+    cdef double unit = 1, zero = 0
+    cdef char form = b"T" if transposed else b"N"
+    cdef Py_ssize_t j
+    if m * n > INLINE_ENTRIES:
+        dgemv(&form, &rows, &columns, &unit, <double*>a, &rows, <double*>x, &one, &zero, y, &one)
+    elif transposed:
+        for j in range(n):
+            y[j] = dot_at(a + j * m, x, m)
+    else:
+        for j in range(m):
+            y[j] = a[j] * x[0]
+        for j in range(1, n):
+            axpy_at(y, x[j], a + j * m, m)
+
+
+cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
+               double* out) noexcept nogil:
+    cdef blas_int order = m if transposed else n, depth = n if transposed else m, lead = m
+    cdef double unit = 1, zero = 0
+    cdef char form = b"N" if transposed else b"T"
+    cdef Py_ssize_t i, j
+    if transposed or (n > 6 and m * n * n > INLINE_ENTRIES):
+        dsyrk(b"U", &form, &order, &depth, &unit, <double*>a, &lead, &zero, out, &order)
+    else:
+        for j in range(n):
+            for i in range(j + 1):
+                out[i + j * n] = dot_at(a + i * m, a + j * m, m)
+
+
+cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:
+    cdef blas_int order = n, info = 0
+    cdef Py_ssize_t i, j, k
+    cdef double entry
+    if n > INLINE_ORDER:
+        dpotrf(b"U", &order, a, &order, &info)
+        return info == 0
+    for j in range(n):
+        for i in range(j + 1):
+            entry = a[i + j * n]
+            for k in range(i):
+                entry -= a[k + i * n] * a[k + j * n]
+            if i < j:
+                a[i + j * n] = entry / a[i + i * n]
+            elif entry > 0:
+                a[j + j * n] = sqrt(entry)
+            else:
+                return False
+    return True
+
+
+cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil:
+    cdef Py_ssize_t j
+    if transposed:
+        for j in range(n):
+            x[j] = (x[j] - dot_at(r + j * n, x, j)) / r[j + j * n]
+    else:
+        for j in range(n - 1, -1, -1):
+            x[j] /= r[j + j * n]
+            axpy_at(x, -x[j], r + j * n, j)
+
+
+cdef Py_ssize_t qr_workspace(Py_ssize_t n) noexcept nogil:
+    return n + (n + 1) * (min(n, PANEL) + 3)
+
+
+cdef void pivoted_qr(Py_ssize_t m, Py_ssize_t n, double* a, double* tau, double* order,
+                     double* work) noexcept nogil:
+    cdef blas_int rows = m, columns = n, size = qr_workspace(n) - n, info = 0
+    cdef blas_int* pivots = <blas_int*>work
+    cdef Py_ssize_t j
+    for j in range(n):
+        pivots[j] = 0
+    dgeqp3(&rows, &columns, a, &rows, pivots, tau, work + n, &size, &info)
+    for j in range(n):
+        order[j] = pivots[j] - 1
+
+
+cdef void apply_q(bint transposed, Py_ssize_t m, Py_ssize_t k, const double* a,
+                  const double* tau, double* x) noexcept nogil:
+    cdef Py_ssize_t step, j
+    cdef const double* tail
+    cdef double weight
+    for step in range(k):
+        j = step if transposed else k - 1 - step
+        tail = a + j * m + j + 1
+        weight = tau[j] * (x[j] + dot_at(tail, x + j + 1, m - j - 1))
+        x[j] -= weight
+        axpy_at(x + j + 1, -weight, tail, m - j - 1)
+
+
+cdef void stacked_qr(Py_ssize_t n, double* r, double* b, double* t, double* work) noexcept nogil:
+    cdef blas_int order = n, panel = min(n, PANEL), info = 0
+    dtpqrt(&order, &order, &order, &panel, r, &order, b, &order, t, &panel, work, &info)
+
+
+cdef void apply_stacked_qt(Py_ssize_t n, double* b, double* t, double* top, double* bottom,
+                           double* work) noexcept nogil:
+    cdef blas_int order = n, panel = min(n, PANEL), one = 1, info = 0
+    dtpmqrt(b"L", b"T", &order, &one, &order, &order, &panel, b, &order, t, &panel, top, &order,
+            bottom, &order, work, &info)

@@ -1,0 +1,21 @@
+cimport cython
+
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.qr_solver cimport QRSolver
+from lmx._linalg.solver cimport StepSolver
+
+
+@cython.final
+cdef class DenseSolver(StepSolver):
+    cdef DenseMatrix dense
+    cdef QRSolver qr
+    cdef double[::1] gram, upper, inverse, units, probe
+    cdef bint use_qr
+
+    cdef bint factor_normal_matrix(self, double mu, const double[::1] scale) noexcept nogil
+    cdef double inverse_norm(self) noexcept nogil
+    cdef bint invert(self, double[::1] out) noexcept nogil
+
+
+cdef DenseSolver dense_solver(Arena arena, DenseMatrix matrix)

@@ -1,0 +1,112 @@
+"""Dense steps: Cholesky where it is safe, QR where it is not."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from lmx._linalg cimport blas
+from lmx._linalg.arena cimport Arena, to_array
+from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.qr_solver cimport qr_solver
+from lmx._linalg.solver cimport StepSolver
+from lmx._linalg.vector cimport all_finite, dot_at, fill, largest
+
+# The largest condition number of the equilibrated J'J + mu that leaves a step six digits.
+cdef double SAFE_CONDITION = 1e9
+
+
+cdef DenseSolver dense_solver(Arena arena, DenseMatrix matrix):
+    cdef DenseSolver self = DenseSolver.__new__(DenseSolver)
+    cdef Py_ssize_t n = matrix.n
+    self.matrix = self.dense = matrix
+    self.qr = qr_solver(arena, matrix)
+    self.gram, self.upper = arena.take(n * n), arena.take(n * n)
+    self.inverse = arena.take(n * n)
+    self.units, self.probe = arena.take(n), arena.take(n)
+    self.cheap = n <= 50 or matrix.m >= 4 * n
+    return self
+
+
+def new_dense_solver(Arena arena, DenseMatrix matrix not None):
+    return dense_solver(arena, matrix)
+
+
+@cython.final
+cdef class DenseSolver(StepSolver):
+    """Forms J'J once for each Jacobian, and hands ill-conditioned systems to `QRSolver`."""
+
+    cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
+        cdef Py_ssize_t j, n = self.dense.n
+        self.dense.normal_matrix(self.gram)
+        for j in range(n):
+            norms[j] = sqrt(self.gram[j + j * n])
+        self.qr.reset(r, norms)
+        return 0
+
+    cdef int factor(self, double mu, const double[::1] scale) except -1 nogil:
+        self.factorizations += 1
+        self.use_qr = not self.factor_normal_matrix(mu, scale)
+        if self.use_qr:
+            self.qr.factor(mu, scale)
+        self.deficient = self.use_qr and self.qr.deficient
+        return 1
+
+    cdef bint factor_normal_matrix(self, double mu, const double[::1] scale) noexcept nogil:
+        """Cholesky of the damped matrix, scaled to a unit diagonal. False if it is unsafe."""
+        cdef Py_ssize_t i, j, n = self.dense.n
+        for j in range(n):
+            self.units[j] = 0
+            if scale[j] != 0 and self.gram[j + j * n] > 0:
+                self.units[j] = 1 / sqrt(self.gram[j + j * n] + mu / scale[j] / scale[j])
+            for i in range(j):
+                self.upper[i + j * n] = self.gram[i + j * n] * self.units[i] * self.units[j]
+            self.upper[j + j * n] = 1
+        return (blas.cholesky(n, &self.upper[0])
+                and self.inverse_norm() * max(1.0, 1e6 * self.dense.accuracy) < SAFE_CONDITION)
+
+    cdef double inverse_norm(self) noexcept nogil:
+        """Estimate the norm of (R'R)^-1, with signs chosen to make the solution grow."""
+        cdef Py_ssize_t j, n = self.dense.n
+        cdef double known
+        for j in range(n):
+            known = dot_at(&self.upper[j * n], &self.probe[0], j)
+            self.probe[j] = ((-1 if known > 0 else 1) - known) / self.upper[j + j * n]
+        blas.solve_upper(False, n, &self.upper[0], &self.probe[0])
+        return largest(self.probe)
+
+    cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
+        cdef Py_ssize_t j, n = self.dense.n
+        if self.use_qr:
+            return self.qr.solve(r, d)
+        self.dense.transposed_times(r, d)
+        for j in range(n):
+            d[j] *= -self.units[j]
+        blas.solve_upper(True, n, &self.upper[0], &d[0])
+        blas.solve_upper(False, n, &self.upper[0], &d[0])
+        for j in range(n):
+            d[j] *= self.units[j]
+        return all_finite(d)
+
+    cdef bint invert(self, double[::1] out) noexcept nogil:
+        """Write (J'J)^-1. False unless J has full rank and Cholesky is safe."""
+        cdef Py_ssize_t i, j, n = self.dense.n
+        self.dense.normal_matrix(self.gram)
+        fill(self.probe, 1)
+        if not self.factor_normal_matrix(0, self.probe):
+            return False
+        fill(out, 0)
+        for j in range(n):
+            if self.units[j] == 0:
+                return False
+            out[j + j * n] = 1
+            blas.solve_upper(True, n, &self.upper[0], &out[j * n])
+            blas.solve_upper(False, n, &self.upper[0], &out[j * n])
+            for i in range(j + 1):
+                out[i + j * n] *= self.units[i] * self.units[j]
+                out[j + i * n] = out[i + j * n]
+        return all_finite(out)
+
+    def inverse_gram(self):
+        """`invert` as a new array, or None."""
+        if not self.invert(self.inverse):
+            return None
+        return to_array(self.inverse).reshape(self.dense.n, self.dense.n)

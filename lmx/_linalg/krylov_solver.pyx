@@ -1,0 +1,113 @@
+"""Matrix-free steps: preconditioned conjugate gradients on the least-squares form (CGLS)."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
+
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.solver cimport StepSolver
+from lmx._linalg.vector cimport all_finite, axpy, copy, dot, fill, larger, smaller
+
+
+cdef class KrylovSolver(StepSolver):
+    """Truncated CG from d = 0, so that every iterate is a descent step.
+
+    `tolerance` caps the forcing term and `limit` the iterations of one solve. With no
+    preconditioner (`jacobi` false), one iteration gives the Cauchy step.
+    """
+
+    def __init__(self, Arena arena, Matrix matrix not None, double tolerance=0.1,
+                 Py_ssize_t limit=0, bint jacobi=True):
+        cdef Py_ssize_t m = matrix.m, n = matrix.n
+        self.matrix, self.tolerance, self.jacobi = matrix, tolerance, jacobi
+        self.limit = limit if limit > 0 else 100 + 10 * min(m, n, 1000)
+        self.norms, self.scale, self.damping = arena.take(n), arena.take(n), arena.take(n)
+        self.descent, self.smoothed, self.direction = arena.take(n), arena.take(n), arena.take(n)
+        self.residual, self.image = arena.take(m), arena.take(m)
+
+    cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
+        self.matrix.column_norms(norms)
+        copy(self.norms, norms)
+        return 0
+
+    cdef int set_damping(self, double mu, const double[::1] scale) except -1 nogil:
+        cdef Py_ssize_t j
+        for j in range(self.matrix.n):
+            self.scale[j] = scale[j] if self.norms[j] > 0 else 0
+            self.damping[j] = mu / scale[j] / scale[j] if self.scale[j] != 0 else 0
+        return all_finite(self.damping)
+
+    cdef int factor(self, double mu, const double[::1] scale) except -1 nogil:
+        return self.set_damping(mu, scale)
+
+    cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
+        cdef double tolerance = larger(smaller(self.forcing, self.tolerance), 1e-12)
+        self.exact = self.iterate(r, d, tolerance, self.limit, self.reach) and tolerance <= 1e-10
+        return all_finite(d)
+
+    cdef int precondition(self, const double[::1] v, double[::1] out) except -1 nogil:
+        cdef Py_ssize_t j
+        for j in range(self.matrix.n):
+            if self.scale[j] == 0:
+                out[j] = 0
+            elif self.jacobi:
+                out[j] = v[j] / (self.norms[j] * self.norms[j] + self.damping[j])
+            else:
+                out[j] = v[j] * self.scale[j] * self.scale[j]
+        return 0
+
+    cdef double steepest(self, const double[::1] d) except? -1 nogil:
+        """Set `descent` to minus the model's gradient. Returns its squared norm, per column."""
+        cdef Py_ssize_t j
+        cdef double total = 0
+        self.matrix.transposed_times(self.residual, self.descent)
+        for j in range(self.matrix.n):
+            if self.scale[j] == 0:
+                self.descent[j] = 0
+            else:
+                self.descent[j] = -self.descent[j] - self.damping[j] * d[j]
+                total += self.descent[j] ** 2 / (self.norms[j] ** 2 + self.damping[j])
+        return total
+
+    cdef int iterate(self, const double[::1] r, double[::1] d, double tolerance,
+                     Py_ssize_t limit, double reach) except -1 nogil:
+        """Returns whether the gradient fell by `tolerance`, or to rounding level."""
+        cdef Py_ssize_t j, count, n = self.matrix.n
+        cdef double energy, previous = INFINITY, curvature, slope, length, error, enough
+        fill(d, 0)
+        fill(self.direction, 0)
+        copy(self.residual, r)
+        error = self.steepest(d)
+        enough = tolerance * tolerance * error
+        for count in range(limit + 1):
+            if error <= larger(enough, 100 * DBL_EPSILON ** 2 * dot(self.residual, self.residual)):
+                return True
+            if count == limit:
+                break
+            self.precondition(self.descent, self.smoothed)
+            energy = dot(self.descent, self.smoothed)
+            for j in range(n):
+                self.direction[j] = self.smoothed[j] + energy / previous * self.direction[j]
+            previous = energy
+            self.matrix.times(self.direction, self.image)
+            curvature, slope = dot(self.image, self.image), dot(self.descent, self.direction)
+            for j in range(n):
+                curvature += self.damping[j] * self.direction[j] ** 2
+            if not (0 < curvature < INFINITY and energy != 0):
+                break
+            axpy(d, slope / curvature, self.direction)
+            axpy(self.residual, slope / curvature, self.image)
+            self.iterations += 1
+            if reach < INFINITY:
+                length = 0
+                for j in range(n):
+                    if self.scale[j] != 0:
+                        length += (d[j] / self.scale[j]) ** 2
+                if length > reach * reach:
+                    break
+            error = self.steepest(d)
+            if count % 16 == 15:
+                with gil:
+                    PyErr_CheckSignals()
+        return False

@@ -1,0 +1,16 @@
+cdef class Matrix:
+    # A Jacobian of m rows and n columns, whatever its storage. Products include the row
+    # weights that `weigh` set last; `load` and `touch` drop them.
+    cdef readonly Py_ssize_t m, n
+    cdef public double accuracy  # relative error of the entries
+
+    cdef int load(self, object value) except -1
+    cdef object export(self)
+    cdef int weigh(self, const double[::1] weights) except -1 nogil
+    cdef int times(self, const double[::1] v, double[::1] out) except -1 nogil
+    cdef int transposed_times(self, const double[::1] u, double[::1] out) except -1 nogil
+    cdef int column_norms(self, double[::1] out) except -1 nogil
+    cdef int require_shape(self, tuple shape) except -1
+
+
+cdef int missing(str name) except -1 nogil

@@ -1,0 +1,34 @@
+"""The interface of a step solver."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from lmx._linalg.arena cimport read_vector
+from lmx._linalg.matrix cimport missing
+
+
+cdef class StepSolver:
+    """See the .pxd."""
+
+    def __cinit__(self):
+        self.exact = True
+        self.reach = INFINITY
+
+    cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
+        return missing("prepare")
+
+    cdef int factor(self, double mu, const double[::1] scale) except -1 nogil:
+        return missing("factor")
+
+    cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
+        return missing("solve")
+
+    def step(self, residual, double mu, scale=None):
+        """All three phases at once. None if they fail."""
+        r, d, units = np.empty(self.matrix.m), np.empty(self.matrix.n), np.ones(self.matrix.n)
+        read_vector(r, residual)
+        if scale is not None:
+            read_vector(units, scale)
+        self.prepare(r, np.empty(self.matrix.n))
+        return d if self.factor(mu, units) and self.solve(r, d) else None

@@ -1,0 +1,32 @@
+compiled = {
+  '_linalg': ['arena', 'blas', 'dense_matrix', 'dense_solver', 'fill', 'krylov_solver', 'matrix',
+              'normal_matrix', 'operator_matrix', 'qr_solver', 'solver', 'sparse_matrix',
+              'sparse_solver', 'wide_solver'],
+  '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
+            'stencil'],
+  '_core': ['damping', 'limits', 'line_search', 'loop', 'loss', 'model', 'multiplier', 'probes',
+            'reference', 'scaling', 'search', 'step', 'stopping', 'trust', 'verdict'],
+}
+
+# Cython's memoryview support is compiled once, and shared by every module.
+shared = custom_target(
+  output: '_cyutility.c',
+  command: [cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
+)
+py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
+
+sources = []
+foreach folder, modules : compiled
+  foreach module : modules
+    py.extension_module(
+      module, folder / module + '.pyx',
+      c_args: c_args, cython_args: cython_args, install: true, subdir: 'lmx' / folder,
+    )
+    sources += [folder / module + '.pyx']
+  endforeach
+endforeach
+
+install_subdir(
+  meson.current_source_dir(), install_dir: py.get_install_dir(),
+  exclude_files: sources + ['meson.build', '_linalg/blas_int.pxi.in'], install_tag: 'python-runtime',
+)

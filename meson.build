@@ -1,0 +1,52 @@
+project(
+  'lmx', 'c', 'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.4.0',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+cython = find_program(meson.get_compiler('cython').cmd_array()[0])
+checked = get_option('checked')
+
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+
+# SciPy 1.18 names the integer type of its BLAS, which may be 64 bits wide.
+has_blas_int = run_command(
+  py, '-c',
+  '''import pathlib, scipy
+print("blas_int" in (pathlib.Path(scipy.__file__).parent / "linalg/cython_blas.pxd").read_text())''',
+  check: true,
+).stdout().strip() == 'True'
+configure_file(
+  input: 'lmx/_linalg/blas_int.pxi.in',
+  output: 'blas_int.pxi',
+  configuration: {
+    'declaration': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
+  },
+)
+
+# No -march=native and no -ffast-math: wheels are portable, and NaN checks must work.
+# Contraction is off because the double-double arithmetic relies on each rounding.
+c_args = [
+  '-I' + numpy_include,
+  '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
+  '-DLMX_CHECKED=@0@'.format(checked.to_int()),
+] + cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off', '-Wno-maybe-uninitialized')
+
+directives = [
+  'language_level=3', 'cdivision=True', 'wraparound=False', 'auto_pickle=False', 'cpow=True',
+  'boundscheck=@0@'.format(checked ? 'True' : 'False'),
+  'initializedcheck=@0@'.format(checked ? 'True' : 'False'),
+]
+cython_args = [
+  '--directive', ','.join(directives),
+  '--include-dir', meson.project_build_root(),
+  '--shared=lmx._cyutility',
+]
+
+subdir('lmx')
