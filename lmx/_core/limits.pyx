@@ -1,0 +1,39 @@
+"""Counts, budgets and interruption."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport monotonic
+from libc.math cimport INFINITY
+
+cdef double SIGNAL_SECONDS = 0.2
+
+
+cdef int check_signals() except -1 with gil:
+    return PyErr_CheckSignals()
+
+
+@cython.final
+cdef class Limits:
+    """See the .pxd."""
+
+    cdef void restart(self) noexcept nogil:
+        cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
+        self.nfev = self.njev = self.nit = 0
+        self.deadline, self.next_signals = now + self.max_time, now + SIGNAL_SECONDS
+
+    cdef int spent(self, Py_ssize_t reserve) except -1 nogil:
+        cdef double now
+        if self.nfev >= self.max_nfev:
+            return MAX_NFEV
+        if self.nit >= self.max_iter:
+            return MAX_ITER
+        if self.function.calls + reserve >= self.max_calls:
+            return MAX_CALLS
+        if self.watch_signals or self.max_time < INFINITY:
+            now = monotonic()
+            if now >= self.deadline:
+                return MAX_TIME
+            if self.watch_signals and now >= self.next_signals:
+                self.next_signals = now + SIGNAL_SECONDS
+                check_signals()
+        return GOING

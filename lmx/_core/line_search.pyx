@@ -1,0 +1,103 @@
+"""Line searches along the damped step."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from lmx._core.limits cimport GOING
+from lmx._core.search cimport DampedSearch
+from lmx._linalg.vector cimport clip
+
+cdef int WOLFE_TRIALS = 30
+
+
+@cython.final
+cdef class Armijo(DampedSearch):
+    """Backtrack from `alpha` by `rho` until psi(x + t d) <= D_k + sigma t g'd."""
+
+    cdef double alpha, rho, sigma
+
+    def __init__(self, damping, multiplier, scaled, theta, alpha, rho, sigma):
+        DampedSearch.__init__(self, damping, multiplier, theta, scaled)
+        self.alpha, self.rho, self.sigma = alpha, rho, sigma
+
+    cdef int advance(self) except -1 nogil:
+        cdef double t = self.alpha
+        if not self.compute_step():
+            return self.stall()
+        while not self.model.spent():
+            if not self.model.place(self.model.current.x, self.step.d, t):
+                return self.stall()
+            self.model.evaluate()
+            if self.scaled and t == self.alpha:
+                self.adapt()
+            if (self.reference.excess + self.model.decrease() >= -self.sigma * t * self.step.slope
+                    and self.accept()):
+                return GOING
+            if self.stopping.negligible(t):
+                return self.stall()
+            t *= self.rho
+        return self.model.spent()
+
+    cdef void adapt(self) noexcept nogil:
+        """Scale xi and omega together, by how well the model foretold the first trial."""
+        cdef double ratio = self.model.decrease() / self.step.predicted(self.alpha)
+        if ratio >= self.multiplier.accept:
+            self.multiplier.succeeded(ratio, self.step.mu)
+        elif self.multiplier.value < 1e8:
+            self.multiplier.failed()
+
+
+@cython.final
+cdef class Wolfe(DampedSearch):
+    """The whole step if it contracts the residual, or else one that meets Wolfe's conditions.
+
+    They are |F(x + t d)|^2 <= |F|^2 + sigma1 t g'd and g(x + t d)'d >= sigma2 g'd. The search
+    doubles t until it has a bracket, and then narrows it by safeguarded interpolation.
+    """
+
+    cdef double contraction, sigma1, sigma2
+
+    def __init__(self, damping, multiplier, scaled, contraction, sigma1, sigma2):
+        if sigma1 >= sigma2:
+            raise ValueError(f"`sigma1` ({sigma1}) must be less than `sigma2` ({sigma2}).")
+        DampedSearch.__init__(self, damping, multiplier, 0, scaled)
+        self.contraction, self.sigma1, self.sigma2 = contraction, sigma1, sigma2
+
+    cdef bint contracts(self) noexcept nogil:
+        return self.model.trial.cost <= self.contraction ** 2 * self.model.current.cost
+
+    cdef int advance(self) except -1 nogil:
+        cdef double t = 1, low = 0, high = INFINITY, decrease, slope
+        cdef int trials = 0, reason = GOING
+        if not self.compute_step():
+            return self.stall()
+        while reason == GOING:
+            reason = self.model.spent()
+            if reason or not self.model.place(self.model.current.x, self.step.d, t):
+                break
+            self.model.evaluate()
+            trials, decrease = trials + 1, self.model.decrease()
+            if t == 1 and self.contracts() or 2 * decrease >= -self.sigma1 * t * self.step.slope:
+                slope = INFINITY
+                # A bound, or a bracket that will not close, leaves only the first condition.
+                if not (t == 1 and self.contracts() or trials >= WOLFE_TRIALS
+                        or self.model.box.bounded and t >= 1):
+                    slope = self.model.slope_at_trial(self.step.d, self.step.image)
+                if slope < self.sigma2 * self.step.slope:
+                    low = t
+                elif self.accept():
+                    return GOING
+                else:
+                    high = t
+            else:
+                high = t
+            if low == 0 and self.stopping.negligible(t):
+                break
+            if high == INFINITY:
+                t *= 2
+            elif low > 0:
+                t = low if trials >= WOLFE_TRIALS and t != low else 0.5 * (low + high)
+            else:
+                t *= clip(0.5 * t * self.step.slope / (t * self.step.slope + decrease), 0.1, 0.5)
+        self.model.linearize()
+        return reason or self.stall()

@@ -1,0 +1,31 @@
+cimport cython
+
+from lmx._core.model cimport Model
+from lmx._core.search cimport Search
+from lmx._core.step cimport Step
+from lmx._core.stopping cimport Stopping
+from lmx._core.verdict cimport Verdict
+from lmx._linalg.arena cimport Arena
+
+
+@cython.final
+cdef class Loop:
+    # One method on one shape of problem, with all its workspace. It can be run many times.
+    cdef readonly Model model
+    cdef readonly Stopping stopping
+    cdef Step step
+    cdef Search search
+    cdef Verdict verdict
+    cdef Arena arena
+    cdef object observer
+    cdef Py_ssize_t observed
+    cdef bint free_gil
+
+    # From `model.current.x`. Returns a Reason, and leaves the answer in `model.current`.
+    cdef int minimize(self) except -1 nogil
+
+    cdef int start(self) except -1 nogil
+    cdef int conclude(self, int reason) except -1 nogil
+    cdef int observe(self, int reason) except -1 nogil
+    cdef int call_observer(self) except -1 with gil
+    cdef double optimality(self) noexcept nogil

@@ -1,0 +1,138 @@
+"""Loss functions: the cost is f_scale^2 / 2 times the sum of rho((f / f_scale)^2)."""
+
+import numpy as np
+
+from lmx._linalg.formats import real_array
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, atan, exp2, fabs, log1p, logb, sqrt
+
+from lmx._linalg.arena cimport Arena, read_vector, to_array
+from lmx._linalg.vector cimport all_finite, dot, larger, largest
+
+LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
+
+cdef enum Kind:
+    CALLABLE
+    HUBER
+    SOFT_L1
+    CAUCHY
+    ARCTAN
+
+
+cdef class Loss:
+    """Plain squares. A residual whose square would leave the range of floats gets a unit."""
+
+    cdef int attach(self, Arena arena, Py_ssize_t m) except -1:
+        return 0
+
+    cdef void restart(self, const double[::1] f) noexcept nogil:
+        cdef double size = largest(f)
+        self.weighted = size > 1e120 or 0 < size < 1e-100
+        self.unit = 1
+        if self.weighted:
+            self.unit = exp2(logb(size) - (300 if size > 1 else 0))
+
+    cdef double cost(self, const double[::1] f) except? -1 nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        if not self.weighted:
+            return 0.5 * dot(f, f)
+        for i in range(f.shape[0]):
+            total += (f[i] / self.unit) ** 2
+        return 0.5 * total
+
+    cdef int weigh(self, const double[::1] f, double caution, double[::1] weights,
+                   double[::1] r) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(f.shape[0]):
+            weights[i] = 1 / self.unit if caution > 0 else 1
+            r[i] = f[i] * weights[i]
+        return 0
+
+
+@cython.final
+cdef class RobustLoss(Loss):
+    """One of `LOSSES` by name, or a callable that gives rho and two derivatives of it.
+
+    With `paired`, the residual is complex, and the loss applies to each modulus.
+    """
+
+    cdef Kind kind
+    cdef object function
+    cdef double f_scale
+    cdef bint paired
+    cdef Py_ssize_t count
+    cdef double[::1] z, rho
+
+    def __init__(self, loss, double f_scale, bint paired=False):
+        self.kind = CALLABLE if callable(loss) else LOSSES.index(loss)
+        self.function, self.f_scale, self.paired = loss, f_scale, paired
+        self.weighted, self.unit = True, 1
+
+    cdef int attach(self, Arena arena, Py_ssize_t m) except -1:
+        self.count = m // 2 if self.paired else m
+        self.z, self.rho = arena.take(self.count), arena.take(3 * self.count)
+        return 0
+
+    cdef void restart(self, const double[::1] f) noexcept nogil:
+        self.weighted = True
+
+    cdef int call(self) except -1 with gil:
+        rho = real_array(self.function(to_array(self.z)), "loss")
+        if rho.shape != (3, self.count):
+            raise ValueError(f"The return value of `loss` callable has wrong shape: expected "
+                             f"{(3, self.count)}, actual {rho.shape}.")
+        return read_vector(self.rho, np.ravel(rho))
+
+    cdef int tabulate(self, const double[::1] f) except -1 nogil:
+        cdef Py_ssize_t i, count = self.count
+        cdef double z, t, value, slope, bend
+        for i in range(count):
+            self.z[i] = (f[i] / self.f_scale) ** 2
+            if self.paired:
+                self.z[i] += (f[count + i] / self.f_scale) ** 2
+        if self.kind == CALLABLE:
+            return self.call()
+        for i in range(count):
+            z = self.z[i]
+            if self.kind == HUBER and z <= 1:
+                value, slope, bend = z, 1, 0
+            elif self.kind == HUBER:
+                t = sqrt(z)
+                value, slope, bend = 2 * t - 1, 1 / t, -0.5 / (t * z)
+            elif self.kind == SOFT_L1:
+                t = sqrt(1 + z)
+                value, slope, bend = 2 * z / (t + 1), 1 / t, -0.5 / (t * (1 + z))
+            elif self.kind == CAUCHY:
+                t = 1 / (1 + z)
+                value, slope, bend = log1p(z), t, -t * t
+            else:
+                t = 1 / (1 + z * z)
+                value, slope, bend = atan(z), t, -2 * z * t * t
+            self.rho[i], self.rho[count + i], self.rho[2 * count + i] = value, slope, bend
+        return 0
+
+    cdef double cost(self, const double[::1] f) except? -1 nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        if not all_finite(f):
+            return NAN
+        self.tabulate(f)
+        for i in range(self.count):
+            total += self.rho[i]
+        return 0.5 * self.f_scale * self.f_scale * total
+
+    cdef int weigh(self, const double[::1] f, double caution, double[::1] weights,
+                   double[::1] r) except -1 nogil:
+        cdef Py_ssize_t i, k
+        cdef double slope, curvature
+        self.tabulate(f)
+        for i in range(f.shape[0]):
+            k = i % self.count
+            slope = self.rho[self.count + k]
+            curvature = slope + 2 * self.rho[2 * self.count + k] * (f[i] / self.f_scale) ** 2
+            weights[i] = sqrt(larger(curvature, caution * fabs(slope) if caution else DBL_EPSILON))
+            r[i] = slope * f[i] / weights[i] if weights[i] != 0 else 0
+        return 0

@@ -1,0 +1,64 @@
+cimport cython
+
+from lmx._core.limits cimport Limits
+from lmx._core.loss cimport Loss
+from lmx._core.scaling cimport Scaling
+from lmx._eval.box cimport Box
+from lmx._eval.derivative cimport Derivative
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.solver cimport StepSolver
+
+
+@cython.final
+cdef class Point:
+    cdef double[::1] x, f
+    cdef double cost  # infinite where f is not finite
+
+    cdef void take(self, Point other) noexcept nogil
+
+
+@cython.final
+cdef class Model:
+    # The problem, and its linear model |r + J d|^2 / 2 at the current point.
+    cdef readonly Function function
+    cdef readonly Matrix matrix
+    cdef readonly StepSolver solver
+    cdef readonly Limits limits
+    cdef Derivative derivative
+    cdef Loss loss
+    cdef Box box
+    cdef Scaling scaling
+    cdef Py_ssize_t m, n
+    cdef Point current, trial, best
+
+    cdef double[::1] r, weights, gradient, norms
+    cdef double[::1] scale      # the damping's units; zero where a parameter cannot move
+    cdef double length          # |r|
+    cdef double slope           # |scale * gradient|
+    cdef double cosine          # the largest between r and a free column
+    cdef double rounding        # the error that r would have in exact code
+    cdef double start_cost, start_length
+    cdef double progress        # the last decrease of the cost, as a fraction of it
+    cdef Py_ssize_t version     # counts the linear models
+    cdef double[::1] origin     # where the Jacobian was taken
+    cdef bint has_jacobian
+
+    cdef int attach(self, Arena arena) except -1
+    cdef int start(self) except -1 nogil
+    cdef int spent(self) except -1 nogil
+    cdef int differentiate(self, Point point) except -1 nogil
+    cdef int linearize(self) except -1 nogil
+    cdef int relinearize(self) except -1 nogil
+    cdef void summarize(self) noexcept nogil
+    cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil
+    cdef int evaluate(self) except -1 nogil
+    cdef double decrease(self) noexcept nogil
+    cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil
+    cdef void exchange(self) noexcept nogil
+    cdef int advance(self) except -1 nogil
+    cdef int report(self) except -1 nogil
+
+
+cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n)

@@ -1,0 +1,189 @@
+"""The points of a run, and the linear model at the current one."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, larger, norm
+
+cdef double NUDGE = 1e-6
+
+
+cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n):
+    cdef Point self = Point.__new__(Point)
+    self.x, self.f = arena.take(n), arena.take(m)
+    return self
+
+
+@cython.final
+cdef class Point:
+    """Parameters, their residual and its cost."""
+
+    cdef void take(self, Point other) noexcept nogil:
+        copy(self.x, other.x)
+        copy(self.f, other.f)
+        self.cost = other.cost
+
+
+@cython.final
+cdef class Model:
+    """See the .pxd."""
+
+    cdef int attach(self, Arena arena) except -1:
+        cdef Py_ssize_t m = self.function.m, n = self.function.n
+        self.m, self.n = m, n
+        self.current, self.trial = new_point(arena, m, n), new_point(arena, m, n)
+        self.best = new_point(arena, m, n)
+        self.r, self.weights = arena.take(m), arena.take(m)
+        self.gradient, self.norms = arena.take(n), arena.take(n)
+        self.scale, self.origin = arena.take(n), arena.take(n)
+        self.loss.attach(arena, m)
+        return self.derivative.attach(arena, self.matrix, self.box)
+
+    cdef int start(self) except -1 nogil:
+        """Begin at `current.x`. Returns a Reason."""
+        cdef Py_ssize_t j
+        cdef double x
+        self.limits.restart()
+        self.derivative.restart()
+        self.scaling.restart()
+        self.function.evaluate(1, &self.current.x[0], &self.current.f[0])
+        self.limits.nfev, self.has_jacobian, self.progress = 1, False, 1
+        self.loss.restart(self.current.f)
+        self.start_cost = self.current.cost = self.loss.cost(self.current.f)
+        self.best.take(self.current)
+        if not isfinite(self.current.cost):
+            return BAD_START
+        if not self.linearize() and self.current.cost != 0:
+            # On the edge of its domain a function may have a value and no slope, as sqrt has.
+            for j in range(self.n):
+                x = self.current.x[j]
+                self.scale[j] = ((x == self.box.lower[j]) - (x == self.box.upper[j])) * clip(
+                    fabs(x) or 1, 0, self.box.upper[j] - self.box.lower[j])
+            if self.spent() or not (self.place(self.current.x, self.scale, NUDGE)
+                                    and self.evaluate() and self.advance()):
+                return self.spent() or BAD_JACOBIAN
+        self.start_length = self.length
+        return GOING
+
+    cdef int spent(self) except -1 nogil:
+        return self.limits.spent(self.derivative.price)
+
+    cdef int differentiate(self, Point point) except -1 nogil:
+        if not (self.has_jacobian and equal(self.origin, point.x)):
+            self.derivative.evaluate(point.x, point.f)
+            self.limits.njev += 1
+            copy(self.origin, point.x)
+            self.has_jacobian = True
+        return 0
+
+    cdef int linearize(self) except -1 nogil:
+        """Build the model at the current point. False if the Jacobian is not finite."""
+        self.differentiate(self.current)
+        if self.loss.weighted:
+            # Far from a minimum the true curvature of a robust loss misleads.
+            self.loss.weigh(self.current.f, clip(3 * sqrt(fabs(self.progress)), 0.01, 1),
+                            self.weights, self.r)
+            self.matrix.weigh(self.weights)
+        else:
+            copy(self.r, self.current.f)
+        self.version += 1
+        self.length = norm(self.r)
+        self.solver.prepare(self.r, self.norms)
+        self.matrix.transposed_times(self.r, self.gradient)
+        if not (all_finite(self.norms) and all_finite(self.gradient)):
+            return False
+        self.scaling.update(self.current.x, self.norms, self.length)
+        self.summarize()
+        return True
+
+    cdef int relinearize(self) except -1 nogil:
+        self.has_jacobian = False
+        return self.linearize()
+
+    cdef void summarize(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double slope = 0, terms = 0, x, g
+        self.cosine = 0
+        for j in range(self.n):
+            x, g = self.current.x[j], self.gradient[j]
+            terms += (self.norms[j] * x) ** 2
+            self.scale[j] = 0
+            if self.norms[j] > 0 and not (self.box.bounded and self.box.holds(j, x, g)):
+                self.scale[j] = self.scaling.units[j]
+                slope += (g * self.scale[j]) ** 2
+                self.cosine = larger(fabs(g) / self.norms[j] / self.length, self.cosine)
+        self.slope = sqrt(slope)
+        self.rounding = self.function.precision * (self.length + sqrt(terms))
+
+    cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil:
+        """Put the trial point at origin + t d, within the bounds. False if that is no move."""
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.trial.x[j] = self.box.moved(j, origin[j], t * d[j])
+        return not equal(self.trial.x, self.current.x)
+
+    cdef int evaluate(self) except -1 nogil:
+        """Evaluate the trial point. False if its cost is not finite."""
+        self.limits.nfev += 1
+        self.trial.cost = INFINITY
+        if all_finite(self.trial.x):
+            self.function.evaluate(1, &self.trial.x[0], &self.trial.f[0])
+            self.trial.cost = self.loss.cost(self.trial.f)
+        if not isfinite(self.trial.cost):
+            self.trial.cost = INFINITY
+            return False
+        if self.trial.cost < self.best.cost:
+            self.best.take(self.trial)
+        return True
+
+    cdef double decrease(self) noexcept nogil:
+        """From the current point to the trial point. A small one is summed term by term."""
+        cdef double total = self.current.cost - self.trial.cost
+        cdef Py_ssize_t i
+        if self.loss.weighted or not fabs(total) < 1e-10 * self.current.cost:
+            return total
+        total = 0
+        for i in range(self.m):
+            total += (self.current.f[i] - self.trial.f[i]) * (self.current.f[i] + self.trial.f[i])
+        return 0.5 * total
+
+    cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil:
+        """The cost's slope along d. This spoils the model until it is built again."""
+        self.differentiate(self.trial)
+        copy(self.r, self.trial.f)
+        if self.loss.weighted:
+            self.loss.weigh(self.trial.f, 1, self.weights, self.r)
+            self.matrix.weigh(self.weights)
+        self.matrix.times(d, work)
+        return dot(self.r, work)
+
+    cdef void exchange(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            self.current.x[k], self.trial.x[k] = self.trial.x[k], self.current.x[k]
+        for k in range(self.m):
+            self.current.f[k], self.trial.f[k] = self.trial.f[k], self.current.f[k]
+        self.current.cost, self.trial.cost = self.trial.cost, self.current.cost
+
+    cdef int advance(self) except -1 nogil:
+        """Move to the trial point. False, and no move, if its Jacobian is not finite."""
+        self.progress = self.decrease() / self.current.cost
+        self.exchange()
+        if self.linearize() or self.current.cost == 0:
+            self.limits.nit += 1
+            return True
+        self.exchange()
+        self.linearize()
+        return False
+
+    cdef int report(self) except -1 nogil:
+        """Make the Jacobian and the gradient those of the current point, as SciPy defines them."""
+        if not (self.has_jacobian and self.derivative.covers(self.origin, self.current.x)):
+            self.differentiate(self.current)
+        copy(self.r, self.current.f)
+        if self.loss.weighted:
+            self.loss.weigh(self.current.f, 0, self.weights, self.r)
+            self.matrix.weigh(self.weights)
+        return self.matrix.transposed_times(self.r, self.gradient)

@@ -1,0 +1,23 @@
+cimport cython
+
+from lmx._linalg.arena cimport Arena
+
+cdef enum Metric:
+    OWN_SIZE
+    COLUMNS
+    GIVEN
+
+
+@cython.final
+cdef class Scaling:
+    # `size` is what a change of each parameter is judged against, in that parameter's unit.
+    # `units` is the metric of the damping: the size, x_scale, or the inverse column norms.
+    cdef double[::1] size, units, peak
+    cdef Metric metric
+
+    cdef void restart(self) noexcept nogil
+    cdef void update(self, const double[::1] x, const double[::1] norms,
+                     double length) noexcept nogil
+
+
+cdef Scaling new_scaling(Arena arena, Py_ssize_t n, object x_scale)

@@ -1,0 +1,34 @@
+from lmx._core.damping cimport Damping
+from lmx._core.model cimport Model
+from lmx._core.multiplier cimport Multiplier
+from lmx._core.reference cimport Reference
+from lmx._core.step cimport Step
+from lmx._core.stopping cimport Stopping
+from lmx._linalg.arena cimport Arena
+
+
+cdef class Search:
+    # A globalisation: it finds the next point.
+    cdef Model model
+    cdef Step step
+    cdef Stopping stopping
+
+    cdef int attach(self, Arena arena, Stopping stopping) except -1
+    cdef int restart(self) except -1 nogil  # forget what earlier steps taught
+    # Move the model to a new point and return GOING, or return the Reason why not.
+    cdef int advance(self) except -1 nogil
+    cdef double excess(self) noexcept nogil  # of the level that a step must beat, over the cost
+    cdef int stall(self) noexcept nogil
+
+
+cdef class DampedSearch(Search):
+    # One whose mu is a formula times a multiplier.
+    cdef Damping damping
+    cdef Multiplier multiplier
+    cdef Reference reference
+    cdef bint scaled  # the formula sees the residual in units of the first one
+
+    cdef double mu(self) except? -1 nogil
+    cdef int compute_step(self) except -1 nogil
+    cdef double ratio(self, double level) noexcept nogil
+    cdef int accept(self) except -1 nogil

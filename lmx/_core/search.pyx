@@ -1,0 +1,133 @@
+"""The interface of a globalisation, and the two that need no line search."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, isfinite
+
+from lmx._core.damping cimport Damping
+from lmx._core.limits cimport GOING, NONFINITE, STALLED
+from lmx._core.multiplier cimport Multiplier
+from lmx._core.reference cimport Reference
+from lmx._core.stopping cimport Stopping
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.matrix cimport missing
+from lmx._linalg.vector cimport larger
+
+
+cdef class Search:
+    """See the .pxd."""
+
+    cdef int attach(self, Arena arena, Stopping stopping) except -1:
+        self.model, self.step, self.stopping = stopping.model, stopping.step, stopping
+        return 0
+
+    cdef int restart(self) except -1 nogil:
+        return missing("restart")
+
+    cdef int advance(self) except -1 nogil:
+        return missing("advance")
+
+    cdef double excess(self) noexcept nogil:
+        return 0
+
+    cdef int stall(self) noexcept nogil:
+        return NONFINITE if self.model.trial.cost == INFINITY else STALLED
+
+
+cdef class DampedSearch(Search):
+    """See the .pxd."""
+
+    def __init__(self, Damping damping not None, Multiplier multiplier not None,
+                 double theta=0, bint scaled=False):
+        self.damping, self.multiplier, self.scaled = damping, multiplier, scaled
+        self.reference = Reference(theta)
+
+    cdef int restart(self) except -1 nogil:
+        self.multiplier.restart()
+        self.reference.excess = 0
+        return 0
+
+    cdef double excess(self) noexcept nogil:
+        return self.reference.excess
+
+    cdef double mu(self) except? -1 nogil:
+        cdef double unit = self.model.start_length if self.scaled else 1
+        cdef double formula = self.damping.value(
+            self.model.limits.nit, self.model.length / unit, self.model.slope / unit / unit)
+        if formula == 0 and self.multiplier.value > self.multiplier.initial:
+            formula = DBL_EPSILON * self.model.slope / unit / unit  # so that failures count
+        return unit * unit * larger(self.multiplier.value * formula, self.multiplier.mu_min)
+
+    cdef int compute_step(self) except -1 nogil:
+        """A failed factorisation calls for more damping. False if no damping helps."""
+        cdef double mu = self.mu()
+        cdef int _
+        for _ in range(30):
+            if not isfinite(mu):
+                break
+            if self.step.compute(mu):
+                return True
+            mu = larger(100 * mu, DBL_EPSILON * self.model.slope)
+        return False
+
+    cdef double ratio(self, double level) noexcept nogil:
+        """The decrease from `level` above the cost, over the model's."""
+        cdef double predicted = self.step.predicted(1)
+        if self.multiplier.counts_damping:
+            predicted -= 0.5 * self.step.mu * self.step.length ** 2
+        return (level + self.model.decrease()) / predicted if predicted > 0 else -1
+
+    cdef int accept(self) except -1 nogil:
+        cdef double decrease = self.model.decrease()
+        if not self.model.advance():
+            self.model.trial.cost = INFINITY
+            return False
+        self.reference.lower(decrease)
+        return True
+
+
+@cython.final
+cdef class FullStep(DampedSearch):
+    """No globalisation: any step with a finite residual is taken."""
+
+    cdef int advance(self) except -1 nogil:
+        while not self.model.spent():
+            if not (self.compute_step() and self.model.place(self.model.current.x, self.step.d, 1)):
+                return self.stall()
+            if self.model.evaluate() and self.accept():
+                self.multiplier.succeeded(1, self.step.mu)
+                return GOING
+            self.multiplier.failed()
+        return self.model.spent()
+
+
+@cython.final
+cdef class RatioTest(DampedSearch):
+    """Raise the damping until the decrease from D_k is a fair part of the predicted one."""
+
+    cdef int advance(self) except -1 nogil:
+        cdef double ratio, mu = -1
+        while not self.model.spent():
+            if self.mu() == mu:  # the floor hides the multiplier, so the trial would be the same
+                self.multiplier.failed()
+                if not (mu > 0 and self.multiplier.value < INFINITY):
+                    return self.stall()
+                continue
+            mu = self.mu()
+            if not (self.compute_step() and self.model.place(self.model.current.x, self.step.d, 1)):
+                return self.stall()
+            self.model.evaluate()
+            ratio = self.ratio(self.reference.excess)
+            if ratio >= self.multiplier.accept:
+                if self.scaled:  # adapt to how good the model was, not to how high D_k stands
+                    ratio = self.ratio(0)
+                if self.accept():
+                    if ratio >= self.multiplier.accept:
+                        self.multiplier.succeeded(ratio, mu)
+                    else:
+                        self.multiplier.failed()
+                    return GOING
+            if self.stopping.negligible(1):
+                return self.stall()
+            self.multiplier.failed()
+        return self.model.spent()

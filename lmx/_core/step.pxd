@@ -1,0 +1,38 @@
+cimport cython
+
+from lmx._core.model cimport Model
+from lmx._linalg.arena cimport Arena
+
+
+@cython.final
+cdef class Step:
+    # A damped step d of the current model, inside the bounds.
+    cdef Model model
+    cdef double[::1] d, image  # d and J d
+    cdef double mu
+    cdef double length         # |d / scale|
+    cdef double slope          # g'd
+    cdef double curvature      # |J d|^2
+    cdef double[::1] free      # the model's scale, less the parameters that this step pinned
+
+    cdef Py_ssize_t version    # of the model, while d is its plain solution for mu
+    cdef double forcing, first_cosine
+    cdef double[::1] base, cut, low, high, shifted, approached
+
+    cdef void restart(self) noexcept nogil
+    # These return False if the linear algebra fails. `compute` is `solve`, then `confine`.
+    cdef int compute(self, double mu) except -1 nogil
+    cdef int newton(self) except -1 nogil  # undamped, and as exact as the solver can make it
+    cdef int solve(self, double mu) except -1 nogil
+    cdef int confine(self, bint gently) except -1 nogil
+
+    cdef int solve_within(self, double mu, double forcing) except -1 nogil
+    cdef void measure_length(self) noexcept nogil
+    cdef void resize(self, double length) noexcept nogil
+    cdef double predicted(self, double t) noexcept nogil  # the model's decrease at t d
+    cdef bint set_room(self, bint gently) noexcept nogil
+    cdef int pin(self) except -1 nogil
+    cdef double model_value(self, const double[::1] d) except? -1 nogil
+
+
+cdef Step new_step(Arena arena, Model model)

@@ -1,0 +1,162 @@
+"""The damped step, with an active set for the bounds."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from lmx._core.model cimport Model
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.vector cimport axpy, clip, copy, dot, fill, larger, smaller
+
+# A parameter that meets a bound for the first time goes only this part of the way. On the bound
+# itself others may lose all effect, as a rate does when its amplitude is zero.
+cdef double APPROACH = 0.9
+
+
+cdef Step new_step(Arena arena, Model model):
+    cdef Step self = Step.__new__(Step)
+    cdef Py_ssize_t m = model.m, n = model.n
+    self.model, self.d, self.image, self.free = model, arena.take(n), arena.take(m), arena.take(n)
+    if model.box.bounded:
+        self.base, self.cut, self.shifted = arena.take(n), arena.take(n), arena.take(m)
+        self.low, self.high, self.approached = arena.take(n), arena.take(n), arena.take(n)
+    return self
+
+
+@cython.final
+cdef class Step:
+    """See the .pxd."""
+
+    cdef void restart(self) noexcept nogil:
+        self.version, self.mu, self.length = -1, INFINITY, 0
+        if self.model.box.bounded:
+            fill(self.approached, INFINITY)
+
+    cdef int compute(self, double mu) except -1 nogil:
+        return self.solve(mu) and self.confine(True)
+
+    cdef int newton(self) except -1 nogil:
+        return self.solve_within(0, 0) and self.confine(False)
+
+    cdef int solve(self, double mu) except -1 nogil:
+        # An iterative solver is asked for more as the residual, or its angle, falls.
+        cdef double forcing = sqrt(smaller(self.model.length / self.model.start_length,
+                                           self.model.cosine * sqrt(self.model.n)))
+        return self.solve_within(mu, forcing if self.model.n > 32 else 0)
+
+    cdef int solve_within(self, double mu, double forcing) except -1 nogil:
+        if self.version == self.model.version and self.mu == mu and self.forcing <= forcing:
+            return True
+        self.mu, self.version = mu, -1
+        self.model.solver.forcing = forcing
+        copy(self.free, self.model.scale)
+        if not (0 <= mu < INFINITY and self.model.solver.factor(mu, self.free)
+                and self.model.solver.solve(self.model.r, self.d)):
+            return False
+        self.version = self.model.version
+        self.forcing = 0 if self.model.solver.exact else forcing
+        self.measure_length()
+        return True
+
+    cdef void measure_length(self) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        self.curvature = -1
+        for j in range(self.model.n):
+            if self.model.scale[j] != 0:
+                total += (self.d[j] / self.model.scale[j]) ** 2
+        self.length = sqrt(total)
+
+    cdef void resize(self, double length) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            self.d[j] = self.d[j] / self.length * length
+        self.length, self.version, self.curvature = length, -1, -1
+
+    cdef double predicted(self, double t) noexcept nogil:
+        return -t * (self.slope + 0.5 * t * self.curvature)
+
+    cdef int confine(self, bint gently) except -1 nogil:
+        """Pin the parameters that would cross a bound, and solve again for the others."""
+        cdef Py_ssize_t j, rounds = 50 if self.model.solver.cheap else 6
+        if self.model.box.bounded and not self.set_room(gently):
+            fill(self.base, 0)
+            while self.pin():
+                rounds -= 1
+                for j in range(self.model.n):
+                    self.cut[j] = self.base[j] if self.free[j] == 0 else 0
+                self.model.matrix.times(self.cut, self.shifted)
+                axpy(self.shifted, 1, self.model.r)
+                if not (rounds and self.model.solver.factor(self.mu, self.free)
+                        and self.model.solver.solve(self.shifted, self.d)):
+                    copy(self.d, self.base)
+                    break
+                axpy(self.d, 1, self.cut)
+            self.version = -1
+            self.measure_length()
+        if self.curvature < 0:
+            self.model.matrix.times(self.d, self.image)
+            self.slope = dot(self.model.gradient, self.d)
+            self.curvature = dot(self.image, self.image)
+        return isfinite(self.curvature)
+
+    cdef bint set_room(self, bint gently) noexcept nogil:
+        """Find how far each parameter may move. Returns whether the step already fits."""
+        cdef Py_ssize_t j
+        cdef bint fits = True
+        cdef double near
+        for j in range(self.model.n):
+            self.low[j] = self.model.box.lower[j] - self.model.current.x[j]
+            self.high[j] = self.model.box.upper[j] - self.model.current.x[j]
+            if gently and self.approached[j] >= self.model.limits.nit:
+                near = 1e-2 * self.model.scaling.size[j]
+                self.low[j] *= APPROACH if -self.low[j] > near else 1
+                self.high[j] *= APPROACH if self.high[j] > near else 1
+            if not self.low[j] <= self.d[j] <= self.high[j]:
+                fits = False
+                if gently:
+                    self.approached[j] = smaller(self.approached[j], self.model.limits.nit)
+        return fits
+
+    cdef int pin(self) except -1 nogil:
+        """Move `base` towards d, and pin what stops it. False if nothing does.
+
+        Projecting d pins many at once. Stopping at the first bound always lowers the model,
+        so the projection is used only where it does better.
+        """
+        cdef Py_ssize_t j, n = self.model.n
+        cdef double first = 1, wall
+        cdef bint crossed = False, project
+        for j in range(n):
+            wall = clip(self.d[j], self.low[j], self.high[j])
+            if wall != self.d[j]:
+                crossed = True
+                first = smaller(first, (wall - self.base[j]) / (self.d[j] - self.base[j]))
+        if not crossed:
+            return False
+        for j in range(n):
+            self.cut[j] = self.base[j] + first * (self.d[j] - self.base[j])
+        wall = self.model_value(self.cut)
+        for j in range(n):
+            self.cut[j] = clip(self.d[j], self.low[j], self.high[j])
+        project = first > 0 and self.model_value(self.cut) < wall
+        for j in range(n):
+            wall = self.cut[j]
+            if wall != self.d[j] and (project or fabs(wall - self.base[j]) <= larger(
+                    first * (1 + 1e-12), 0) * fabs(self.d[j] - self.base[j])):
+                self.base[j], self.free[j] = wall, 0
+            elif project:
+                self.base[j] = wall
+            else:
+                self.base[j] = clip(self.base[j] + first * (self.d[j] - self.base[j]),
+                                    self.low[j], self.high[j])
+        return True
+
+    cdef double model_value(self, const double[::1] d) except? -1 nogil:
+        cdef Py_ssize_t j
+        cdef double value
+        self.model.matrix.times(d, self.shifted)
+        value = 2 * dot(self.model.gradient, d) + dot(self.shifted, self.shifted)
+        for j in range(self.model.n):
+            if self.model.scale[j] != 0:
+                value += self.mu * (d[j] / self.model.scale[j]) ** 2
+        return value

@@ -1,0 +1,33 @@
+cimport cython
+
+from lmx._core.model cimport Model
+from lmx._core.probes cimport Probes
+from lmx._core.search cimport Search
+from lmx._core.step cimport Step
+from lmx._core.stopping cimport Stopping
+from lmx._linalg.arena cimport Arena
+
+
+@cython.final
+cdef class Verdict:
+    cdef Model model
+    cdef Step step
+    cdef Stopping stopping
+    cdef Search search
+    cdef Probes probes
+    cdef double polished  # |J d|^2 of the last step taken below the rounding of the cost
+    cdef int rescues
+
+    cdef void restart(self) noexcept nogil
+    # Takes the Reason that a test or a search gave. Returns the final one, or GOING.
+    cdef int review(self, int reason) except -1 nogil
+
+    cdef int explain_stall(self, int reason) except -1 nogil
+    cdef int polish(self) except -1 nogil
+    cdef int rule_out_traps(self, int reason) except -1 nogil
+    cdef int finish(self, int reason) except -1 nogil
+    cdef int resume(self) except -1 nogil
+    cdef int resume_with_new_jacobian(self) except -1 nogil
+
+
+cdef Verdict new_verdict(Arena arena, Search search)

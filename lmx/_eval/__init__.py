@@ -1,0 +1,1 @@
+"""Evaluation: callbacks of every kind, finite differences and call counts."""

@@ -1,0 +1,138 @@
+"""Callbacks given as `scipy.LowLevelCallable`, which run without the GIL."""
+
+import re
+
+cimport cython
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from libc.limits cimport INT_MAX
+from libc.math cimport NAN
+
+from lmx._eval.box cimport Box
+from lmx._eval.derivative cimport Derivative
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.matrix cimport Matrix
+
+SIGNATURE = "int (int, int, double *, double *, double *, void *)"
+
+
+def _spelling(signature):
+    """A signature without what differs between Cython, ctypes and numba."""
+    return re.sub(r"\bconst\b|\s", "", signature).replace("int32_t", "int").replace("int32", "int")
+
+
+@cython.final
+cdef class Pointer:
+    """The C function and the user's data in a `LowLevelCallable`."""
+
+    cdef object owner
+    cdef Callback callback
+    cdef void* user_data
+
+    def __init__(self, low_level, str name):
+        if _spelling(low_level.signature) != _spelling(SIGNATURE):
+            raise ValueError(f"`{name}` has the C signature {low_level.signature!r}, but it must "
+                             f"be {SIGNATURE!r}.")
+        capsule = tuple.__getitem__(low_level, 0)
+        self.owner = low_level
+        self.callback = <Callback>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+        self.user_data = PyCapsule_GetContext(capsule)
+
+
+cdef inline const double* row_of(const double[:, ::1] table, Py_ssize_t row) noexcept nogil:
+    return &table[row if table.shape[0] > 1 else 0, 0]
+
+
+cdef class RowFunction(Function):
+    """See the .pxd."""
+
+    def __init__(self, Py_ssize_t m, Py_ssize_t n, targets=None, weights=None):
+        if not 0 < m <= INT_MAX:
+            raise ValueError(f"`n_residuals` must be a positive 32-bit integer, not {m}.")
+        self.m, self.n = m, n
+        self.has_targets, self.has_weights = targets is not None, weights is not None
+        if self.has_targets:
+            self.targets = targets
+        if self.has_weights:
+            self.weights = weights
+
+    cdef void select(self, Py_ssize_t row) noexcept nogil:
+        self.row, self.calls = row, 0
+
+    cdef void subtract_and_weigh(self, double* out) noexcept nogil:
+        cdef const double* values
+        cdef Py_ssize_t i
+        if self.has_targets:
+            values = row_of(self.targets, self.row)
+            for i in range(self.m):
+                out[i] -= values[i]
+        if self.has_weights:
+            values = row_of(self.weights, self.row)
+            for i in range(self.m):
+                out[i] = out[i] * values[i] if values[i] != 0 else 0
+
+    cdef void weigh_rows(self, double* jacobian) noexcept nogil:
+        cdef const double* values
+        cdef Py_ssize_t i, k
+        if self.has_weights:
+            values = row_of(self.weights, self.row)
+            for i in range(self.m):
+                for k in range(i * self.n, (i + 1) * self.n):
+                    jacobian[k] = jacobian[k] * values[i] if values[i] != 0 else 0
+
+
+@cython.final
+cdef class CompiledFunction(RowFunction):
+    """`data` is None, or a table with one row for all problems or one for each."""
+
+    cdef Pointer pointer
+    cdef const double[:, ::1] data
+    cdef bint has_data
+
+    def __init__(self, fun, m, n, data=None, targets=None, weights=None):
+        RowFunction.__init__(self, m, n, targets, weights)
+        self.pointer, self.has_data = Pointer(fun, "fun"), data is not None and data.size > 0
+        if self.has_data:
+            self.data = data
+
+    cdef void run(self, Pointer pointer, const double* x, double* out,
+                  Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t i
+        if pointer.callback(self.m, self.n, x, out,
+                            row_of(self.data, self.row) if self.has_data else NULL,
+                            pointer.user_data):
+            for i in range(size):
+                out[i] = NAN
+
+    cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        self.calls += 1
+        self.run(self.pointer, points, out, self.m)
+        self.subtract_and_weigh(out)
+        return 0
+
+
+@cython.final
+cdef class CompiledDerivative(Derivative):
+    """A callback that writes the dense Jacobian row by row."""
+
+    cdef CompiledFunction compiled
+    cdef Pointer pointer
+    cdef DenseMatrix dense
+
+    def __init__(self, CompiledFunction function not None, jac):
+        self.function = self.compiled = function
+        self.pointer, self.storage = Pointer(jac, "jac"), "dense"
+
+    cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
+        if not isinstance(matrix, DenseMatrix):
+            raise ValueError("A compiled `jac` is dense, so linear_solver cannot be 'sparse'.")
+        self.matrix = self.dense = matrix
+        return 0
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        cdef double* rows = self.dense.open_rows()
+        self.compiled.run(self.pointer, &x[0], rows, self.dense.m * self.dense.n)
+        self.compiled.weigh_rows(rows)
+        self.dense.close_rows()
+        return 0

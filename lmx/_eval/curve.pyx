@@ -1,0 +1,82 @@
+"""The residual of a curve fit, without a Python wrapper around the model."""
+
+import numpy as np
+
+from lmx._linalg.formats import numeric_array
+from lmx._linalg.matrix import ShapeError
+
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
+
+from lmx._eval.function cimport PythonFunction, is_plain_vector
+
+cnp.import_array()
+
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_Scalar(void* data, cnp.dtype kind, void* base)
+
+cdef cnp.dtype FLOAT = np.dtype(np.float64)
+
+
+def misfit(value, ydata):
+    """A model's value less the data, as a vector."""
+    value = numeric_array(value, "f")
+    if value.shape != ydata.shape and value.size not in (1, ydata.size):
+        raise ShapeError(f"`f` returned shape {value.shape}, but `ydata` has {ydata.shape}.")
+    return value.ravel() - ydata.ravel()
+
+
+@cython.final
+cdef class CurveFunction(PythonFunction):
+    """weights * (model(xdata, *p) - ydata), where `weights` is None or a float64 vector."""
+
+    cdef object xdata, ydata, weights
+    cdef bint plain
+
+    def __init__(self, model, x0, xdata, ydata, weights):
+        self.fun, self.xdata, self.ydata, self.weights = model, xdata, ydata, weights
+        self.plain = is_plain_vector(ydata, -1) and (weights is None
+                                                     or is_plain_vector(weights, len(ydata)))
+        self.begin(x0)
+
+    cdef object model_at(self, const double* x):
+        cdef tuple arguments = PyTuple_New(self.n + 1)
+        cdef Py_ssize_t j
+        for j in range(self.n + 1):
+            item = PyArray_Scalar(<void*>(x + j - 1), FLOAT, NULL) if j else self.xdata
+            Py_INCREF(item)
+            PyTuple_SET_ITEM(arguments, j, item)
+        return self.fun(*arguments)
+
+    cdef object residual(self, object value):
+        if self.plain and is_plain_vector(value, len(self.ydata)):
+            value = value - self.ydata
+        else:
+            if getattr(value, "dtype", None) in (np.float32, np.complex64):
+                self.precision = np.finfo(np.float32).eps
+            value = misfit(value, self.ydata)
+        return value if self.weights is None else self.weights * value
+
+    cdef object call(self, object x):
+        if is_plain_vector(x, self.n):
+            return self.residual(self.model_at(<double*>cnp.PyArray_DATA(x)))
+        return self.residual(self.fun(self.xdata, *x))
+
+    cdef int one(self, const double* x, double* out) except -1:
+        cdef const double* values
+        cdef const double* data
+        cdef Py_ssize_t i
+        value = self.model_at(x)
+        if not (self.plain and is_plain_vector(value, self.m)
+                and is_plain_vector(self.ydata, self.m)):
+            return self.store(self.residual(value), out)
+        values, data = <double*>cnp.PyArray_DATA(value), <double*>cnp.PyArray_DATA(self.ydata)
+        for i in range(self.m):
+            out[i] = values[i] - data[i]
+        if self.weights is not None:
+            data = <double*>cnp.PyArray_DATA(self.weights)
+            for i in range(self.m):
+                out[i] *= data[i]
+        return 0

@@ -1,0 +1,87 @@
+"""The interface of a source of Jacobians, and the user's own `jac`."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from lmx._linalg.formats import checked_csr, numeric_array
+
+cimport cython
+
+from lmx._eval.box cimport Box
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena, to_array
+from lmx._linalg.matrix cimport Matrix, missing
+from lmx._linalg.vector cimport equal
+
+
+cdef class Derivative:
+    """See the .pxd."""
+
+    cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
+        self.matrix = matrix
+        return 0
+
+    cdef void restart(self) noexcept nogil:
+        self.matrix.accuracy = self.function.precision
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        return missing("evaluate")
+
+    cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil:
+        return equal(origin, x)
+
+    cdef bint doubtful(self, double length) noexcept nogil:
+        return False
+
+    cdef bint refine(self) noexcept nogil:
+        return False
+
+    cdef bint allow_for(self, double precision) noexcept nogil:
+        return False
+
+
+def stacked(jacobian):
+    """The real parts of a complex Jacobian above its imaginary parts."""
+    if isinstance(jacobian, LinearOperator):
+        m, n = jacobian.shape
+
+        def matvec(v):
+            image = jacobian.matvec(v)
+            return np.concatenate([image.real, image.imag])
+        return LinearOperator((2 * m, n), matvec, dtype=float,
+                              rmatvec=lambda u: jacobian.rmatvec(u[:m] + 1j * u[m:]).real)
+    if sp.issparse(jacobian):
+        jacobian = checked_csr(jacobian, "jac")
+        return sp.vstack([jacobian.real, jacobian.imag], format="csr")
+    jacobian = np.atleast_2d(numeric_array(jacobian, "jac"))
+    return np.concatenate([jacobian.real, jacobian.imag])
+
+
+@cython.final
+cdef class PythonDerivative(Derivative):
+    """`jac(x, *args, **kwargs)`. Its value at x0 decides how Jacobians are stored."""
+
+    cdef object jac
+    cdef tuple args
+    cdef dict kwargs
+    cdef list first
+
+    def __init__(self, Function function not None, jac, x0, tuple args=(), dict kwargs=None):
+        self.function, self.jac, self.args, self.kwargs = function, jac, args, kwargs or {}
+        value = self.call(x0.copy())
+        self.first = [value]
+        if type(value) is np.ndarray:
+            self.storage = "dense"
+        elif isinstance(value, LinearOperator):
+            self.storage = "operator"
+        else:
+            self.storage = "sparse" if sp.issparse(value) else "dense"
+
+    cdef object call(self, object x):
+        value = self.jac(x, *self.args, **self.kwargs)
+        return stacked(value) if self.function.is_complex else value
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        with gil:
+            return self.matrix.load(self.first.pop() if self.first else self.call(to_array(x)))

@@ -1,0 +1,53 @@
+cimport cython
+
+from lmx._eval.box cimport Box
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.sparse_matrix cimport SparseMatrix
+
+cdef enum:  # schemes
+    DONE = 0  # the column is left as it is
+    FORWARD
+    CENTRAL   # three points: on one side if a bound is in the way
+    COMPLEX
+
+
+@cython.final
+cdef class Stencil:
+    # Takes the differences that it is told to, a group of columns at a time.
+    cdef Function function
+    cdef Box box
+    cdef DenseMatrix dense
+    cdef SparseMatrix sparse
+    cdef bint is_sparse
+    cdef Py_ssize_t m, n, groups, width
+    cdef Py_ssize_t[::1] group_starts, members
+    cdef double[::1] values  # the Jacobian by columns
+    cdef double[::1] points, results, near, far, queue, magnitudes
+
+    # For each column, what to do ...
+    cdef double[::1] schemes, steps
+    # ... and what came of it: the norms of the column and of the largest change in f, and
+    # how much the slopes on the two sides differ, as a fraction of the larger.
+    cdef double[::1] norms, changes, bends
+
+    cdef Py_ssize_t calls_needed(self) noexcept nogil
+    cdef int sweep(self, const double[::1] x, const double[::1] f) except -1 nogil
+    cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
+                            double[::1] out) noexcept nogil
+    cdef void publish(self) noexcept nogil
+
+    cdef Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil
+    cdef Py_ssize_t member(self, Py_ssize_t k) noexcept nogil
+    cdef Py_ssize_t first_entry(self, Py_ssize_t j) noexcept nogil
+    cdef Py_ssize_t points_for(self, Py_ssize_t group) noexcept nogil
+    cdef void place(self, Py_ssize_t j, double x) noexcept nogil
+    cdef int flush(self, Py_ssize_t queued, Py_ssize_t count, const double[::1] x,
+                   const double[::1] f) except -1 nogil
+    cdef void divide(self, Py_ssize_t j, double x, const double* f, const double* first,
+                     const double* second) noexcept nogil
+
+
+cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)

@@ -1,0 +1,197 @@
+"""The arithmetic of finite differences, for dense and sparse Jacobians alike."""
+
+import numpy as np
+
+from lmx._eval.colouring import colour_columns
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
+
+from lmx._eval.box cimport Box
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.sparse_matrix cimport SparseMatrix
+from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, fill, larger
+
+
+cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box):
+    cdef Stencil self = Stencil.__new__(Stencil)
+    cdef Py_ssize_t m = matrix.m, n = matrix.n
+    self.function, self.box, self.m, self.n = function, box, m, n
+    self.is_sparse = isinstance(matrix, SparseMatrix)
+    if self.is_sparse:
+        self.sparse = matrix
+        colours = colour_columns(matrix)
+        self.members = np.argsort(colours, kind="stable")
+        self.group_starts = np.r_[0, np.cumsum(np.bincount(colours))].astype(np.intp)
+        self.groups = self.group_starts.shape[0] - 1
+        self.values = arena.take(self.sparse.rows.shape[0] + 1)
+    else:
+        self.dense = <DenseMatrix?>matrix
+        self.groups, self.values = n, self.dense.own
+    self.width = max(2, min(function.width, 2 * self.groups))
+    self.points, self.results = arena.take(self.width * n), arena.take(self.width * m)
+    self.queue, self.magnitudes = arena.take(self.width), arena.take(m)
+    self.near, self.far = arena.take(n), arena.take(n)
+    self.schemes, self.steps = arena.take(n), arena.take(n)
+    self.norms, self.changes, self.bends = arena.take(n), arena.take(n), arena.take(n)
+    return self
+
+
+@cython.final
+cdef class Stencil:
+    """See the .pxd. A dense Jacobian has a group for each column."""
+
+    cdef inline Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil:
+        return self.group_starts[group] if self.is_sparse else group
+
+    cdef inline Py_ssize_t member(self, Py_ssize_t k) noexcept nogil:
+        return self.members[k] if self.is_sparse else k
+
+    cdef inline Py_ssize_t first_entry(self, Py_ssize_t j) noexcept nogil:
+        return self.sparse.column_starts[j] if self.is_sparse else j * self.m
+
+    cdef Py_ssize_t points_for(self, Py_ssize_t group) noexcept nogil:
+        cdef Py_ssize_t k, count = 0
+        for k in range(self.first_member(group), self.first_member(group + 1)):
+            if self.schemes[self.member(k)] == CENTRAL:
+                return 2
+            count |= self.schemes[self.member(k)] != DONE
+        return count
+
+    cdef Py_ssize_t calls_needed(self) noexcept nogil:
+        cdef Py_ssize_t group, count = 0
+        for group in range(self.groups):
+            count += self.points_for(group)
+        return count
+
+    cdef void place(self, Py_ssize_t j, double x) noexcept nogil:
+        """Choose the one or two values of parameter j, inside its bounds."""
+        cdef double lower = self.box.lower[j], upper = self.box.upper[j], h = self.steps[j]
+        cdef double span = 2 if self.schemes[j] == CENTRAL else 1
+        if span == 2 and lower <= x - fabs(h) and x + fabs(h) <= upper:
+            self.near[j], self.far[j] = x + h, x - h
+            return
+        if not lower <= x + span * h <= upper:
+            h = -h
+        if not lower <= x + span * h <= upper:
+            h = (upper - x if upper - x > x - lower else lower - x) / span
+        self.far[j] = clip(x + span * h, lower, upper)
+        self.near[j] = clip(x + h, lower, upper) if x + h != x else self.far[j]
+
+    cdef int sweep(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        """Fill each column whose scheme is not DONE."""
+        cdef Py_ssize_t group, j, k, needed, queued = 0, count = 0, n = self.n
+        for group in range(self.groups):
+            needed = self.points_for(group)
+            if needed == 0:
+                continue
+            if count + needed > self.width or count and self.function.width == 1:
+                self.flush(queued, count, x, f)
+                queued = count = 0
+            for k in range(count, count + needed):
+                memcpy(&self.points[k * n], &x[0], n * sizeof(double))
+            for k in range(self.first_member(group), self.first_member(group + 1)):
+                j = self.member(k)
+                if self.schemes[j] == FORWARD or self.schemes[j] == CENTRAL:
+                    self.place(j, x[j])
+                    self.points[count * n + j] = self.near[j]
+                if self.schemes[j] == CENTRAL:
+                    self.points[(count + 1) * n + j] = self.far[j]
+            self.queue[queued] = group
+            queued, count = queued + 1, count + needed
+        return self.flush(queued, count, x, f) if queued else 0
+
+    cdef int flush(self, Py_ssize_t queued, Py_ssize_t count, const double[::1] x,
+                   const double[::1] f) except -1 nogil:
+        """Evaluate the points of the queued groups, and form their columns."""
+        cdef Py_ssize_t q, group, j, k, needed, m = self.m
+        cdef double* first = &self.results[0]
+        cdef bint imaginary = self.schemes[self.member(
+            self.first_member(<Py_ssize_t>self.queue[0]))] == COMPLEX
+        if self.function.width > 1 and not imaginary:
+            self.function.evaluate(count, &self.points[0], first)
+        elif not imaginary:
+            for k in range(count):
+                self.function.evaluate(1, &self.points[k * self.n], first + k * m)
+        for q in range(queued):
+            group = <Py_ssize_t>self.queue[q]
+            needed = self.points_for(group)
+            if imaginary:
+                fill(self.near, 0)
+                for k in range(self.first_member(group), self.first_member(group + 1)):
+                    j = self.member(k)
+                    self.near[j] = self.steps[j] if self.schemes[j] != DONE else 0
+                self.function.imaginary(x, self.near, self.results[q * m:(q + 1) * m])
+            for k in range(self.first_member(group), self.first_member(group + 1)):
+                j = self.member(k)
+                if self.schemes[j] != DONE:
+                    self.divide(j, x[j], &f[0], first, first + m)
+            first += needed * m
+        return 0
+
+    cdef void divide(self, Py_ssize_t j, double x, const double* f, const double* first,
+                     const double* second) noexcept nogil:
+        """The slope at x of the line or the parabola through the points."""
+        cdef Py_ssize_t i, k, start = self.first_entry(j), size = self.first_entry(j + 1) - start
+        cdef double* column = &self.values[start]
+        cdef double a = self.near[j] - x, b = self.far[j] - x, one, other, inverse
+        cdef double ones = 0, others = 0, gaps = 0
+        cdef bint parabola = self.schemes[j] == CENTRAL and a != b
+        if parabola:
+            for k in range(size):
+                i = self.sparse.rows[start + k] if self.is_sparse else k
+                one, other = (first[i] - f[i]) / a, (second[i] - f[i]) / b
+                column[k] = (one * b - other * a) / (b - a)
+                ones, others = ones + one * one, others + other * other
+                gaps += (one - other) * (one - other)
+        elif self.is_sparse or self.schemes[j] == COMPLEX:
+            for k in range(size):
+                i = self.sparse.rows[start + k] if self.is_sparse else k
+                column[k] = (first[i] / self.steps[j] if self.schemes[j] == COMPLEX
+                             else (first[i] - f[i]) / a)
+        else:
+            inverse = 1 / a
+            for i in range(size):
+                column[i] = (first[i] - f[i]) * inverse
+        self.norms[j] = sqrt(dot_at(column, column, size))
+        self.changes[j] = (sqrt(larger(ones, others)) if parabola else self.norms[j]) * fabs(a)
+        self.bends[j] = sqrt(gaps / larger(ones, others)) if gaps > 0 else 0
+
+    cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
+                            double[::1] out) noexcept nogil:
+        """For each column, the size of the terms that cancel in the rows where it acts.
+
+        A residual's rounding follows its terms, |f| + |J| |x|, and not its own size.
+        """
+        cdef Py_ssize_t i, j, k, m = self.m
+        cdef double* terms = &self.magnitudes[0]
+        cdef const double* column
+        cdef double total, size
+        for i in range(m):
+            terms[i] = fabs(f[i])
+        for j in range(self.n):
+            if self.is_sparse:
+                for k in range(self.first_entry(j), self.first_entry(j + 1)):
+                    terms[self.sparse.rows[k]] += fabs(self.values[k]) * sizes[j]
+            else:
+                column, size = &self.values[j * m], sizes[j]
+                for i in range(m):
+                    terms[i] += fabs(column[i]) * size
+        for j in range(self.n):
+            if self.is_sparse:
+                total = 0
+                for k in range(self.first_entry(j), self.first_entry(j + 1)):
+                    total += fabs(self.values[k]) * terms[self.sparse.rows[k]]
+            else:
+                total = absolute_dot_at(&self.values[j * m], terms, m)
+            out[j] = total / self.norms[j] if self.norms[j] > 0 else 0
+
+    cdef void publish(self) noexcept nogil:
+        if self.is_sparse:
+            self.sparse.load_columns(self.values)
+        else:
+            self.dense.touch(False)
