@@ -1,0 +1,32 @@
+"""Compiled Levenberg-Marquardt solvers behind SciPy's interface.
+
+`lmx.networks`, `lmx.problems` and `lmx.profiles` are imported on first use.
+"""
+
+import importlib as _importlib
+from typing import Any as _Any
+
+try:
+    _importlib.import_module("lmx._cyutility")
+except ModuleNotFoundError as _error:
+    raise ImportError(
+        "This is lmx's source tree, which is not compiled. Install it with `pip install .`, then "
+        "start Python from another folder (or with `python -P`), and run tests with `pytest`, "
+        "not `python -m pytest`.") from _error
+
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+
+from lmx._front.curve_fit import curve_fit
+from lmx._front.least_squares import least_squares
+from lmx._front.leastsq import leastsq
+from lmx._front.root import fsolve, root
+
+__version__ = "0.1.0"
+__all__ = ["Bounds", "OptimizeResult", "OptimizeWarning", "curve_fit", "fsolve", "least_squares",
+           "leastsq", "root"]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in ("networks", "problems", "profiles"):
+        return _importlib.import_module(f"lmx.{name}")
+    raise AttributeError(f"module 'lmx' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""SciPy's signatures, validation, results and reports."""

@@ -1,0 +1,114 @@
+"""Checks of SciPy's array arguments."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.optimize import Bounds
+
+from lmx import _checks
+from lmx._linalg.arena import finite_vector
+from lmx._linalg.formats import checked_csr, numeric_array, real_array
+
+Vector = NDArray[np.float64]
+Box = tuple[Vector, Vector]
+
+EPS = float(np.finfo(float).eps)
+UNBOUNDED = (-np.inf, np.inf)
+_LSMR_OPTIONS = ("atol", "btol", "maxiter", "conlim", "damp", "show", "x0", "regularize")
+
+
+def start_vector(x0: Any, name: str = "x0", flatten: bool = False) -> Vector:
+    """A new, finite, real vector."""
+    vector = finite_vector(x0)
+    if vector is not None:
+        return vector
+    array = np.array(real_array(x0, name), ndmin=1, order="C")
+    if array.ndim > 1 and not (flatten or (isinstance(x0, np.matrix) and 1 in x0.shape)):
+        raise ValueError(f"`{name}` must have at most 1 dimension, not shape {array.shape}.")
+    if array.size == 0:
+        raise ValueError(f"`{name}` must not be empty.")
+    if not np.isfinite(array).all() or np.ma.is_masked(x0):
+        raise ValueError(f"`{name}` must be finite, but it holds NaN, infinity or a masked entry.")
+    return array.ravel()
+
+
+def positive_vector(value: Any, name: str, n: int) -> Vector:
+    """One positive number for each parameter, from one or n."""
+    array = real_array(value, name)
+    if not (np.isfinite(array).all() and (array > 0).all()):
+        raise ValueError(f"`{name}` must hold positive, finite numbers.")
+    if array.shape not in ((), (1,), (n,)):
+        raise ValueError(f"Inconsistent shapes between `{name}` {array.shape} and `x0` {(n,)}.")
+    return np.resize(array, n)
+
+
+def read_bounds(bounds: Any, n: int) -> Box | None:
+    """Lower and upper vectors, or None if none is finite."""
+    if isinstance(bounds, Bounds):
+        bounds = [side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub)]
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ValueError("`bounds` must contain 2 elements, or be a `Bounds`.")
+    lower, upper = (real_array(side, "bounds") for side in bounds)
+    if lower.shape not in ((), (n,)) or upper.shape not in ((), (n,)):
+        raise ValueError(f"Inconsistent shapes between bounds and `x0`: `bounds` has "
+                         f"{lower.shape} and {upper.shape}, for {n} parameters.")
+    lower, upper = np.full(n, lower), np.full(n, upper)
+    if not (lower <= upper).all():
+        raise ValueError("Each lower bound in `bounds` must be at most its upper bound, and "
+                         f"neither NaN; see parameter {np.argmin(lower <= upper)}.")
+    return None if lower.max() == -np.inf and upper.min() == np.inf else (lower, upper)
+
+
+def require_inside(x0: Vector, box: Box, name: str = "x0") -> None:
+    """Refuse a start outside the bounds."""
+    inside = (box[0] <= x0) & (x0 <= box[1])
+    if not inside.all():
+        place = ", ".join(map(str, np.argwhere(~inside)[0]))
+        raise ValueError(f"Initial guess is outside of provided bounds: see `{name}`[{place}].")
+
+
+def read_tolerance(value: Any, name: str) -> float:
+    """A tolerance, or zero for one that is off."""
+    if value is None:
+        return 0.0
+    value = _checks.number(value, name, "[0, inf]")
+    if 0 < value < EPS:
+        warnings.warn(f"Setting `{name}` below the machine epsilon ({EPS:.2e}) effectively "
+                      "disables the corresponding termination condition.", stacklevel=5)
+    return value
+
+
+def read_sparsity(jac_sparsity: Any, shape: tuple[int, int]) -> Any:
+    """The pattern of a Jacobian as a CSR matrix of its nonzero entries."""
+    if sp.issparse(jac_sparsity):
+        pattern = checked_csr(jac_sparsity, "jac_sparsity").astype(bool)
+    else:
+        array = np.atleast_2d(numeric_array(jac_sparsity, "jac_sparsity"))
+        pattern = sp.csr_array(array != 0) if array.ndim == 2 else array
+    if pattern.shape != shape:
+        raise ValueError(f"`jac_sparsity` has wrong shape: expected {shape}, actual "
+                         f"{pattern.shape}.")
+    pattern.eliminate_zeros()
+    return pattern
+
+
+def read_tr_options(tr_options: Any) -> tuple[tuple[str, float], ...]:
+    """What SciPy's options for LSMR mean to the conjugate-gradient solver."""
+    if not isinstance(tr_options, Mapping):
+        raise TypeError(f"`tr_options` must be a dict, not {type(tr_options).__name__}.")
+    for key in tr_options:
+        if key not in _LSMR_OPTIONS:
+            raise TypeError(f"`tr_options` has no key {key!r}."
+                            f"{_checks.suggestion(key, _LSMR_OPTIONS)}")
+    settings: dict[str, float] = {}
+    tolerances = [_checks.number(tr_options[key], key) for key in ("atol", "btol")
+                  if key in tr_options]
+    if tolerances:
+        settings["tolerance"] = min(*tolerances, 0.1)
+    if tr_options.get("maxiter") is not None:
+        settings["limit"] = _checks.count(tr_options["maxiter"], "maxiter")
+    return tuple(settings.items())

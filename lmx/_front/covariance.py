@@ -1,0 +1,60 @@
+"""The covariance of fitted parameters."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from lmx._core.loop import Loop
+from lmx._front.arguments import EPS, Box
+from lmx._linalg.dense_solver import DenseSolver
+
+Matrix = NDArray[np.float64]
+
+
+def dense(jacobian: Any) -> Matrix:
+    """A Jacobian of any storage as an array."""
+    if isinstance(jacobian, LinearOperator):
+        return np.column_stack([jacobian.matvec(unit) for unit in np.eye(jacobian.shape[1])])
+    return jacobian.toarray() if sp.issparse(jacobian) else jacobian
+
+
+def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
+    """(J'J)^-1 at the end of a run, the rank of J, and whether all of the former is finite."""
+    solver, matrix = loop.model.solver, loop.model.matrix
+    inverse = solver.inverse_gram() if type(solver) is DenseSolver else None
+    if inverse is not None and (box is None or (box[0] < box[1]).all()):
+        return inverse, matrix.n, True
+    inverse, rank = careful_inverse_gram(dense(matrix.to_python()), matrix.accuracy, box)
+    return inverse, rank, bool(np.isfinite(inverse).all())
+
+
+def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> tuple[Matrix, int]:
+    """By the SVD, for a Jacobian whose entries have the relative error `accuracy`.
+
+    A parameter that takes part in the null space gets an infinite row and column. The others
+    keep their true variances, and a fixed one has none.
+    """
+    m, n = jacobian.shape
+    if not np.isfinite(jacobian).all():
+        return np.full((n, n), np.inf), n
+    free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
+    norms = np.hypot.reduce(jacobian, axis=0, initial=0)
+    live = free & (norms > 0)
+    inverse, lost, rank = np.zeros((n, n)), free & ~live, 0
+    if live.any():
+        _, values, vectors = scipy.linalg.svd(jacobian[:, live] / norms[live],
+                                              full_matrices=m < n, lapack_driver="gesvd")
+        floor = 2 * max(accuracy, EPS * np.sqrt(m)) * values[0]
+        rank = int(np.sum(values > floor))
+        with np.errstate(over="ignore", invalid="ignore"):
+            half = vectors[:rank] / values[:rank, None] / norms[live]
+            inverse[np.ix_(live, live)] = half.T @ half
+        # The error of J leaks into a null vector, and most where a parameter is weakly known.
+        leak = 10 * floor * np.linalg.norm(vectors[:rank] / values[:rank, None], axis=0)
+        lost[live] = np.linalg.norm(vectors[rank:], axis=0) > np.clip(leak, 1e-12, 1e-2)
+    inverse[lost] = inverse[:, lost] = np.inf
+    return inverse, rank

@@ -1,0 +1,140 @@
+"""The data of a curve fit: its checks, its gaps and its weights."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from lmx._front.arguments import Box, Vector
+from lmx._front.covariance import dense
+from lmx._linalg.arena import is_finite_array
+from lmx._linalg.formats import checked_csr, numeric_array, real_array
+from lmx._linalg.matrix import ShapeError
+
+_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+def parameter_count(model: Any) -> int:
+    """How many parameters follow x in the model's signature."""
+    try:
+        kinds = [p.kind for p in inspect.signature(model).parameters.values()]
+    except (TypeError, ValueError):
+        kinds = []
+    n = sum(kind in _POSITIONAL for kind in kinds) - 1
+    if n < 1:
+        raise ValueError("Unable to determine number of fit parameters. Pass `p0`.")
+    return n
+
+
+def default_start(n: int, box: Box | None) -> Vector:
+    """SciPy's start: one, or the middle of two bounds, or one inside a single bound."""
+    if box is None:
+        return np.ones(n)
+    return np.array([0.5 * low + 0.5 * high if np.isfinite([low, high]).all()
+                     else low + 1 if np.isfinite(low) else high - 1 if np.isfinite(high) else 1.0
+                     for low, high in zip(*box, strict=True)])
+
+
+def inexact_array(value: Any, name: str) -> NDArray[Any]:
+    """A float64 or complex128 array."""
+    array = numeric_array(value, name)
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+class CurveData:
+    """`x` for the model, `y`, and the transform that whitens their difference."""
+
+    weights: Vector | None = None
+    cholesky: NDArray[np.float64] | None = None
+
+    def __init__(self, xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None,
+                 nan_policy: str | None) -> None:
+        if nan_policy is None and is_finite_array(xdata) and is_finite_array(ydata):
+            self.x, self.y, keep = xdata, ydata, None
+        else:
+            keep = self._read(xdata, ydata, check_finite, nan_policy)
+        if self.y.size == 0:
+            raise ValueError("`ydata` must not be empty!")
+        if sigma is not None:
+            self._read_sigma(real_array(sigma, "sigma"), keep)
+
+    def _read(self, xdata: Any, ydata: Any, check_finite: bool | None,
+              nan_policy: str | None) -> NDArray[np.bool_] | None:
+        """Returns which points are kept, or None for all."""
+        if nan_policy == "propagate":
+            raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+        if nan_policy not in (None, "raise", "omit"):
+            raise ValueError("nan_policy must be one of {None, 'raise', 'omit'}")
+        is_array = isinstance(xdata, list | tuple | np.ndarray)
+        self.x = inexact_array(xdata, "xdata") if is_array else xdata
+        self.y = np.atleast_1d(inexact_array(ydata, "ydata"))
+        gaps = [np.ma.getmaskarray(data) for data in (xdata, ydata) if np.ma.is_masked(data)]
+        if nan_policy and not check_finite:
+            if not is_array and hasattr(xdata, "__array__"):
+                gaps.append(np.isnan(inexact_array(xdata, "xdata")).T)  # a table has a row a point
+            gaps += [np.isnan(data) for data in ((self.x, self.y) if is_array else (self.y,))]
+        elif check_finite or check_finite is None:
+            for name, data in (("ydata", self.y), ("xdata", self.x))[:1 + is_array]:
+                if not np.isfinite(data).all():
+                    raise ValueError(f"array must not contain infs or NaNs, but `{name}` does. "
+                                     "To leave NaNs out, pass nan_policy='omit'.")
+        if nan_policy == "raise" and (np.isnan(self.y).any() or any(g.any() for g in gaps)):
+            raise ValueError("The input contains nan values")
+        gaps = [gap for gap in gaps if gap.any()]
+        return self._omit(gaps, is_array) if gaps else None
+
+    def _omit(self, gaps: list[NDArray[np.bool_]], is_array: bool) -> NDArray[np.bool_]:
+        shape, rank = self.y.shape, self.y.ndim
+        fits = np.shape(self.x)[-rank:] == shape if is_array else np.shape(self.x)[:1] == shape
+        if not fits:
+            raise ValueError(f"To leave points out, the last axis of `xdata` {np.shape(self.x)} "
+                             f"must match `ydata` {shape}.")
+        keep = ~np.any([gap.reshape(-1, *shape).any(axis=0) for gap in gaps], axis=0)
+        self.x, self.y = self.x[..., keep] if is_array else self.x[keep], self.y[keep]
+        return keep.ravel()
+
+    def _read_sigma(self, sigma: NDArray[np.float64], keep: NDArray[np.bool_] | None) -> None:
+        size = self.y.size if keep is None else keep.size
+        if sigma.size == 1 or sigma.shape in ((size,), self.y.shape):
+            sigma = np.resize(sigma, size)[slice(None) if keep is None else keep]
+            if not (abs(sigma) > 0).all():
+                raise ValueError("`sigma` must not hold zero or NaN.")
+            self.weights = 1 / sigma
+        elif sigma.shape == (size, size):
+            try:
+                self.cholesky = scipy.linalg.cholesky(
+                    sigma if keep is None else sigma[np.ix_(keep, keep)], lower=True)
+            except ValueError as error:
+                raise ValueError("`sigma` must be positive definite.") from error
+        else:
+            raise ValueError(f"`sigma` has incorrect shape: {sigma.shape}, for {size} points.")
+
+    def whiten(self, value: Any) -> Any:
+        """Apply the inverse of the Cholesky factor of a 2-D `sigma`."""
+        return scipy.linalg.solve_triangular(self.cholesky, value, lower=True, check_finite=False)
+
+    def jacobian(self, jac: Callable[..., Any]) -> Callable[[Vector], Any]:
+        """The residual's Jacobian, from the model's."""
+        def weighted(p: Vector) -> Any:
+            value = jac(self.x, *p)
+            if self.weights is None and self.cholesky is None:
+                return value
+            if sp.issparse(value):
+                value = checked_csr(value, "jac")
+            elif not isinstance(value, LinearOperator):
+                value = np.atleast_2d(numeric_array(value, "jac"))
+            if value.shape != (self.y.size, len(p)):
+                raise ShapeError(f"The return value of `jac` has wrong shape: expected "
+                                 f"{(self.y.size, len(p))}, actual {value.shape}.")
+            if self.weights is None:
+                return self.whiten(dense(value))
+            if isinstance(value, np.ndarray):
+                return self.weights[:, None] * value
+            rows = sp.diags_array(self.weights)
+            return rows @ value if sp.issparse(value) else aslinearoperator(rows) @ value
+        return weighted

@@ -1,0 +1,185 @@
+"""`least_squares`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy import LowLevelCallable
+from scipy.optimize import OptimizeResult
+
+from lmx import _checks
+from lmx._eval.compiled import CompiledFunction
+from lmx._eval.function import Function, PairedFunction, PythonFunction
+from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
+from lmx._front.settings import Settings
+from lmx._front.solve import mapping, solve
+from lmx._linalg.formats import real_array
+
+
+def least_squares(
+    fun: Callable[..., Any] | LowLevelCallable,
+    x0: ArrayLike,
+    jac: Any = "2-point",
+    bounds: Any = UNBOUNDED,
+    method: str = "auto",
+    ftol: float | None = 1e-8,
+    xtol: float | None = 1e-8,
+    gtol: float | None = 1e-8,
+    x_scale: ArrayLike | str | None = None,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    diff_step: ArrayLike | None = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Minimise ``0.5 * sum(rho(fun(x)**2))`` within bounds.
+
+    The arguments are those of `scipy.optimize.least_squares`, in its order.
+
+    Parameters
+    ----------
+    fun : callable or scipy.LowLevelCallable
+        ``fun(x, *args, **kwargs)`` returns the m residuals, real or complex. m may be less than
+        n. Outside its domain it may return NaN. A compiled one needs the option ``n_residuals``.
+    x0 : array_like, shape (n,)
+        The start: real, finite and within the bounds.
+    jac : {'2-point', '3-point', 'cs'}, True, callable or scipy.LowLevelCallable
+        A scheme of differences, or a function called like `fun` that returns an array, a sparse
+        matrix or a ``LinearOperator``. With True, `fun` returns ``(residual, jacobian)``.
+    bounds : (lower, upper) or Bounds
+        Scalars or vectors. `fun` is never called outside them. Equal bounds fix a parameter.
+    method : str
+        ``'auto'``; a method of the papers: ``'lmls'``, ``'lmtr'``, ``'lmar'``, ``'almm'``,
+        ``'bdk'``; or one of their baselines: ``'lm-yf'``, ``'lm-fy'``, ``'lm-f'``,
+        ``'levmar'``, ``'lmm'``, ``'zhao-fan'``. SciPy's names run ``'auto'``.
+    ftol : float or None
+        Stop when the undamped step would lower the cost by less than this fraction, and move
+        no parameter by more than ``ftol**(2/3)`` of its size.
+    xtol : float or None
+        Stop when the undamped step would move each parameter by less than this of its size.
+    gtol : float or None
+        Stop when the cosine between the residual and each free column of the Jacobian is below
+        this, and so is the fraction of the cost left to gain.
+    x_scale : array_like, 'jac' or None
+        The units in which steps are damped. By default, each parameter's own size.
+    loss : {'linear', 'soft_l1', 'huber', 'cauchy', 'arctan'} or callable
+        rho. A callable maps z to an array of shape (3, m): rho(z) and its two derivatives.
+    f_scale : float
+        The residual at which a robust loss starts to differ from the square.
+    diff_step : array_like or None
+        The relative step of differences. By default it is chosen, and checked, for each column.
+    tr_solver : {None, 'exact', 'lsmr'}
+        ``'lsmr'`` takes iterative steps, and ``'exact'`` demands a dense Jacobian.
+    tr_options : dict or None
+        For iterative steps, ``atol`` and ``btol`` cap the relative error of a step, and
+        ``maxiter`` its iterations.
+    jac_sparsity : array_like, sparse matrix or None
+        Where the Jacobian can be nonzero. Differences then take many columns in one call.
+    max_nfev : int or None
+        The most evaluations, those of differences apart. The default is ``1000 + 100 * n``.
+    verbose : {0, 1, 2}
+        Print nothing, a summary, or a line for each step too.
+    args, kwargs : tuple, dict
+        Passed on to `fun` and `jac`. A compiled `fun` gets the one array in `args` as ``data``.
+    callback : callable or None
+        Called after each step, as ``callback(x)`` or ``callback(intermediate_result=...)``.
+        It can raise ``StopIteration`` to end the solve.
+    workers : int, map-like callable or None
+        Evaluates the points of a difference in parallel. An integer starts so many processes.
+    options : dict or None
+        ``fatol``, ``gatol``
+            Also stop when the norm of the residual, or of the gradient, is this small.
+        ``max_iter``, ``max_calls``, ``max_time``
+            Limits on steps, on real calls of `fun`, and on seconds.
+        ``linear_solver``
+            ``'auto'``, ``'dense'``, ``'sparse'``, ``'cg'`` or ``'cauchy'``.
+        ``history``, ``progress``
+            True to record each step, or to show a progress bar.
+        ``n_residuals``
+            m, for a compiled `fun`.
+        ``preset``, ``globalization``, ``damping``, and each constant by name
+            For the papers' methods. See :doc:`/methods`.
+
+    Returns
+    -------
+    OptimizeResult
+        SciPy's fields ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``,
+        ``active_mask``, ``nfev``, ``njev``, ``status``, ``message`` and ``success``; also
+        ``nit`` (steps taken), ``ncalls`` (real calls of `fun`) and ``method``. ``status`` is
+        1 to 4 on success, 0 at a limit, -2 if `callback` stopped the solve, -3 after a stall,
+        and -4 if values that are not finite blocked it. Without success, ``x`` is the best point
+        seen. On request, ``history`` is a dict of arrays with a row for the start and for each
+        step: ``x``, ``cost``, ``residual_norm``, ``gradient_norm``, ``damping``, ``reference``
+        (the level D_k) and ``nfev``.
+
+    Examples
+    --------
+    >>> import lmx
+    >>> def rosenbrock(x):
+    ...     return [10 * (x[1] - x[0]**2), 1 - x[0]]
+    >>> result = lmx.least_squares(rosenbrock, [-1.2, 1.0])
+    >>> result.success, result.x.round(6)
+    (True, array([1., 1.]))
+    >>> lmx.least_squares(rosenbrock, [-1.2, 0], bounds=(-2, 0.5), method="lmls").x.round(6)
+    array([0.5 , 0.25])
+    """
+    start = start_vector(x0)
+    settings = Settings(len(start), bounds, method, ftol, xtol, gtol, x_scale, loss, f_scale,
+                        diff_step, tr_solver, tr_options, jac_sparsity, max_nfev, options)
+    if workers is None:
+        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose)[0]
+    with mapping(workers) as mapper:
+        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose,
+                              mapper)[0]
+
+
+def solve_function(fun: Any, jac: Any, x0: Vector, settings: Settings, args: Any = (),
+                   kwargs: Any = None, callback: Any = None, verbose: int = 0,
+                   mapper: Any = None) -> tuple[Any, Any, Any]:
+    """`solve`, for the user's own kinds of `fun` and `jac`."""
+    if settings.box is not None:
+        require_inside(x0, settings.box)
+    if type(args) is not tuple or kwargs is not None:
+        args, kwargs = _extra_arguments(args, kwargs)
+    function: Function
+    if not callable(fun):
+        function = _compiled(fun, len(x0), settings.n_residuals, args, kwargs, mapper)
+    elif jac is True:
+        function = paired = PairedFunction(fun, x0, args, kwargs)
+        jac, args, kwargs = paired.jac, (), None
+    else:
+        function = PythonFunction(fun, x0, args, kwargs, mapper)
+    if settings.n_residuals and settings.n_residuals * (1 + function.is_complex) != function.m:
+        raise ValueError(f"`fun` does not return the {settings.n_residuals} `n_residuals`.")
+    return solve(function, settings.derivative(function, jac, x0, args, kwargs), x0, settings,
+                 callback, verbose)
+
+
+def _extra_arguments(args: Any, kwargs: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    if not hasattr(args, "__iter__"):
+        raise TypeError(f"`args` must be a tuple, not {type(args).__name__}.")
+    if not isinstance(kwargs, Mapping | None):
+        raise TypeError(f"`kwargs` must be a dict, not {type(kwargs).__name__}.")
+    return tuple(args), dict(kwargs or {})
+
+
+def _compiled(fun: Any, n: int, m: int | None, args: tuple[Any, ...], kwargs: Any,
+              mapper: Any) -> CompiledFunction:
+    if not isinstance(fun, LowLevelCallable):
+        _checks.function(fun, "fun")
+    if m is None:
+        raise ValueError("A compiled `fun` needs options={'n_residuals': m}.")
+    if len(args) > 1 or kwargs or mapper:
+        raise ValueError("A compiled `fun` takes one array in `args` at most, and neither "
+                         "`kwargs` nor `workers`.")
+    data = real_array(args[0], "args").flatten()[None] if args else None
+    return CompiledFunction(fun, m, n, data)

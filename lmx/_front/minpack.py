@@ -1,0 +1,80 @@
+"""MINPACK's conventions, which `leastsq`, `fsolve`, `root` and `curve_fit` share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from lmx import _checks
+from lmx._core.loop import Loop
+from lmx._front.arguments import EPS, positive_vector
+from lmx._front.covariance import dense
+from lmx._front.settings import Settings
+from lmx._linalg.formats import checked_csr
+
+XTOL = 1.49012e-08
+KEYWORDS = frozenset(("maxfev", "epsfcn", "factor", "diag", "col_deriv"))
+
+
+class MismatchError(TypeError, ValueError):
+    """A wrong shape, for which SciPy raises one type at the start and the other later."""
+
+
+def settings(n: int, has_jacobian: bool, maxfev: Any = 0, epsfcn: Any = None, factor: Any = 100,
+             diag: Any = None, **others: Any) -> Settings:
+    """Settings from MINPACK's keywords and any of those of `least_squares`."""
+    if maxfev:
+        maxfev = _checks.count(maxfev, "maxfev")
+        if has_jacobian:
+            others.setdefault("max_nfev", maxfev)
+        else:
+            others["options"] = {"max_calls": maxfev, **(others.get("options") or {})}
+            others.setdefault("max_nfev", maxfev + 1)
+    if epsfcn is not None and _checks.number(epsfcn, "epsfcn") > EPS:
+        others.setdefault("diff_step", np.sqrt(epsfcn))
+    if diag is not None:
+        others.setdefault("x_scale", 1 / positive_vector(diag, "diag", n))
+    made = Settings(n, **others)
+    made.radius = _checks.number(factor, "factor", "(0, inf)") / 100
+    return made
+
+
+def transposed(jac: Callable[..., Any]) -> Callable[..., Any]:
+    """For `col_deriv`, where the user's function gives a row for each parameter."""
+    return lambda *args: transpose(jac(*args))
+
+
+def transpose(value: Any) -> Any:
+    """The transpose of a Jacobian of any storage."""
+    if sp.issparse(value):
+        return checked_csr(value, "jac").T
+    return value.T if isinstance(value, LinearOperator) else np.transpose(value)
+
+
+def information(result: Any, loop: Loop, has_jacobian: bool) -> dict[str, Any]:
+    """The `infodict` of `leastsq`: the counts, the residual and, if J is dense, its pivoted QR."""
+    info = {"fvec": result.fun, "nfev": result.ncalls}
+    if has_jacobian:
+        info["njev"] = result.njev
+    jacobian = loop.model.matrix.to_python()
+    if isinstance(jacobian, np.ndarray) or jacobian.shape[1] <= 100:
+        (m, n), residual = jacobian.shape, result.fun
+        if np.iscomplexobj(residual):
+            residual = np.concatenate([residual.real, residual.imag])
+        q, r, order = scipy.linalg.qr(dense(jacobian), mode="economic", pivoting=True,
+                                      check_finite=False)
+        fjac = np.zeros((n, m))
+        fjac[:, :len(r)] = r.T
+        with np.errstate(all="ignore"):
+            info.update(fjac=fjac, ipvt=order, qtf=residual @ q)
+    return info
+
+
+def square_factors(result: Any) -> dict[str, Any]:
+    """The QR of a square Jacobian as `fsolve` reports it: Q', R packed by rows, and Q'f."""
+    q, r = scipy.linalg.qr(dense(result.jac), check_finite=False)
+    with np.errstate(all="ignore"):
+        return {"fjac": q.T, "r": r[np.triu_indices(len(r))], "qtf": result.fun @ q}
