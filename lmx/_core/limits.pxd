@@ -4,6 +4,7 @@ from lmx._eval.function cimport Function
 
 cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, in this order
     GOING
+    VANISHING  # only between the stopping test and the verdict
     # Converged.
     ZERO
     FATOL

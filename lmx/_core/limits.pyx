@@ -1,15 +1,12 @@
 """Counts, budgets and interruption."""
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.time cimport monotonic
 from libc.math cimport INFINITY
 
+from lmx._linalg.solver cimport check_signals
+
 cdef double SIGNAL_SECONDS = 0.2
-
-
-cdef int check_signals() except -1 with gil:
-    return PyErr_CheckSignals()
 
 
 @cython.final

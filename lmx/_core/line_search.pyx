@@ -39,8 +39,9 @@ cdef class Armijo(DampedSearch):
         return self.model.spent()
 
     cdef void adapt(self) noexcept nogil:
-        """Scale xi and omega together, by how well the model foretold the first trial."""
-        cdef double ratio = self.model.decrease() / self.step.predicted(self.alpha)
+        """Scale xi and omega together, by the ratio that LMTR would find at the first trial."""
+        cdef double ratio = ((self.reference.excess + self.model.decrease())
+                             / self.step.predicted(self.alpha))
         if ratio >= self.multiplier.accept:
             self.multiplier.succeeded(ratio, self.step.mu)
         elif self.multiplier.value < 1e8:

@@ -12,7 +12,7 @@ cdef enum Metric:
 cdef class Scaling:
     # `size` is what a change of each parameter is judged against, in that parameter's unit.
     # `units` is the metric of the damping: the size, x_scale, or the inverse column norms.
-    cdef double[::1] size, units, peak
+    cdef double[::1] size, units, peak, anchor
     cdef Metric metric
 
     cdef void restart(self) noexcept nogil

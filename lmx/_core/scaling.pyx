@@ -11,6 +11,7 @@ cdef Scaling new_scaling(Arena arena, Py_ssize_t n, object x_scale):
     """`x_scale` is None, "jac" or a vector."""
     cdef Scaling self = Scaling.__new__(Scaling)
     self.size, self.units, self.peak = arena.take(n), arena.take(n), arena.take(n)
+    self.anchor = arena.take(n)
     self.metric = OWN_SIZE if x_scale is None else COLUMNS if isinstance(x_scale, str) else GIVEN
     if self.metric == GIVEN:
         read_vector(self.units, x_scale)
@@ -23,10 +24,14 @@ cdef class Scaling:
 
     Near zero that says nothing. There it is the move that would change the residual by its
     whole length, but no more than the parameter has ever been.
+
+    A start at zero suggests that the origin is arbitrary, as it is for a logarithm or a shift.
+    Such a parameter is damped by its column, whatever magnitude it then reaches.
     """
 
     cdef void restart(self) noexcept nogil:
         fill(self.peak, 0)
+        fill(self.anchor, 0)
         if self.metric != GIVEN:
             fill(self.units, 0)
 
@@ -37,12 +42,15 @@ cdef class Scaling:
         for j in range(x.shape[0]):
             reach = length / norms[j] if norms[j] > 0 else INFINITY
             if self.peak[j] == 0 and x[j] == 0 and reach < INFINITY:
-                self.peak[j] = reach
+                self.peak[j], self.anchor[j] = reach, length
             self.peak[j] = larger(self.peak[j], fabs(x[j]))
             self.size[j] = larger(fabs(x[j]), smaller(self.peak[j], reach))
             if self.size[j] == 0:
                 self.size[j] = 1
-            if self.metric == OWN_SIZE:
+                continue
+            if self.metric == OWN_SIZE and self.anchor[j] > 0:
+                self.units[j] = smaller(self.units[j] or INFINITY, self.anchor[j] / norms[j])
+            elif self.metric == OWN_SIZE:
                 self.units[j] = self.size[j]
             elif self.metric == COLUMNS and norms[j] > 0:
                 self.units[j] = smaller(self.units[j] or INFINITY, 1 / norms[j])

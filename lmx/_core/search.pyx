@@ -118,15 +118,9 @@ cdef class RatioTest(DampedSearch):
                 return self.stall()
             self.model.evaluate()
             ratio = self.ratio(self.reference.excess)
-            if ratio >= self.multiplier.accept:
-                if self.scaled:  # adapt to how good the model was, not to how high D_k stands
-                    ratio = self.ratio(0)
-                if self.accept():
-                    if ratio >= self.multiplier.accept:
-                        self.multiplier.succeeded(ratio, mu)
-                    else:
-                        self.multiplier.failed()
-                    return GOING
+            if ratio >= self.multiplier.accept and self.accept():
+                self.multiplier.succeeded(ratio, mu)
+                return GOING
             if self.stopping.negligible(1):
                 return self.stall()
             self.multiplier.failed()

@@ -41,7 +41,7 @@ cdef class Step:
         # An iterative solver is asked for more as the residual, or its angle, falls.
         cdef double forcing = sqrt(smaller(self.model.length / self.model.start_length,
                                            self.model.cosine * sqrt(self.model.n)))
-        return self.solve_within(mu, forcing if self.model.n > 32 else 0)
+        return self.solve_within(mu, larger(forcing, 1e-3) if self.model.n > 32 else 0)
 
     cdef int solve_within(self, double mu, double forcing) except -1 nogil:
         if self.version == self.model.version and self.mu == mu and self.forcing <= forcing:

@@ -8,8 +8,11 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport cbrt, fabs, sqrt
 
-from lmx._core.limits cimport BOTH_TOLS, FATOL, FTOL, GATOL, GOING, GTOL, ROUNDING, XTOL, ZERO
-from lmx._linalg.vector cimport larger, norm
+from lmx._core.limits cimport (BOTH_TOLS, FATOL, FLAT, FTOL, GATOL, GOING, GTOL, ROUNDING,
+                               VANISHING, XTOL, ZERO)
+from lmx._linalg.vector cimport larger, largest, norm
+
+cdef double UNDERFLOWING = 1e-280
 
 
 @cython.final
@@ -21,7 +24,7 @@ cdef class Stopping:
         self.g_threshold = larger(self.gatol, self.grtol * self.gradient_norm())
         # A cost within ftol leaves a weak parameter far out, so ftol bounds the step too.
         self.f_steps = cbrt(self.ftol * self.ftol)
-        self.wait, self.patience = 0, 1
+        self.wait, self.patience, self.vanishing = 0, 1, 1e-6 * self.model.length
 
     cdef int passed(self, int reason, double quantity, double threshold) noexcept nogil:
         self.quantity, self.threshold = quantity, threshold
@@ -37,19 +40,35 @@ cdef class Stopping:
 
     cdef int test(self) except -1 nogil:
         cdef int reason = GOING
-        if self.model.current.cost == 0:
+        cdef Py_ssize_t j
+        if self.model.current.cost < UNDERFLOWING and largest(self.model.current.f) == 0:
             return ZERO
         if self.f_threshold > 0 and norm(self.model.current.f) <= self.f_threshold:
             return self.passed(FATOL, norm(self.model.current.f), self.f_threshold)
         if self.g_threshold > 0 and self.gradient_norm() <= self.g_threshold:
             return self.passed(GATOL, self.gradient_norm(), self.g_threshold)
-        if self.published or not self.may_have_converged():
+        if self.model.current.cost < UNDERFLOWING:  # as for exp(x), which has no minimum
+            return FLAT
+        if self.published:
+            return GOING
+        if self.model.length < self.vanishing:
+            for j in range(self.model.n):
+                if self.vanishes(j):
+                    self.vanishing = 1e-6 * self.model.length
+                    return VANISHING
+        if not self.may_have_converged():
             return GOING
         if self.step.newton() and self.model.solver.exact:
             reason = self.judge_newton_step()
         if reason == GOING and not self.model.solver.cheap:
             self.wait, self.patience = self.patience // 2, self.patience + 1
         return reason
+
+    cdef bint vanishes(self, Py_ssize_t j) noexcept nogil:
+        """Whether a parameter may be on its way to zero, where no relative test would end."""
+        return (0 < fabs(self.model.current.x[j]) <= 1e-3 * self.model.scaling.peak[j]
+                and self.model.norms[j] * fabs(self.model.current.x[j]) <= 1e3 * self.model.length
+                and self.model.box.lower[j] <= 0 <= self.model.box.upper[j])
 
     cdef bint may_have_converged(self) noexcept nogil:
         """Whether the undamped step is worth a factorisation of its own."""
@@ -72,7 +91,7 @@ cdef class Stopping:
             # A parameter on its way to zero has no size of its own to be measured against.
             if move * self.model.norms[j] <= self.model.rounding:
                 size = larger(size, self.model.scaling.peak[j])
-            worst = larger(move / larger(size, self.xtol * self.model.scaling.peak[j]), worst)
+            worst = larger(move / size, worst)
         return worst
 
     cdef int judge_newton_step(self) noexcept nogil:

@@ -8,12 +8,12 @@ from lmx._core.model cimport Point, new_point
 from lmx._core.search cimport Search
 from lmx._core.stopping cimport Stopping
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport axpy, clip, copy, dot, larger, smaller
+from lmx._linalg.vector cimport axpy, clip, copy, dot, larger, norm, rescale, smaller
 
 cdef double[32] P
 def tune(i, v):
     P[i] = v
-for i, v in enumerate([1, 4, 0.5, 0.3, 0.75, 0.25, 2, 0.01, 0.1, 0.1, 1, 0.3, 0.5]):
+for i, v in enumerate([1, 4, 0.5, 0.3, 0.75, 0.25, 2, 0.01, 0.1, 0.1, 1, 0.3, 0.5, 1, 1, 0]):
     P[i] = v
 
 cdef double ACCEPT = 1e-4
@@ -29,7 +29,7 @@ cdef class TrustSearch(Search):
     """
 
     cdef Point kept, corrected
-    cdef double[::1] missed, correction, expected, residual
+    cdef double[::1] missed, correction, expected, residual, previous
     cdef double radius, boldness
     cdef double level        # the last mu, over its upper bound |scale g| / radius
     cdef double nonlinearity  # what the model missed, as a fraction of the change it foretold
@@ -42,7 +42,7 @@ cdef class TrustSearch(Search):
         cdef Py_ssize_t m = stopping.model.m, n = stopping.model.n
         self.kept, self.corrected = new_point(arena, m, n), new_point(arena, m, n)
         self.missed, self.expected, self.residual = arena.take(m), arena.take(m), arena.take(m)
-        self.correction = arena.take(n)
+        self.correction, self.previous = arena.take(n), arena.take(n)
         return Search.attach(self, arena, stopping)
 
     cdef int restart(self) except -1 nogil:
@@ -141,14 +141,14 @@ cdef class TrustSearch(Search):
         self.limited = self.step.mu > 0 or excess > 0
         self.level = self.step.mu / top if top > 0 else 0
         if excess < -log(band):  # too short to be worth another factorisation now
-            self.level = self.level * exp(2 * excess) if excess > -3 else 0
+            self.level = self.level * exp(2 * excess) if excess > -1.5 or self.level > 1e-8 else 0
             self.limited = False
         elif self.limited and (cheap or excess > 0) and fabs(excess) <= log(band):
             self.step.resize(self.radius)
         return True
 
     cdef double measure_miss(self, Point origin) noexcept nogil:
-        """Set `missed` to the trial's residual less the model's. Returns its squared norm."""
+        """Set `missed` to the trial's residual less the expected one. Returns its norm."""
         cdef Py_ssize_t i
         cdef double* missed = &self.missed[0]
         cdef const double* after = &self.model.trial.f[0]
@@ -160,43 +160,60 @@ cdef class TrustSearch(Search):
         else:
             for i in range(self.model.m):
                 missed[i] = (after[i] - before[i]) - image[i]
-        return dot(self.missed, self.missed)
+        return norm(self.missed)
+
+    cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            if self.model.scale[j] != 0:
+                total += a[j] / self.model.scale[j] * (b[j] / self.model.scale[j])
+        return total
 
     cdef int correct(self) except -1 nogil:
         """Move the trial point by corrections, for as long as each promises enough."""
-        cdef double predicted = self.step.predicted(1), gain, shortfall, length
+        cdef double predicted = self.step.predicted(1), gain, shortfall, length, factor = 1, along
         cdef double limit = P[2] * self.step.length, miss
-        cdef Py_ssize_t j
-        cdef int _
+        cdef int count
         copy(self.expected, self.step.image)
-        miss = sqrt(self.measure_miss(self.model.current))
+        miss = self.measure_miss(self.model.current)
         self.nonlinearity = larger(miss - 4 * self.model.rounding, 0) / larger(
             sqrt(self.step.curvature), 1e-300)
         if self.limited and self.nonlinearity < P[7] or miss <= 4 * self.model.rounding:
             return 0
         copy(self.residual, self.model.r)
-        for _ in range(<int>P[1]):
+        copy(self.previous, self.step.d)
+        for count in range(<int>P[1]):
             axpy(self.residual, 1, self.expected)
             axpy(self.residual, 1, self.missed)
-            shortfall, length = predicted - self.model.decrease(), 0
+            shortfall = predicted - self.model.decrease()
             if not (shortfall > (1 - P[4]) * predicted or shortfall > P[3] * self.model.trial.cost):
                 break
             if self.model.spent() or not self.model.solver.solve(self.missed, self.correction):
                 break
             self.model.matrix.times(self.correction, self.expected)
             gain = -dot(self.residual, self.expected) - 0.5 * dot(self.expected, self.expected)
-            for j in range(self.model.n):
-                if self.model.scale[j] != 0:
-                    length += (self.correction[j] / self.model.scale[j]) ** 2
-            if not (sqrt(length) <= limit and gain > P[11] * shortfall
+            length = sqrt(self.inner(self.correction, self.correction))
+            if not (length <= limit and gain > P[11] * shortfall
                     and gain > self.model.length * self.model.rounding):
                 break
+            along = self.inner(self.correction, self.previous) / self.inner(self.previous, self.previous)
+            if count == 0 and P[13]:
+                factor = (2 / (1 + sqrt(1 - 4 * along))) ** 2 if along < 0.25 else 1 / along
+            elif P[14]:
+                factor = 1 / (1 - smaller(along * (factor if P[14] > 1 else 1), 0.8))
+            else:
+                factor = 1
+            if self.limited and P[15] == 0:
+                factor = smaller(factor, 1)
+            copy(self.previous, self.correction)
+            rescale(self.previous, factor)
             self.corrected.take(self.model.trial)
-            self.model.place(self.corrected.x, self.correction, 1)
+            self.model.place(self.corrected.x, self.correction, factor)
             self.model.evaluate()
             if not self.model.trial.cost < self.corrected.cost:
                 self.model.trial.take(self.corrected)
                 break
-            limit = P[12] * sqrt(length)
+            limit = P[12] * length
             self.measure_miss(self.corrected)
         return 0

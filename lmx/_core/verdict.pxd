@@ -23,6 +23,7 @@ cdef class Verdict:
     cdef int review(self, int reason) except -1 nogil
 
     cdef int explain_stall(self, int reason) except -1 nogil
+    cdef int try_zero(self) except -1 nogil
     cdef int polish(self) except -1 nogil
     cdef int rule_out_traps(self, int reason) except -1 nogil
     cdef int finish(self, int reason) except -1 nogil

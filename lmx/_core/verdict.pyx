@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BRACKETED, FATOL, FLAT, GATOL, GOING,
-                               INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED, ZERO)
+                               INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED, VANISHING, ZERO)
 from lmx._core.probes cimport BLOCKED, CONTRADICTED, LEVEL, LOWER, new_probes
 from lmx._core.search cimport Search
 from lmx._linalg.arena cimport Arena
@@ -31,7 +31,9 @@ cdef class Verdict:
         self.polished, self.rescues = INFINITY, 0
 
     cdef int review(self, int reason) except -1 nogil:
-        if reason == ZERO or reason == FATOL or MAX_NFEV <= reason < STALLED:
+        if reason == VANISHING:
+            return self.try_zero()
+        if reason == ZERO or reason == FATOL or reason == FLAT or MAX_NFEV <= reason < STALLED:
             return reason
         if self.stopping.published or reason == GATOL:
             if reason == GATOL and largest(self.model.norms) == 0:
@@ -46,6 +48,20 @@ cdef class Verdict:
         if GOING < reason < MAX_NFEV and self.model.current.cost > self.model.start_cost:
             return ABOVE_START
         return self.finish(reason) if GOING < reason < ROUNDING else reason
+
+    cdef int try_zero(self) except -1 nogil:
+        """Put the vanishing parameters at zero, and stay there only if that is an exact root."""
+        cdef Py_ssize_t j
+        if self.model.spent():
+            return GOING
+        for j in range(self.model.n):
+            self.model.trial.x[j] = 0 if self.stopping.vanishes(j) else self.model.current.x[j]
+        if self.model.evaluate() and largest(self.model.trial.f) == 0:
+            self.model.exchange()
+            self.model.limits.nit += 1
+            return ZERO
+        self.model.trial.cost = self.model.current.cost
+        return GOING
 
     cdef int polish(self) except -1 nogil:
         """The cost can no longer judge a step, but steps that keep shrinking still gain digits."""
@@ -114,7 +130,7 @@ cdef class Verdict:
         """Take the step that passed the test, if it is worth a call."""
         cdef double predicted = self.step.predicted(1)
         if (reason == GATOL or self.model.spent()
-                or not predicted > self.model.length * self.model.rounding * 1e-3
+                or not predicted > self.model.length * self.model.rounding
                 or not self.model.place(self.model.current.x, self.step.d, 1)):
             return reason
         if self.model.evaluate() and self.model.decrease() > 0:

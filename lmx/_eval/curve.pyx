@@ -23,7 +23,7 @@ cdef cnp.dtype FLOAT = np.dtype(np.float64)
 def misfit(value, ydata):
     """A model's value less the data, as a vector."""
     value = numeric_array(value, "f")
-    if value.shape != ydata.shape and value.size not in (1, ydata.size):
+    if value.size != ydata.size and value.size != 1 and ydata.size != 1:
         raise ShapeError(f"`f` returned shape {value.shape}, but `ydata` has {ydata.shape}.")
     return value.ravel() - ydata.ravel()
 

@@ -15,6 +15,7 @@ class Reason(NamedTuple):
 # In the order of the enum in lmx/_core/limits.pxd.
 REASONS = (
     Reason("going", 0, 5, "The solve has not ended."),
+    Reason("vanishing", 0, 5, "The solve has not ended."),
     Reason("zero", 1, 4, "The residual is zero."),
     Reason("fatol", 2, 1, "`fatol` termination condition is satisfied: |f| = %.1e <= %.1e."),
     Reason("gatol", 1, 4, "`gatol` termination condition is satisfied: |g| = %.1e <= %.1e."),
@@ -36,8 +37,8 @@ REASONS = (
                              "is met."),
     Reason("inconsistent", -3, 6, "Stalled: the cost does not fall as the Jacobian predicts. "
                                   "Check `jac`, and that `fun` is smooth here."),
-    Reason("flat", -3, 6, "Stalled on a plateau: the Jacobian is zero, and the residual does not "
-                          "respond to the parameters. Try another start."),
+    Reason("flat", -3, 6, "Stalled on a plateau: the Jacobian is zero or has underflowed, so the "
+                          "residual does not respond to the parameters. Try another start."),
     Reason("above_start", -3, 6, "The method settled at a cost above that of `x0`. Try one with "
                                  "a globalisation."),
     Reason("nonfinite", -4, 6, "No way on: `fun` or its Jacobian is not finite wherever the cost "

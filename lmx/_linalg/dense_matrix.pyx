@@ -74,7 +74,8 @@ cdef class DenseMatrix(Matrix):
             value = checked_csr(value, "jac").toarray() if issparse(value) else value
             value = np.array(np.atleast_2d(real_array(value, "jac")), order="C")
             private = True
-        if cnp.PyArray_DIM(value, 0) != self.m or cnp.PyArray_DIM(value, 1) != self.n:
+        if not (cnp.PyArray_NDIM(value) == 2 and cnp.PyArray_DIM(value, 0) == self.m
+                and cnp.PyArray_DIM(value, 1) == self.n):
             self.require_shape(value.shape)
         source = <const double*>cnp.PyArray_DATA(value)
         self.borrowed = None

@@ -1,12 +1,11 @@
 """Matrix-free steps: preconditioned conjugate gradients on the least-squares form (CGLS)."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.solver cimport StepSolver
+from lmx._linalg.solver cimport StepSolver, check_signals
 from lmx._linalg.vector cimport all_finite, axpy, copy, dot, fill, larger, smaller
 
 
@@ -43,7 +42,7 @@ cdef class KrylovSolver(StepSolver):
 
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
         cdef double tolerance = larger(smaller(self.forcing, self.tolerance), 1e-12)
-        self.exact = self.iterate(r, d, tolerance, self.limit, self.reach) and tolerance <= 1e-10
+        self.exact = self.iterate(r, d, tolerance, self.limit) <= 1e-10
         return all_finite(d)
 
     cdef int precondition(self, const double[::1] v, double[::1] out) except -1 nogil:
@@ -70,20 +69,20 @@ cdef class KrylovSolver(StepSolver):
                 total += self.descent[j] ** 2 / (self.norms[j] ** 2 + self.damping[j])
         return total
 
-    cdef int iterate(self, const double[::1] r, double[::1] d, double tolerance,
-                     Py_ssize_t limit, double reach) except -1 nogil:
-        """Returns whether the gradient fell by `tolerance`, or to rounding level."""
+    cdef double iterate(self, const double[::1] r, double[::1] d, double tolerance,
+                        Py_ssize_t limit) except -1 nogil:
+        """Returns the part of the gradient that is left, or zero if rounding hides it."""
         cdef Py_ssize_t j, count, n = self.matrix.n
-        cdef double energy, previous = INFINITY, curvature, slope, length, error, enough
+        cdef double energy, previous = INFINITY, curvature, slope, length, error, first, terms = 0
         fill(d, 0)
         fill(self.direction, 0)
         copy(self.residual, r)
-        error = self.steepest(d)
-        enough = tolerance * tolerance * error
+        self.overreached = False
+        first = error = self.steepest(d)
         for count in range(limit + 1):
-            if error <= larger(enough, 100 * DBL_EPSILON ** 2 * dot(self.residual, self.residual)):
-                return True
-            if count == limit:
+            if error <= DBL_EPSILON ** 2 * (100 * dot(self.residual, self.residual) + terms):
+                return 0
+            if count == limit or error <= tolerance * tolerance * first or self.overreached:
                 break
             self.precondition(self.descent, self.smoothed)
             energy = dot(self.descent, self.smoothed)
@@ -99,15 +98,13 @@ cdef class KrylovSolver(StepSolver):
             axpy(d, slope / curvature, self.direction)
             axpy(self.residual, slope / curvature, self.image)
             self.iterations += 1
-            if reach < INFINITY:
-                length = 0
-                for j in range(n):
-                    if self.scale[j] != 0:
-                        length += (d[j] / self.scale[j]) ** 2
-                if length > reach * reach:
-                    break
+            length = terms = 0
+            for j in range(n):
+                if self.scale[j] != 0:
+                    length += (d[j] / self.scale[j]) ** 2
+                    terms += (d[j] * self.norms[j]) ** 2 / n
+            self.overreached = length > self.reach * self.reach
             error = self.steepest(d)
             if count % 16 == 15:
-                with gil:
-                    PyErr_CheckSignals()
-        return False
+                check_signals()
+        return sqrt(error / first) if error < INFINITY else INFINITY

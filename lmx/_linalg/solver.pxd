@@ -17,3 +17,6 @@ cdef class StepSolver:
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil
     cdef int factor(self, double mu, const double[::1] scale) except -1 nogil
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil
+
+
+cdef int check_signals() except -1 with gil  # lets Ctrl-C in

@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
 from lmx._linalg.arena cimport read_vector
 from lmx._linalg.matrix cimport missing
+
+
+cdef int check_signals() except -1 with gil:
+    return PyErr_CheckSignals()
 
 
 cdef class StepSolver:

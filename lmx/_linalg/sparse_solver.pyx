@@ -12,7 +12,7 @@ from lmx._linalg.arena cimport Arena, read_vector, require_memory, to_array
 from lmx._linalg.krylov_solver cimport KrylovSolver
 from lmx._linalg.normal_matrix cimport NormalMatrix
 from lmx._linalg.sparse_matrix cimport SparseMatrix
-from lmx._linalg.vector cimport all_finite, copy, fill, larger
+from lmx._linalg.vector cimport all_finite, clip, copy, fill, larger
 
 cdef enum Route:  # in the order in which they are tried
     DIAGONAL  # no factorisation
@@ -21,11 +21,12 @@ cdef enum Route:  # in the order in which they are tried
     SYMMETRIC
     PIVOTED
 
-cdef double TOLERANCE = 1e-9
+cdef double TOLERANCE = 1e-9  # the part of the gradient that an exact step may leave ...
+cdef double USEFUL = 1e-3     # ... and one that is not worth a dearer route, if `forcing` allows
 cdef Py_ssize_t REFINEMENTS = 12
-# The least damping, relative to a column, at which a factorisation without pivoting keeps
-# a few digits. The iteration takes this shift out again.
-cdef double SHIFT = 1e-13
+# The least damping, relative to a column, that each factorisation is given. The iteration takes
+# it out again, at the price of a step for each direction weaker than it.
+cdef double[5] SHIFTS = [0, 0, 0, 4e-16, 1e-26]
 
 
 @cython.final
@@ -107,14 +108,13 @@ cdef class SparseSolver(KrylovSolver):
 
     cdef object new_inverse(self):
         cdef Py_ssize_t j
-        cdef double least = SHIFT if self.route == SYMMETRIC else SHIFT * SHIFT
         if self.route == SQUARE:
             lu = factors.square_lu(self.sparse.export())
             return lu and (lambda v: lu.solve(lu.solve(v, "T")))
         require_memory(self.flops ** (2.0 / 3), "The sparse factorisation",
                        "Use options={'linear_solver': 'cg'}.")
         for j in range(self.sparse.n):
-            self.shifted[j] = larger(self.damping[j], least * self.norms[j] ** 2)
+            self.shifted[j] = larger(self.damping[j], SHIFTS[<int>self.route] * self.norms[j] ** 2)
         if self.route == PIVOTED:
             return factors.pivoted_inverse(self.sparse.export(), to_array(self.shifted),
                                            to_array(self.scale) != 0)
@@ -149,18 +149,19 @@ cdef class SparseSolver(KrylovSolver):
         seconds = (factors.square_seconds(self.flops) if self.square_applies()
                    else self.flops / self.factorize.rate)
         if self.route == KEPT:  # applying factors costs about the square root of making them
-            return <Py_ssize_t>min(REFINEMENTS, seconds / self.iteration_seconds / 20)
-        return <Py_ssize_t>min(self.limit, 0.25 * seconds / self.iteration_seconds)
+            return int(min(REFINEMENTS, seconds / self.iteration_seconds / 20))
+        return int(min(self.limit, 0.25 * seconds / self.iteration_seconds))
 
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
-        cdef double value, lowest = INFINITY
+        cdef double error, value, lowest = INFINITY
         cdef Py_ssize_t limit
         fill(self.best, 0)
         while True:
             with gil:
                 limit = self.budget()
-            self.exact = self.iterate(r, d, TOLERANCE, limit, INFINITY)
-            if self.exact:
+            error = self.iterate(r, d, clip(1e-3 * self.forcing, TOLERANCE, 1e-7), limit)
+            self.exact = error <= TOLERANCE
+            if self.overreached or error <= clip(self.forcing, TOLERANCE, USEFUL):
                 return all_finite(d)
             value = self.model_value(d)
             if value < lowest:
