@@ -36,6 +36,7 @@ cdef class Loop:
         while reason == GOING:
             reason = self.stopping.test()
             if reason == GOING:
+                self.verdict.note_rank()
                 reason = self.search.advance()
             if reason != GOING:
                 reason = self.verdict.review(reason)
@@ -51,8 +52,8 @@ cdef class Loop:
         self.model.trial.cost = 0
         self.step.restart()
         self.stopping.restart()
-        self.search.restart()
         self.verdict.restart()
+        self.search.restart()
         return self.observe(GOING)
 
     cdef int conclude(self, int reason) except -1 nogil:

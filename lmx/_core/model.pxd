@@ -31,7 +31,7 @@ cdef class Model:
     cdef Box box
     cdef Scaling scaling
     cdef Py_ssize_t m, n
-    cdef Point current, trial, best
+    cdef Point current, trial, best, first
 
     cdef double[::1] r, weights, gradient, norms
     cdef double[::1] scale      # the damping's units; zero where a parameter cannot move
@@ -44,6 +44,7 @@ cdef class Model:
     cdef Py_ssize_t version     # counts the linear models
     cdef double[::1] origin     # where the Jacobian was taken
     cdef bint has_jacobian
+    cdef Py_ssize_t dead        # columns that are zero
 
     cdef int attach(self, Arena arena) except -1
     cdef int start(self) except -1 nogil
@@ -52,6 +53,8 @@ cdef class Model:
     cdef int linearize(self) except -1 nogil
     cdef int relinearize(self) except -1 nogil
     cdef void summarize(self) noexcept nogil
+    # The inner product in the metric of the damping.
+    cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil
     cdef int evaluate(self) except -1 nogil
     cdef double decrease(self) noexcept nogil

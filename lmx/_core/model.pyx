@@ -34,7 +34,7 @@ cdef class Model:
         cdef Py_ssize_t m = self.function.m, n = self.function.n
         self.m, self.n = m, n
         self.current, self.trial = new_point(arena, m, n), new_point(arena, m, n)
-        self.best = new_point(arena, m, n)
+        self.best, self.first = new_point(arena, m, n), new_point(arena, m, n)
         self.r, self.weights = arena.take(m), arena.take(m)
         self.gradient, self.norms = arena.take(n), arena.take(n)
         self.scale, self.origin = arena.take(n), arena.take(n)
@@ -65,6 +65,7 @@ cdef class Model:
                                     and self.evaluate() and self.advance()):
                 return self.spent() or BAD_JACOBIAN
         self.start_length = self.length
+        self.first.take(self.current)
         return GOING
 
     cdef int spent(self) except -1 nogil:
@@ -105,17 +106,26 @@ cdef class Model:
     cdef void summarize(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
-        self.cosine = 0
+        self.cosine = self.dead = 0
         for j in range(self.n):
             x, g = self.current.x[j], self.gradient[j]
             terms += (self.norms[j] * x) ** 2
             self.scale[j] = 0
+            self.dead += self.norms[j] == 0
             if self.norms[j] > 0 and not (self.box.bounded and self.box.holds(j, x, g)):
                 self.scale[j] = self.scaling.units[j]
                 slope += (g * self.scale[j]) ** 2
                 self.cosine = larger(fabs(g) / self.norms[j] / self.length, self.cosine)
         self.slope = sqrt(slope)
         self.rounding = self.function.precision * (self.length + sqrt(terms))
+
+    cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            if self.scale[j] != 0:
+                total += a[j] / self.scale[j] * (b[j] / self.scale[j])
+        return total
 
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil:
         """Put the trial point at origin + t d, within the bounds. False if that is no move."""

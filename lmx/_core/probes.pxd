@@ -19,6 +19,7 @@ cdef class Probes:
     cdef double threshold  # the least change of cost that counts
     cdef bint interrupted  # a limit cut a probe short
     cdef bint all_zero     # every column that could move is zero
+    cdef bint met_plateau  # a parameter whose column is not zero had no effect
     cdef Py_ssize_t zero_columns
 
     cdef void set_threshold(self, double ftol) noexcept nogil

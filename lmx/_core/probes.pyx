@@ -117,6 +117,7 @@ cdef class Probes:
         for k in range(9):
             if self.gain_at(self.direction, FAR[k] * anchor - x) > self.threshold:
                 return LOWER
+        self.met_plateau |= self.model.norms[j] > 0
         return LEVEL
 
     cdef int along_zero_columns(self) except -1 nogil:

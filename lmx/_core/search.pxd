@@ -12,6 +12,8 @@ cdef class Search:
     cdef Model model
     cdef Step step
     cdef Stopping stopping
+    cdef bint may_retry  # whether the method includes a second, cautious run
+    cdef bint cautious   # ... and whether this is it
 
     cdef int attach(self, Arena arena, Stopping stopping) except -1
     cdef int restart(self) except -1 nogil  # forget what earlier steps taught

@@ -13,6 +13,8 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport missing
 from lmx._linalg.vector cimport larger
 
+cdef double CAUTION = 1e3
+
 
 cdef class Search:
     """See the .pxd."""
@@ -40,10 +42,11 @@ cdef class DampedSearch(Search):
     def __init__(self, Damping damping not None, Multiplier multiplier not None,
                  double theta=0, bint scaled=False):
         self.damping, self.multiplier, self.scaled = damping, multiplier, scaled
-        self.reference = Reference(theta)
+        self.reference, self.may_retry = Reference(theta), scaled
 
     cdef int restart(self) except -1 nogil:
         self.multiplier.restart()
+        self.multiplier.value *= CAUTION if self.cautious else 1
         self.reference.excess = 0
         return 0
 
@@ -83,6 +86,8 @@ cdef class DampedSearch(Search):
             self.model.trial.cost = INFINITY
             return False
         self.reference.lower(decrease)
+        if self.cautious:
+            self.reference.excess = 0
         return True
 
 

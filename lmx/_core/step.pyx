@@ -58,13 +58,7 @@ cdef class Step:
         return True
 
     cdef void measure_length(self) noexcept nogil:
-        cdef double total = 0
-        cdef Py_ssize_t j
-        self.curvature = -1
-        for j in range(self.model.n):
-            if self.model.scale[j] != 0:
-                total += (self.d[j] / self.model.scale[j]) ** 2
-        self.length = sqrt(total)
+        self.length, self.curvature = sqrt(self.model.inner(self.d, self.d)), -1
 
     cdef void resize(self, double length) noexcept nogil:
         cdef Py_ssize_t j

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, sqrt
 
 from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BRACKETED, FATOL, FLAT, GATOL, GOING,
                                INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED, VANISHING, ZERO)
+from lmx._core.model cimport Point
 from lmx._core.probes cimport BLOCKED, CONTRADICTED, LEVEL, LOWER, new_probes
 from lmx._core.search cimport Search
 from lmx._linalg.arena cimport Arena
@@ -28,7 +29,11 @@ cdef class Verdict:
     """
 
     cdef void restart(self) noexcept nogil:
-        self.polished, self.rescues = INFINITY, 0
+        self.polished, self.rescues, self.fewest_dead = INFINITY, 0, self.model.n + 1
+        self.returned = self.search.cautious = self.probes.met_plateau = False
+
+    cdef void note_rank(self) noexcept nogil:
+        self.fewest_dead = min(self.fewest_dead, self.model.dead + self.model.solver.deficient)
 
     cdef int review(self, int reason) except -1 nogil:
         if reason == VANISHING:
@@ -45,6 +50,8 @@ cdef class Verdict:
             reason = self.explain_stall(reason)
         if GOING < reason < MAX_NFEV:
             reason = self.rule_out_traps(reason)
+        if self.search.may_retry and (GOING < reason < MAX_NFEV or reason >= STALLED):
+            reason = self.seek_second_opinion(reason)
         if GOING < reason < MAX_NFEV and self.model.current.cost > self.model.start_cost:
             return ABOVE_START
         return self.finish(reason) if GOING < reason < ROUNDING else reason
@@ -107,10 +114,8 @@ cdef class Verdict:
     cdef int rule_out_traps(self, int reason) except -1 nogil:
         """Look where the Jacobian cannot: along its zero columns and its null space."""
         cdef int finding
-        if self.model.length <= 1e3 * self.model.rounding or (
-                self.model.length <= sqrt(self.model.rounding * self.model.start_length)
-                and self.step.predicted(1) > 0.5 * self.model.current.cost):
-            return reason  # nothing is left to gain, or the next step gains it
+        if self.is_solved():
+            return reason
         if (self.model.solver.deficient and self.model.n <= self.model.m or reason != GATOL
                 and self.step.predicted(1) < 0.5 * self.model.current.cost
                 and self.model.derivative.doubtful(self.model.length)):
@@ -125,6 +130,40 @@ cdef class Verdict:
         if self.probes.interrupted:
             return self.model.spent()
         return FLAT if finding == LEVEL and self.probes.all_zero else reason
+
+    cdef int seek_second_opinion(self, int reason) except -1 nogil:
+        """A run that loses rank on its way has usually thrown a parameter onto an asymptote.
+
+        So it is run once more with shorter first steps, and the lower end is kept.
+        """
+        cdef double cost = self.model.current.cost
+        if self.returned or self.model.spent():
+            return reason
+        if cost - self.model.best.cost > 1e-6 * cost + 16 * self.model.length * self.model.rounding:
+            self.returned = self.search.cautious
+            self.search.cautious = True
+            return self.go_to(self.model.best)
+        if self.search.cautious or self.is_solved() or not (
+                self.model.dead + self.model.solver.deficient > self.fewest_dead
+                or self.probes.met_plateau):
+            return reason
+        self.search.cautious = True
+        self.model.scaling.restart()
+        self.model.derivative.restart()
+        return self.go_to(self.model.first)
+
+    cdef int go_to(self, Point point) except -1 nogil:
+        self.model.trial.take(point)
+        self.model.exchange()
+        self.model.limits.nit += 1
+        self.rescues, self.model.progress = 0, 1
+        return self.resume_with_new_jacobian()
+
+    cdef bint is_solved(self) noexcept nogil:
+        """Whether nothing is left to gain, or the next step gains it."""
+        return self.model.length <= 1e3 * self.model.rounding or (
+            self.model.length <= sqrt(self.model.rounding * self.model.start_length)
+            and self.step.predicted(1) > 0.5 * self.model.current.cost)
 
     cdef int finish(self, int reason) except -1 nogil:
         """Take the step that passed the test, if it is worth a call."""

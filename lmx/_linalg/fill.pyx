@@ -10,9 +10,9 @@ from libc.math cimport INFINITY
 def predicted_flops(upper):
     """Operations to factor a symmetric matrix, from its upper triangle, within a small factor.
 
-    A minimum-degree order is at least as good as either of two cheap ones. Sorting by degree
-    suits networks with hubs. On a mesh the work is a few times the cube of a separator, and
-    the bandwidth after Cuthill-McKee is the size of one.
+    Two cheap orders stand in for minimum degree. On networks with hubs it needs about an eighth
+    of the work of sorting by degree. On a mesh the work is a few times the cube of a separator,
+    and the bandwidth after Cuthill-McKee is the size of one.
     """
     n = upper.shape[0]
     ones = sp.csr_array((np.ones(upper.nnz, dtype=bool), upper.indices, upper.indptr), (n, n))
@@ -26,7 +26,7 @@ def predicted_flops(upper):
     place[order] = np.arange(n)
     by_degree = exact_flops(graph.indptr.astype(np.intp), place[graph.indices], order,
                             min(on_mesh, 2e9))
-    return min(on_mesh, by_degree)
+    return min(on_mesh, by_degree / 8)
 
 
 cdef double exact_flops(const Py_ssize_t[::1] starts, const Py_ssize_t[::1] neighbours,

@@ -19,6 +19,7 @@ cdef enum Route:  # in the order in which they are tried
     KEPT      # the factors of an earlier Jacobian or damping
     SQUARE    # LU of J itself
     SYMMETRIC
+    SHIFTED   # the same, with enough damping to be stable
     PIVOTED
 
 cdef double TOLERANCE = 1e-9  # the part of the gradient that an exact step may leave ...
@@ -26,7 +27,7 @@ cdef double USEFUL = 1e-3     # ... and one that is not worth a dearer route, if
 cdef Py_ssize_t REFINEMENTS = 12
 # The least damping, relative to a column, that each factorisation is given. The iteration takes
 # it out again, at the price of a step for each direction weaker than it.
-cdef double[5] SHIFTS = [0, 0, 0, 4e-16, 1e-26]
+cdef double[6] SHIFTS = [0, 0, 0, 4e-16, 1e-13, 1e-26]
 
 
 @cython.final
@@ -43,7 +44,8 @@ cdef class SparseSolver(KrylovSolver):
     cdef double[::1] shifted, best
     cdef Py_ssize_t version
     cdef double flops, mu, iteration_seconds
-    cdef bint direct, multiplied, heavy, diagonal_failed
+    cdef bint direct, multiplied, heavy, diagonal_failed, symmetric_failed
+    cdef Py_ssize_t kept_wait, kept_failures
     cdef Route route
 
     def __init__(self, Arena arena, SparseMatrix matrix not None, bint direct=False):
@@ -53,7 +55,7 @@ cdef class SparseSolver(KrylovSolver):
 
     @property
     def route_name(self):
-        return ("diagonal", "kept", "square", "symmetric", "pivoted")[self.route]
+        return ("diagonal", "kept", "square", "symmetric", "shifted", "pivoted")[self.route]
 
     cdef int analyse(self) except -1:
         self.normal = NormalMatrix(self.sparse)
@@ -91,9 +93,10 @@ cdef class SparseSolver(KrylovSolver):
                 if self.heavy and not self.diagonal_failed:
                     return True
             elif route == KEPT:
-                if self.heavy and self.inverse is not None:
+                self.kept_wait -= 1
+                if self.heavy and self.inverse is not None and self.kept_wait < 0:
                     return True
-            elif route != SQUARE or self.square_applies():
+            elif self.applies(route):
                 self.factorizations += 1
                 self.inverse = None
                 self.inverse = self.new_inverse()
@@ -102,9 +105,24 @@ cdef class SparseSolver(KrylovSolver):
         self.route = DIAGONAL
         return False
 
-    cdef bint square_applies(self) except -1:
-        return (self.heavy and self.mu == 0 and self.sparse.m == self.sparse.n
-                and np.all(self.scale))
+    cdef bint applies(self, int route) except -1:
+        if route == SHIFTED:  # pivoting is very slow with long rows, so it is kept for the end
+            return self.normal.long_count > 0 and self.forcing > 0
+        return route != SQUARE or (
+            (self.heavy or self.symmetric_failed) and self.mu == 0
+            and self.sparse.m == self.sparse.n and np.all(self.scale))
+
+    cdef int fall_back(self) except -1:
+        """Leave a route that proved too inaccurate. False if none is left."""
+        self.diagonal_failed |= self.route == DIAGONAL
+        if self.route == KEPT:
+            self.kept_wait = self.kept_failures ** 2
+            self.kept_failures += 1
+        if self.route == SYMMETRIC and not (self.symmetric_failed or self.direct):
+            self.symmetric_failed = True
+            if not self.heavy and self.applies(SQUARE):
+                return self.enter(SQUARE)
+        return self.route != PIVOTED and self.enter(self.route + 1)
 
     cdef object new_inverse(self):
         cdef Py_ssize_t j
@@ -146,7 +164,7 @@ cdef class SparseSolver(KrylovSolver):
         """The iterations that this route may take."""
         if self.route > KEPT:
             return REFINEMENTS
-        seconds = (factors.square_seconds(self.flops) if self.square_applies()
+        seconds = (factors.square_seconds(self.flops) if self.applies(SQUARE)
                    else self.flops / self.factorize.rate)
         if self.route == KEPT:  # applying factors costs about the square root of making them
             return int(min(REFINEMENTS, seconds / self.iteration_seconds / 20))
@@ -167,11 +185,10 @@ cdef class SparseSolver(KrylovSolver):
             if value < lowest:
                 lowest = value
                 copy(self.best, d)
-            self.diagonal_failed |= self.route == DIAGONAL
-            if self.route == PIVOTED:
+            if self.route == SHIFTED and self.forcing > 0:
                 break
             with gil:
-                if not self.enter(self.route + 1):
+                if not self.fall_back():
                     break
         copy(d, self.best)  # inexact, but CG's iterates all descend
         return lowest < INFINITY

@@ -80,8 +80,7 @@ class Method:
     aliases: Mapping[str, str] = field(default_factory=dict)  # the paper's names for constants
 
 
-_SCALED = {"theta": 0.2, "lambda0": 1e-2, "lambda_min": 1e-30, "mu_min": 0.0, "rho1": 4.0,
-           "rho2": 0.2, "upsilon2": 0.7}
+_SCALED = {"theta": 0.5, "lambda0": 0.1, "lambda_min": 1e-30, "mu_min": 0.0, "upsilon2": 0.7}
 
 METHODS = {
     "lmls": Method(GLOBAL, "armijo", AFV, {"theta": 0.95}, scaled={**_SCALED, "upsilon1": 0.1}),
