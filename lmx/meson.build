@@ -4,8 +4,10 @@ compiled = {
               'sparse_solver', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
             'stencil'],
-  '_core': ['damping', 'limits', 'line_search', 'loop', 'loss', 'model', 'multiplier', 'probes',
-            'reference', 'scaling', 'search', 'step', 'stopping', 'trust', 'verdict'],
+  '_core': ['correction', 'damping', 'limits', 'line_search', 'loop', 'loss', 'model',
+            'multiplier', 'probes', 'reference', 'scaling', 'search', 'secant', 'step', 'stopping',
+            'trust', 'verdict'],
+  'networks': ['_kinetics', '_stiff'],
 }
 
 # Cython's memoryview support is compiled once, and shared by every module.

@@ -1,0 +1,29 @@
+"""Running the chunks of a batch, here or on the user's executor."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from lmx._optional import progress_bar
+
+
+def run_chunks(work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], sizes: Sequence[int],
+               executor: Executor | None, progress: bool) -> Iterator[Any]:
+    """`work(*task)` for each task, in order. Retrying a lost task is the executor's business."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError("`executor` must be a concurrent.futures.Executor, not "
+                        f"{type(executor).__name__}.")
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(progress_bar(total=sum(sizes), unit=" problems")
+                                  ) if progress else None
+        futures: list[Any] = []
+        stack.callback(lambda: [future.cancel() for future in futures if future is not None])
+        if executor is not None:
+            futures.extend(executor.submit(work, *task) for task in tasks)
+        for k, task in enumerate(tasks):
+            yield futures[k].result() if futures else work(*task)
+            if futures:
+                futures[k] = None  # lets go of its result
+            if bar is not None:
+                bar.update(sizes[k])

@@ -1,0 +1,77 @@
+"""The linear algebra of a network's motion within its conserved totals."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmx.networks._inputs import Vector
+from lmx.networks._network import Network
+from lmx.networks._stiff import StiffSystem
+from lmx.networks._totals import Projector
+
+# A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
+# more slowly than that is balanced far beyond any tolerance, and is left where it is.
+LEAST_INERTIA = 1e-24
+
+
+class Dynamics:
+    """Implicit Euler steps in x = ln c, for a network with the totals of `c0`."""
+
+    def __init__(self, network: Network, c0: Vector) -> None:
+        self.network, self.kinetics, self.c0 = network, network._kinetics(), c0
+        self._structure, self._sizes = network._structure, abs(network.N)
+        self.project = Projector(self._structure.laws, c0)
+        self.plain = StiffSystem(self._structure.whole.tocsr(), self.kinetics.pattern)
+        self._system, self._c = self.plain, c0
+
+    def gross(self, rates: Vector) -> Vector:
+        """Each species' flux in and out."""
+        return self._sizes @ rates.sum(axis=0)
+
+    def prepare(self, c: Vector, rates: Vector, dt: float, floor: float = LEAST_INERTIA) -> None:
+        """Factor diag(c) / dt - df/dx.
+
+        That conserves the totals by itself. Once a floor replaces some of c / dt it does not,
+        and the matrix is bordered with them.
+        """
+        gross, L = self.gross(rates), self._structure.laws
+        inertia = np.where(gross > 0, c / dt, 1)
+        slopes = -self.kinetics.slopes(rates / self._structure.multiples)
+        least = floor * gross
+        self._c, self._system = c, self.plain if (inertia >= least).all() else self._bordered
+        if self._system is not self.plain:
+            inertia, moves = np.maximum(inertia, least), sp.csr_array(L.T)
+            slopes = np.r_[slopes, moves.data * np.repeat(inertia, np.diff(moves.indptr)), c]
+            inertia = np.r_[inertia, -1e-29 * ((L * L) @ c)]
+        self._system.prepare(inertia, slopes)
+
+    def respond(self, forward: Vector, reverse: Vector, mend_totals: bool = False) -> Vector:
+        """The change of x that these rates of the reactions cause."""
+        gain, loss = forward / self._structure.multiples, reverse / self._structure.multiples
+        if self._system is not self.plain:
+            none = np.zeros(len(self._c))
+            gain = np.r_[gain, none, self.c0 if mend_totals else none]
+            loss = np.r_[loss, none, self._c if mend_totals else none]
+        return self._system.solve(gain, loss)[:len(self._c)]
+
+    @cached_property
+    def _bordered(self) -> StiffSystem:
+        L = self._structure.laws
+        unit = sp.eye_array(L.shape[1])
+        a: Any = [[self._structure.whole, unit, None], [None, None, L]]
+        b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
+        system = StiffSystem(sp.block_array(a, format="csr"), sp.block_array(b, format="csr"),
+                             L.shape[0])
+        system.needs_width = True
+        return system
+
+    def nearest_equilibrium(self, x: Vector) -> tuple[Vector, Vector]:
+        """x, moved until N'x is nearest to ln(kf / kr); and the rest, which drives cycles."""
+        N, ones = self.network.N, np.ones((2, self.network.N.shape[1]))
+        wanted = np.subtract(*np.log(self.network._constants))
+        self.prepare(np.ones(len(x)), ones, 1e9)
+        for _ in range(4):
+            x = x + self.respond(wanted, N.T @ x)
+        return x, wanted - N.T @ x

@@ -1,0 +1,63 @@
+"""Many steady states in one call."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+from lmx import _checks
+from lmx._front.chunks import run_chunks
+from lmx.networks._network import Network, require_network
+from lmx.networks._steady import SteadyState, steady_state
+
+
+def steady_state_batch(networks: Network | Iterable[Network], c0: Any = None, *,
+                       executor: Executor | None = None, chunk_size: int = 1,
+                       progress: bool = False, **settings: Any) -> list[SteadyState]:
+    """Solve an ensemble of networks, or of starts, here or on an executor.
+
+    Parameters
+    ----------
+    networks : Network or iterable of Network
+        One for all members, or one each, such as from `Network.with_random_rates`.
+    c0 : sequence or None
+        The `c0` of each member.
+    executor : concurrent.futures.Executor or None
+        Where to run the chunks. The results do not depend on it.
+    chunk_size : int
+        The members in each task.
+    progress : bool
+        Whether to show a progress bar.
+    **settings
+        The other keywords of `steady_state`, for every member.
+
+    Returns
+    -------
+    list of SteadyState
+        In the order of the members.
+
+    Examples
+    --------
+    >>> from lmx.networks import Network, steady_state_batch
+    >>> pair = Network([[1], [0]], [[0], [1]], kr=1)
+    >>> states = steady_state_batch(pair.with_rates(kf=k) for k in (1, 3))
+    >>> [round(state["s1"], 6) for state in states]
+    [1.0, 1.5]
+    """
+    starts = None if c0 is None else list(c0)
+    members = ([networks] * len([None] if starts is None else starts)
+               if isinstance(networks, Network) else list(map(require_network, networks)))
+    if starts is not None and len(starts) != len(members):
+        raise ValueError(f"`c0` must have an entry for each of the {len(members)} networks, not "
+                         f"{len(starts)}.")
+    for member in members:
+        member._structure  # noqa: B018 (found once here, and not in every task)
+    pairs = list(zip(members, starts or [None] * len(members), strict=True))
+    size = _checks.count(chunk_size, "chunk_size")
+    chunks = [pairs[first:first + size] for first in range(0, len(pairs), size)]
+    return [state for states in run_chunks(_solve, [(chunk, settings) for chunk in chunks],
+                                           list(map(len, chunks)), executor, progress)
+            for state in states]
+
+
+def _solve(pairs: list[tuple[Network, Any]], settings: dict[str, Any]) -> list[SteadyState]:
+    return [steady_state(network, c0, **settings) for network, c0 in pairs]

@@ -1,0 +1,58 @@
+"""Which species are absent for ever, or die out."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import splu
+
+from lmx.networks._inputs import Vector
+from lmx.networks._network import Network
+
+Mask = NDArray[np.bool_]
+
+
+class Flows:
+    """The directions of the reactions that have a rate constant."""
+
+    def __init__(self, network: Network) -> None:
+        constants = network._constants.ravel()
+        self._runs = constants > 0
+        self._constants = constants[self._runs]
+        self._needs = sp.hstack([network.F, network.R], format="csc")[:, self._runs].T.tocsr()
+        self._changes = sp.hstack([network.N, -network.N], format="csc")[:, self._runs].tocsr()
+        self._makes = self._changes.maximum(0)
+
+    def never_made(self, absent: Mask) -> Mask:
+        """Those of the absent species that the others cannot make, even through each other."""
+        while True:
+            made = self._makes @ (self._needs @ absent.astype(float) == 0).astype(float) > 0
+            if not (made & absent).any():
+                return absent
+            absent = absent & ~made
+
+    def reactions_without(self, absent: Mask) -> Mask:
+        """The reactions that can run in some direction."""
+        running = np.zeros(len(self._runs), dtype=bool)
+        running[self._runs] = self._needs @ absent.astype(float) == 0
+        return running.reshape(2, -1).any(axis=0)
+
+    def would_regrow(self, extinct: Mask, x: Vector) -> bool:
+        """Whether a trace of the extinct species would multiply, as a predator on plenty does.
+
+        To first order they follow c' = A c, where A is not negative off its diagonal. They
+        fade if and only if (e - A) c = 1 has a positive solution for a small e.
+        """
+        linear = abs(self._needs @ extinct.astype(float) - 1) < 1e-12
+        if not linear.any():
+            return False
+        needs: Any = self._needs[linear]
+        rates = self._constants[linear] * np.exp(needs @ np.where(extinct, 0, x))
+        growth = self._changes[extinct][:, linear] @ sp.diags_array(rates) @ needs[:, extinct]
+        margin = 1e-9 * abs(growth).sum(axis=0)
+        try:
+            lu = splu(sp.csc_array(sp.diags_array(np.where(margin > 0, margin, 1)) - growth))
+        except RuntimeError:
+            return True
+        return bool((lu.solve(np.ones(len(margin))) < 0).any())
