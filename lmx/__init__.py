@@ -16,14 +16,15 @@ except ModuleNotFoundError as _error:
 
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
+from lmx._front.batch import curve_fit_batch, least_squares_batch
 from lmx._front.curve_fit import curve_fit
 from lmx._front.least_squares import least_squares
 from lmx._front.leastsq import leastsq
 from lmx._front.root import fsolve, root
 
 __version__ = "0.1.0"
-__all__ = ["Bounds", "OptimizeResult", "OptimizeWarning", "curve_fit", "fsolve", "least_squares",
-           "leastsq", "root"]
+__all__ = ["Bounds", "OptimizeResult", "OptimizeWarning", "curve_fit", "curve_fit_batch",
+           "fsolve", "least_squares", "least_squares_batch", "leastsq", "root"]
 
 
 def __getattr__(name: str) -> _Any:

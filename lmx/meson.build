@@ -3,10 +3,10 @@ compiled = {
               'normal_matrix', 'operator_matrix', 'qr_solver', 'solver', 'sparse_matrix',
               'sparse_solver', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
-            'stencil'],
+            'lanes', 'stencil'],
   '_core': ['correction', 'damping', 'limits', 'line_search', 'loop', 'loss', 'model',
-            'multiplier', 'probes', 'reference', 'scaling', 'search', 'secant', 'step', 'stopping',
-            'trust', 'verdict'],
+            'multiplier', 'probes', 'reference', 'rows', 'scaling', 'search', 'secant', 'step',
+            'stopping', 'trust', 'verdict'],
   'networks': ['_kinetics', '_stiff'],
 }
 

@@ -1,4 +1,6 @@
+from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
+from lmx._linalg.dense_matrix cimport DenseMatrix
 
 ctypedef int (*Callback)(int m, int n, const double* x, double* out, const double* data,
                          void* user_data) noexcept nogil
@@ -13,3 +15,11 @@ cdef class RowFunction(Function):
     cdef void select(self, Py_ssize_t row) noexcept nogil
     cdef void subtract_and_weigh(self, double* out) noexcept nogil
     cdef void weigh_rows(self, double* jacobian) noexcept nogil
+
+
+cdef class RowDerivative(Derivative):
+    # The dense Jacobian of a RowFunction.
+    cdef RowFunction rows
+    cdef DenseMatrix dense
+
+    cdef int fill(self, const double* x, double* rows) except -1 nogil

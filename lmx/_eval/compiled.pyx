@@ -12,7 +12,7 @@ from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense_matrix cimport DenseMatrix
-from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.matrix cimport Matrix, missing
 
 SIGNATURE = "int (int, int, double *, double *, double *, void *)"
 
@@ -112,27 +112,41 @@ cdef class CompiledFunction(RowFunction):
         return 0
 
 
-@cython.final
-cdef class CompiledDerivative(Derivative):
-    """A callback that writes the dense Jacobian row by row."""
+cdef class RowDerivative(Derivative):
+    """See the .pxd."""
 
-    cdef CompiledFunction compiled
-    cdef Pointer pointer
-    cdef DenseMatrix dense
-
-    def __init__(self, CompiledFunction function not None, jac):
-        self.function = self.compiled = function
-        self.pointer, self.storage = Pointer(jac, "jac"), "dense"
+    def __init__(self, RowFunction function not None):
+        self.function = self.rows = function
+        self.storage = "dense"
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         if not isinstance(matrix, DenseMatrix):
-            raise ValueError("A compiled `jac` is dense, so linear_solver cannot be 'sparse'.")
+            raise ValueError("A compiled `jac` is dense, so `linear_solver` cannot be 'sparse'.")
         self.matrix = self.dense = matrix
         return 0
 
+    cdef int fill(self, const double* x, double* rows) except -1 nogil:
+        return missing("fill")
+
     cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
         cdef double* rows = self.dense.open_rows()
-        self.compiled.run(self.pointer, &x[0], rows, self.dense.m * self.dense.n)
-        self.compiled.weigh_rows(rows)
+        self.fill(&x[0], rows)
+        self.rows.weigh_rows(rows)
         self.dense.close_rows()
+        return 0
+
+
+@cython.final
+cdef class CompiledDerivative(RowDerivative):
+    """A callback that writes the Jacobian row by row."""
+
+    cdef CompiledFunction compiled
+    cdef Pointer pointer
+
+    def __init__(self, CompiledFunction function not None, jac):
+        RowDerivative.__init__(self, function)
+        self.compiled, self.pointer = function, Pointer(jac, "jac")
+
+    cdef int fill(self, const double* x, double* rows) except -1 nogil:
+        self.compiled.run(self.pointer, x, rows, self.dense.m * self.dense.n)
         return 0

@@ -35,9 +35,9 @@ def default_start(n: int, box: Box | None) -> Vector:
     """SciPy's start: one, or the middle of two bounds, or one inside a single bound."""
     if box is None:
         return np.ones(n)
-    return np.array([0.5 * low + 0.5 * high if np.isfinite([low, high]).all()
-                     else low + 1 if np.isfinite(low) else high - 1 if np.isfinite(high) else 1.0
-                     for low, high in zip(*box, strict=True)])
+    below, above = np.isfinite(box[0]), np.isfinite(box[1])
+    lower, upper = np.where(below, box[0], 0), np.where(above, box[1], 0)
+    return np.where(above, np.where(below, lower / 2 + upper / 2, upper - 1), lower + 1)
 
 
 def inexact_array(value: Any, name: str) -> NDArray[Any]:

@@ -22,15 +22,19 @@ cdef inline object indices(object array):
 def factor_pattern(pattern, border):
     """A fill-reducing order, and the pattern of L + U in it, for pivots on the diagonal.
 
-    The last `border` rows and columns stay last, and are taken to be full.
+    The last `border` rows and columns stay last.
     """
     n = pattern.shape[0] - border
-    links = sp.triu((pattern + pattern.T)[:n, :n], 1, format="csc").astype(bool)
+    pattern = sp.csr_array(pattern + pattern.T)
+    links = sp.triu(pattern[:n, :n], 1, format="csc").astype(bool)
     lower, _, order = qdldl.Solver(sp.csc_array(-1.0 * links + 2.0 * n * sp.eye_array(n)),
                                    upper=True).factors()
     lower = sp.csc_array((np.ones(len(lower.indices)), lower.indices, lower.indptr), (n, n))
     if border:
-        lower = sp.block_array([[lower, None], [np.ones((border, n)), np.ones((border, border))]])
+        reached = pattern[:n, n:][order].toarray() != 0
+        for j in np.flatnonzero(np.diff(lower.indptr)):  # fill passes up the elimination tree
+            reached[lower.indices[lower.indptr[j]:lower.indptr[j + 1]].min()] |= reached[j]
+        lower = sp.block_array([[lower, None], [sp.csr_array(reached.T), np.ones((border, border))]])
     filled = sp.csr_array(lower + lower.T + sp.eye_array(n + border))
     filled.sort_indices()
     return np.r_[order, n:n + border], filled

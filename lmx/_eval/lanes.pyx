@@ -1,0 +1,102 @@
+"""Many solves that share each call of a vectorised function.
+
+Each solve runs the ordinary loop in a greenlet, its lane. When it needs residuals it queues its
+points and yields. Once every lane has, one call serves them all.
+"""
+
+import numpy as np
+from greenlet import getcurrent, greenlet
+
+cimport cython
+from libc.string cimport memcpy
+
+from lmx._eval.compiled cimport RowDerivative, RowFunction
+
+
+@cython.final
+cdef class Queue:
+    """Points that wait for `function(points, rows)`, which gives a row of numbers for each."""
+
+    cdef object function, resume
+    cdef double[:, ::1] points
+    cdef Py_ssize_t[::1] rows
+    cdef const double[:, ::1] values
+    cdef Py_ssize_t count, size
+
+    def __init__(self, function, Py_ssize_t capacity, Py_ssize_t n, Py_ssize_t size):
+        self.function, self.resume, self.size = function, getcurrent().switch, size
+        self.points, self.rows = np.empty((capacity, n)), np.empty(capacity, dtype=np.intp)
+
+    cdef int ask(self, Py_ssize_t row, Py_ssize_t count, const double* points,
+                 double* out) except -1 with gil:
+        cdef Py_ssize_t k, first = self.count
+        if first + count > self.rows.shape[0]:
+            raise RuntimeError("The queue of points is full.")
+        memcpy(&self.points[first, 0], points, count * self.points.shape[1] * sizeof(double))
+        for k in range(first, first + count):
+            self.rows[k] = row
+        self.count += count
+        self.resume()
+        memcpy(out, &self.values[first, 0], count * self.size * sizeof(double))
+        return 0
+
+    cdef int serve(self) except -1:
+        if self.count:
+            self.values = self.function(np.array(self.points[:self.count]),
+                                        np.array(self.rows[:self.count]))
+            if self.values.shape[0] != self.count or self.values.shape[1] != self.size:
+                raise RuntimeError("The values do not fit the queue.")
+        self.count = 0
+        return 0
+
+
+def run_lanes(tasks, queues):
+    """Run each callable in a lane, until all have returned."""
+    cdef Queue queue
+    lanes = [greenlet(task) for task in tasks]
+    try:
+        while lanes:
+            for lane in lanes:
+                lane.switch()
+            lanes = [lane for lane in lanes if lane]
+            for queue in queues:
+                queue.serve()
+    finally:
+        for lane in lanes:
+            if lane:
+                lane.throw()
+
+
+@cython.final
+cdef class LaneFunction(RowFunction):
+    """It may queue up to `width` points at a time."""
+
+    cdef Queue queue
+
+    def __init__(self, Queue queue not None, Py_ssize_t width, double precision, targets, weights):
+        RowFunction.__init__(self, queue.size, queue.points.shape[1], targets, weights)
+        self.queue, self.width, self.precision, self.needs_gil = queue, width, precision, True
+
+    cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        self.calls += count
+        self.queue.ask(self.row, count, points, out)
+        for k in range(count):
+            self.subtract_and_weigh(out + k * self.m)
+        return 0
+
+
+@cython.final
+cdef class LaneDerivative(RowDerivative):
+    """A vectorised `jac`."""
+
+    cdef Queue queue
+
+    def __init__(self, RowFunction function not None, Queue queue not None):
+        RowDerivative.__init__(self, function)
+        if queue.size != function.m * function.n:
+            raise ValueError("`queue` does not fit the function.")
+        self.queue = queue
+
+    cdef int fill(self, const double* x, double* rows) except -1 nogil:
+        return self.queue.ask(self.rows.row, 1, x, rows)

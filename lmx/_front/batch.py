@@ -1,0 +1,273 @@
+"""`least_squares_batch` and `curve_fit_batch`."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import LowLevelCallable
+from scipy.optimize import Bounds, OptimizeResult
+
+from lmx import _checks
+from lmx._front.arguments import UNBOUNDED, require_inside
+from lmx._front.batch_engine import Batch, Table, solve_batch
+from lmx._front.curve_data import default_start, parameter_count
+from lmx._front.settings import Settings
+from lmx._linalg.formats import real_array
+
+_KEYWORDS = ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev",
+             "options")
+
+
+def least_squares_batch(
+    fun: Callable[..., Any] | LowLevelCallable,
+    x0: ArrayLike,
+    jac: Any = "2-point",
+    bounds: Any = UNBOUNDED,
+    method: str = "auto",
+    *,
+    args: tuple[ArrayLike, ...] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    covariance: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    chunk_size: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> OptimizeResult:
+    """Solve many independent problems of one shape. One failure never stops the rest.
+
+    Parameters
+    ----------
+    fun : callable or scipy.LowLevelCallable
+        ``fun(x, *args, **kwargs)`` gets k points as the rows of x, with the matching rows of
+        each of `args`, and returns real residuals of shape (k, m). A compiled one gets one
+        point at a time, and needs the option ``n_residuals``.
+    x0 : array_like, shape (n,) or (problems, n)
+        One start for all, or one each.
+    jac : {'2-point', '3-point'}, callable or scipy.LowLevelCallable
+        A function is called like `fun`, and returns shape (k, m, n).
+    bounds : (lower, upper) or Bounds
+        Each a scalar, or of shape (n,) or (problems, n).
+    method : str
+        As in `least_squares`.
+    args : tuple of array_like
+        Tables with a row for each problem. A compiled `fun` gets its row of the one as ``data``.
+    kwargs : dict or None
+        Passed on as they are, for what all problems share.
+    covariance : bool
+        Whether to return ``cov``, the inverse of J'J.
+    workers : int or None
+        The number of threads, or -1 for one on each processor. For a compiled `fun`.
+    executor : concurrent.futures.Executor or None
+        Where to run the chunks. The results do not depend on it.
+    chunk_size : int or None
+        The problems in each task. By default, up to 4,096.
+    progress : bool
+        Whether to show a progress bar.
+    **settings
+        ``ftol``, ``xtol``, ``gtol``, ``x_scale``, ``loss``, ``f_scale``, ``diff_step``,
+        ``max_nfev`` and ``options``, as in `least_squares`, for each problem.
+
+    Returns
+    -------
+    OptimizeResult
+        ``x``, ``cost``, ``optimality``, ``success``, ``status``, ``message``, ``nfev``, ``njev``,
+        ``nit``, ``ncalls`` and perhaps ``cov``, each with a row for each problem. A start or a
+        first residual that is not finite gives status -4. Where `fun` raises for one problem's
+        point it counts as NaN, and the dict ``errors`` holds the exception under that index.
+
+    Examples
+    --------
+    >>> import lmx
+    >>> result = lmx.least_squares_batch(lambda x, y: x**2 - y, [1.0], args=([[4], [9], [16]],))
+    >>> result.x.ravel().round(6), result.success
+    (array([2., 3., 4.]), array([ True,  True,  True]))
+    """
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
+    tables, starts = tuple(np.asarray(table) for table in args), _starts(x0, "x0")
+    lengths = {len(table) if table.ndim else 0 for table in (starts, *tables)} - {1} or {1}
+    if len(lengths) > 1 or 0 in lengths:
+        raise ValueError("`x0` and each of `args` must have a row for each problem, but their "
+                         f"shapes are {[table.shape for table in (starts, *tables)]}.")
+    (count,), n = lengths, starts.shape[1]
+    made = _settings(n, method, settings, fun, jac)
+    if isinstance(fun, LowLevelCallable):
+        if made.n_residuals is None or len(tables) > 1 or kwargs:
+            raise ValueError("A compiled `fun` needs options={'n_residuals': m}, and takes one "
+                             "table in `args` at most, and no `kwargs`.")
+        tables = tuple(_table(real_array(table, "args"), len(table)) for table in tables)
+    elif kwargs:
+        fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
+    starts = np.broadcast_to(starts, (count, n))
+    batch = Batch(fun, jac, made, starts, _box(bounds, starts, "x0"), tables, covariance,
+                  m=made.n_residuals or 0)
+    result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
+    del result["rank"]
+    return result
+
+
+def curve_fit_batch(
+    f: Callable[..., Any] | LowLevelCallable,
+    xdata: ArrayLike,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    jac: Any = None,
+    *,
+    nan_policy: str | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    chunk_size: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> OptimizeResult:
+    """Fit one model to each row of `ydata`. One failure never stops the rest.
+
+    Parameters
+    ----------
+    f : callable or scipy.LowLevelCallable
+        ``f(xdata, *params)``, where each parameter is a column of shape (k, 1), so a model
+        written for `curve_fit` in NumPy usually works as it is. A compiled one gets `xdata` as
+        ``data``, and writes the model's m values.
+    xdata : array_like
+        Shared by all fits, unless it has the shape of `ydata`.
+    ydata : array_like, shape (fits, m)
+        The data. Masked points are left out.
+    p0 : array_like or None
+        Of shape (n,) or (fits, n). By default, as in `curve_fit`.
+    sigma : array_like or None
+        Standard deviations that broadcast to the shape of `ydata`.
+    absolute_sigma : bool
+        If False, each covariance is scaled by its reduced chi-square.
+    bounds, method
+        As in `least_squares_batch`.
+    jac : callable, scipy.LowLevelCallable, str or None
+        The model's Jacobian, called like `f`. A Python one returns shape (k, m, n).
+    nan_policy : {None, 'omit', 'raise'}
+        What NaN in `ydata` does: fail that fit, leave the point out, or raise.
+    workers, executor, chunk_size, progress, **settings
+        As in `least_squares_batch`.
+
+    Returns
+    -------
+    OptimizeResult
+        As from `least_squares_batch`. ``x`` and ``cov`` hold the ``popt`` and ``pcov`` of
+        `curve_fit` for each row; ``cov`` is NaN where the fit failed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lmx
+    >>> def decay(t, a, k):
+    ...     return a * np.exp(-k * t)
+    >>> t = np.linspace(0, 4, 20)
+    >>> lmx.curve_fit_batch(decay, t, [decay(t, 2, 0.5), decay(t, 3, 1.5)]).x.round(6)
+    array([[2. , 0.5],
+           [3. , 1.5]])
+    """
+    targets, x = real_array(ydata, "ydata"), real_array(xdata, "xdata")
+    if targets.ndim != 2 or targets.size == 0:
+        raise ValueError(f"`ydata` must have a row for each fit, not shape {targets.shape}.")
+    (count, m), own_x = targets.shape, x.shape == targets.shape
+    weights = _weights(sigma, ydata, targets, nan_policy)
+    starts = _default_starts(f, bounds, count) if p0 is None else _starts(p0, "p0")
+    if len(starts) not in (1, count):
+        raise ValueError(f"`p0` must have one row or {count}, not {len(starts)}.")
+    starts, jac = np.broadcast_to(starts, (count, starts.shape[1])), jac or "2-point"
+    made = _settings(starts.shape[1], method or "auto", settings, f, jac)
+    tables: tuple[Table, ...] = (_table(x, count if own_x else 1),)
+    if not isinstance(f, LowLevelCallable):
+        tables, shared = (tables, None) if own_x else ((), x)
+        f = partial(_call_model, f, shared, (m,))
+        jac = partial(_call_model, jac, shared, (m, starts.shape[1])) if callable(jac) else jac
+    batch = Batch(f, jac, made, starts, _box(bounds, starts, "p0"), tables, True,
+                  _table(targets, count), weights, m)
+    result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
+    spare = (m if weights is None else np.count_nonzero(weights, axis=1)) - result.pop("rank")
+    if not absolute_sigma:
+        variances = 2 * result.cost / np.maximum(spare, 1)
+        np.multiply(result.cov, variances[:, None, None], result.cov, where=np.isfinite(result.cov))
+        result.cov[(spare <= 0) & result.success] = np.inf
+    return result
+
+
+def _call_model(model: Callable[..., Any], shared: Any, shape: tuple[int, ...], points: Table,
+                *own: Table) -> Any:
+    value = np.asarray(model(own[0] if own else shared, *points.T[:, :, None]))
+    # A model that ignores x, or the parameters, returns fewer numbers.
+    if value.shape in (shape, (len(points), 1)):
+        return np.broadcast_to(value, (len(points), *shape))
+    return value
+
+
+def _table(array: Table, rows: int) -> Table:
+    return np.ascontiguousarray(array).reshape(rows, -1)
+
+
+def _starts(value: Any, name: str) -> Table:
+    array = np.atleast_2d(real_array(value, name))
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"`{name}` must have shape (n,) or (problems, n), not {array.shape}.")
+    return array
+
+
+def _default_starts(model: Any, bounds: Any, count: int) -> Table:
+    n = parameter_count(model)
+    box = _box(bounds, np.full((count, n), np.nan), "p0")
+    return default_start(n, box).reshape(-1, n)
+
+
+def _settings(n: int, method: str, keywords: dict[str, Any], fun: Any, jac: Any) -> Settings:
+    for key in keywords.keys() - _KEYWORDS:
+        raise TypeError(f"A batch takes no keyword {key!r}.{_checks.suggestion(key, _KEYWORDS)}")
+    compiled = isinstance(fun, LowLevelCallable)
+    if not compiled:
+        _checks.function(fun, "fun")
+    if not (isinstance(jac, LowLevelCallable) if compiled else callable(jac)):
+        _checks.choice(jac, "jac", ("2-point", "3-point"))
+    settings = Settings(n, method=method, **keywords)
+    if settings.history or settings.rules.linear_solver == "sparse":
+        raise ValueError("In `options`, a batch takes neither `history` nor a sparse solver.")
+    return settings
+
+
+def _box(bounds: Any, starts: Table, name: str) -> tuple[Table, Table] | None:
+    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+    try:
+        lower, upper = np.broadcast_arrays(
+            *(np.atleast_2d(real_array(side, "bounds")) for side in sides), starts[:1])[:2]
+        fits = len(sides) == 2 and lower.shape in (starts.shape, starts[:1].shape)
+    except (TypeError, ValueError):
+        fits = False
+    if not (fits and (lower <= upper).all()):
+        raise ValueError("`bounds` must be a pair, lower and then upper, that broadcasts to the "
+                         f"starts' shape {starts.shape}.")
+    if lower.max() == -np.inf and upper.min() == np.inf:
+        return None
+    require_inside(np.where(np.isfinite(starts), starts, lower), (lower, upper), name)
+    return lower, upper
+
+
+def _weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> Table | None:
+    """1 / sigma, and zero for each point that is left out."""
+    gaps = np.ma.getmask(ydata)
+    if _checks.choice(nan_policy, "nan_policy", (None, "omit", "raise")):
+        gaps = gaps | np.isnan(targets)
+    if nan_policy == "raise" and np.isnan(targets).any():
+        raise ValueError("The input contains nan values: see `ydata`.")
+    if sigma is None and not gaps.any():
+        return None
+    sigma = np.atleast_2d(real_array(1 if sigma is None else sigma, "sigma"))
+    if sigma.ndim != 2 or any(a not in (1, b) for a, b in zip(sigma.shape, targets.shape,
+                                                              strict=True)):
+        raise ValueError(f"`sigma` {sigma.shape} must broadcast to `ydata` {targets.shape}.")
+    with np.errstate(divide="ignore"):
+        weights = np.ones(targets.shape[1]) / sigma
+    return np.ascontiguousarray(np.where(gaps, 0, weights) if gaps.any() else weights)
