@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and the inputs that they share with the tests."""
