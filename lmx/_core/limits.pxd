@@ -4,7 +4,9 @@ from lmx._eval.function cimport Function
 
 cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, in this order
     GOING
-    VANISHING  # only between the stopping test and the verdict
+    # Doubts, which the stopping test passes to the verdict.
+    VANISHING
+    HELD
     # Converged.
     ZERO
     FATOL

@@ -8,6 +8,7 @@ from lmx._core.search cimport DampedSearch
 from lmx._linalg.vector cimport clip
 
 cdef int WOLFE_TRIALS = 30
+cdef int STEPS_ON_TRUST = 30
 
 
 @cython.final
@@ -54,15 +55,39 @@ cdef class Wolfe(DampedSearch):
 
     They are |F(x + t d)|^2 <= |F|^2 + sigma1 t g'd and g(x + t d)'d >= sigma2 g'd. The search
     doubles t until it has a bracket, and then narrows it by safeguarded interpolation.
+
+    In a narrow curved valley any monotone search crawls. So after `watchdog` shortened steps,
+    whole steps are taken on trust, and undone unless they lead to a contraction (Chamberlain,
+    Powell, Lemarechal and Pedersen, 1982). Zero turns that off.
     """
 
-    cdef double contraction, sigma1, sigma2
+    cdef double contraction, sigma1, sigma2, watchdog
+    cdef double level  # the cost that the steps on trust must contract
+    cdef int shortened, on_trust
 
-    def __init__(self, damping, multiplier, scaled, contraction, sigma1, sigma2):
+    def __init__(self, damping, multiplier, scaled, contraction, sigma1, sigma2, watchdog):
         if sigma1 >= sigma2:
             raise ValueError(f"`sigma1` ({sigma1}) must be less than `sigma2` ({sigma2}).")
         DampedSearch.__init__(self, damping, multiplier, 0, scaled)
         self.contraction, self.sigma1, self.sigma2 = contraction, sigma1, sigma2
+        self.watchdog = watchdog or INFINITY
+
+    cdef int restart(self) except -1 nogil:
+        self.shortened = self.on_trust = 0
+        return DampedSearch.restart(self)
+
+    cdef int step_on_trust(self) except -1 nogil:
+        if self.model.spent():
+            return self.model.spent()
+        self.on_trust -= 1
+        if (self.on_trust and self.model.place(self.model.current.x, self.step.d, 1)
+                and self.model.evaluate() and self.accept()):
+            if self.model.current.cost <= self.contraction ** 2 * self.level:
+                self.on_trust, self.level = STEPS_ON_TRUST, self.model.current.cost
+            return GOING
+        self.shortened = self.on_trust = 0
+        self.model.trial.take(self.model.best)
+        return GOING if self.accept() else self.stall()
 
     cdef bint contracts(self) noexcept nogil:
         return self.model.trial.cost <= self.contraction ** 2 * self.model.current.cost
@@ -72,6 +97,10 @@ cdef class Wolfe(DampedSearch):
         cdef int trials = 0, reason = GOING
         if not self.compute_step():
             return self.stall()
+        if self.shortened >= self.watchdog and not self.on_trust:
+            self.on_trust, self.level = STEPS_ON_TRUST, self.model.current.cost
+        if self.on_trust:
+            return self.step_on_trust()
         while reason == GOING:
             reason = self.model.spent()
             if reason or not self.model.place(self.model.current.x, self.step.d, t):
@@ -87,6 +116,7 @@ cdef class Wolfe(DampedSearch):
                 if slope < self.sigma2 * self.step.slope:
                     low = t
                 elif self.accept():
+                    self.shortened += t < 1
                     return GOING
                 else:
                     high = t

@@ -39,8 +39,9 @@ cdef class Model:
     cdef double slope           # |scale * gradient|
     cdef double cosine          # the largest between r and a free column
     cdef double rounding        # the error that r would have in exact code
-    cdef double start_cost, start_length
+    cdef double start_cost, start_length, most_rounding
     cdef double progress        # the last decrease of the cost, as a fraction of it
+    cdef double last_move       # ... and the largest move in it, as a fraction of the size
     cdef Py_ssize_t version     # counts the linear models
     cdef double[::1] origin     # where the Jacobian was taken
     cdef bint has_jacobian
@@ -55,6 +56,8 @@ cdef class Model:
     cdef void summarize(self) noexcept nogil
     # The inner product in the metric of the damping.
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
+    # The largest entry of a move, as a fraction of its parameter's size.
+    cdef double relative_size(self, const double[::1] d) noexcept nogil
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil
     cdef int evaluate(self) except -1 nogil
     cdef double decrease(self) noexcept nogil

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, larger, norm
+from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, larger, norm, smaller
 
 cdef double NUDGE = 1e-6
 
@@ -50,6 +50,7 @@ cdef class Model:
         self.scaling.restart()
         self.function.evaluate(1, &self.current.x[0], &self.current.f[0])
         self.limits.nfev, self.has_jacobian, self.progress = 1, False, 1
+        self.most_rounding = INFINITY
         self.loss.restart(self.current.f)
         self.start_cost = self.current.cost = self.loss.cost(self.current.f)
         self.best.take(self.current)
@@ -64,7 +65,9 @@ cdef class Model:
             if self.spent() or not (self.place(self.current.x, self.scale, NUDGE)
                                     and self.evaluate() and self.advance()):
                 return self.spent() or BAD_JACOBIAN
-        self.start_length = self.length
+        self.start_length, self.last_move = self.length, 1
+        # A difference across a jump is huge, and must not make everything look like rounding.
+        self.most_rounding = larger(10 * self.rounding, 1e-6 * self.length)
         self.first.take(self.current)
         return GOING
 
@@ -114,10 +117,11 @@ cdef class Model:
             self.dead += self.norms[j] == 0
             if self.norms[j] > 0 and not (self.box.bounded and self.box.holds(j, x, g)):
                 self.scale[j] = self.scaling.units[j]
-                slope += (g * self.scale[j]) ** 2
+                slope += (g / self.length * self.scale[j]) ** 2 if g != 0 else 0
                 self.cosine = larger(fabs(g) / self.norms[j] / self.length, self.cosine)
-        self.slope = sqrt(slope)
-        self.rounding = self.function.precision * (self.length + sqrt(terms))
+        self.slope = sqrt(slope) * self.length
+        self.rounding = smaller(self.function.precision * (self.length + sqrt(terms)),
+                                self.most_rounding)
 
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
         cdef double total = 0
@@ -126,6 +130,13 @@ cdef class Model:
             if self.scale[j] != 0:
                 total += a[j] / self.scale[j] * (b[j] / self.scale[j])
         return total
+
+    cdef double relative_size(self, const double[::1] d) noexcept nogil:
+        cdef double worst = 0
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            worst = larger(fabs(d[j]) / self.scaling.size[j], worst)
+        return worst
 
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil:
         """Put the trial point at origin + t d, within the bounds. False if that is no move."""
@@ -179,7 +190,11 @@ cdef class Model:
 
     cdef int advance(self) except -1 nogil:
         """Move to the trial point. False, and no move, if its Jacobian is not finite."""
-        self.progress = self.decrease() / self.current.cost
+        cdef Py_ssize_t j
+        self.progress, self.last_move = self.decrease() / self.current.cost, 0
+        for j in range(self.n):
+            self.last_move = larger(
+                fabs(self.trial.x[j] - self.current.x[j]) / self.scaling.size[j], self.last_move)
         self.exchange()
         if self.linearize() or self.current.cost == 0:
             self.limits.nit += 1

@@ -25,12 +25,15 @@ cdef class Probes:
     cdef void set_threshold(self, double ftol) noexcept nogil
     cdef int along(self, const double[::1] d, double slope) except -1 nogil
     cdef int along_suspect_axes(self) except -1 nogil
+    cdef int free_held_axis(self) except -1 nogil
     cdef int along_zero_columns(self) except -1 nogil
     cdef int along_null_space(self) except -1 nogil
     cdef double noise(self) except? -1 nogil  # the size of the roughness of the residual
 
     cdef double gain_at(self, const double[::1] d, double t) except? -1 nogil
-    cdef double relative_size(self, const double[::1] d) noexcept nogil
+    cdef Py_ssize_t next_suspect(self, bint first) noexcept nogil
+    cdef int stretch(self, Py_ssize_t j, double move) except -1 nogil
+    cdef double roughness(self, double reach) except? -1 nogil
     cdef int across_plateau(self, Py_ssize_t j) except -1 nogil
 
 

@@ -40,16 +40,9 @@ cdef class Probes:
         self.model.evaluate()
         return self.model.decrease()
 
-    cdef double relative_size(self, const double[::1] d) noexcept nogil:
-        cdef double worst = 0
-        cdef Py_ssize_t j
-        for j in range(self.model.n):
-            worst = larger(fabs(d[j]) / self.model.scaling.size[j], worst)
-        return worst
-
     cdef int along(self, const double[::1] d, double slope) except -1 nogil:
         """Shorten a descent direction until it promises too little, then look at both sides."""
-        cdef double t = smaller(1, NEAR / self.relative_size(d)), ahead, behind
+        cdef double t = smaller(1, NEAR / self.model.relative_size(d)), ahead, behind
         if not -t * slope > 4 * self.threshold:
             return LEVEL
         while True:
@@ -69,34 +62,70 @@ cdef class Probes:
             return RISING
         return CONTRADICTED
 
-    cdef int along_suspect_axes(self) except -1 nogil:
-        """Probe the parameters that the model says could each lower the cost alone."""
-        cdef Py_ssize_t j, k, worst
-        cdef int found = LEVEL, finding
-        cdef double g, column
+    cdef Py_ssize_t next_suspect(self, bint first) noexcept nogil:
+        """The parameter that the model says would lower the cost most alone, or -1.
+
+        It is not offered again, and `direction` becomes its Gauss-Newton move.
+        """
+        cdef Py_ssize_t j, worst = 0
+        cdef double x, column
         for j in range(self.model.n):
-            self.signs[j] = (fabs(self.model.gradient[j]) / self.model.norms[j]
-                             if self.model.scale[j] != 0 else 0)
+            if first:
+                self.signs[j] = (fabs(self.model.gradient[j]) / self.model.norms[j]
+                                 if self.model.scale[j] != 0 else 0)
+            worst = j if self.signs[j] > self.signs[worst] else worst
+        if not self.signs[worst] ** 2 > 8 * self.threshold:
+            return -1
+        x, column, self.signs[worst] = self.model.current.x[worst], self.model.norms[worst], 0
+        fill(self.direction, 0)
+        self.direction[worst] = self.model.box.moved(
+            worst, x, -self.model.gradient[worst] / column / column) - x
+        return worst
+
+    cdef int along_suspect_axes(self) except -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef int found = LEVEL, finding
+        cdef double move
         for k in range(AXES):
-            worst = 0
-            for j in range(self.model.n):
-                worst = j if self.signs[j] > self.signs[worst] else worst
-            if not self.signs[worst] ** 2 > 8 * self.threshold:
+            j = self.next_suspect(k == 0)
+            if j < 0:
                 break
-            self.signs[worst] = 0
-            g, column = self.model.gradient[worst], self.model.norms[worst]
-            fill(self.direction, 0)
-            self.direction[worst] = self.model.box.moved(
-                worst, self.model.current.x[worst], -g / column / column
-            ) - self.model.current.x[worst]
-            finding = self.along(self.direction, g * self.direction[worst])
-            if finding == LEVEL and fabs(self.direction[worst]) > NEAR * self.model.scaling.size[
-                    worst]:
-                finding = self.across_plateau(worst)
+            move = self.direction[j]
+            finding = self.along(self.direction, self.model.gradient[j] * move)
+            if finding == LEVEL and fabs(move) > NEAR * self.model.scaling.size[j]:
+                finding = self.across_plateau(j)
+            if finding == LEVEL and self.stretch(j, move):
+                finding = LOWER
             if finding == LOWER:
                 return LOWER
             found = max(found, finding)
         return found
+
+    cdef int free_held_axis(self) except -1 nogil:
+        cdef Py_ssize_t j, k
+        for k in range(3):
+            j = self.next_suspect(k == 0)
+            if j >= 0 and self.stretch(j, self.direction[j]):
+                return LOWER
+        return LEVEL
+
+    cdef int stretch(self, Py_ssize_t j, double move) except -1 nogil:
+        """Take a parameter far beyond its size, towards `move`, for as long as it acts linearly.
+
+        One that starts much too small is damped as if it were weak, and this sets it free.
+        """
+        cdef double slope = self.model.gradient[j] * move, bend = (self.model.norms[j] * move) ** 2
+        cdef double t = larger(3 * self.model.scaling.size[j] / fabs(move),
+                               -10 * self.threshold / slope), good = 0
+        fill(self.direction, 0)
+        self.direction[j] = move
+        if not 0 < t < 1:
+            return False
+        while self.gain_at(self.direction, t) > -0.5 * t * (slope + 0.5 * t * bend):
+            if t == 1:
+                return True
+            good, t = t, smaller(100 * t, 1)
+        return good > 0 and self.gain_at(self.direction, good) > 0
 
     cdef int across_plateau(self, Py_ssize_t j) except -1 nogil:
         """Probe a parameter that seems to have no effect: beside it, and then far off."""
@@ -145,29 +174,33 @@ cdef class Probes:
             for j in range(n):
                 self.signs[j] = 0
                 if self.model.scale[j] != 0 or self.model.norms[j] == 0:
-                    self.signs[j] = self.model.scaling.size[j] * sin((j + 1.0) ** 2 * (1 + 1.5 * pattern))
+                    self.signs[j] = (self.model.scaling.size[j]
+                                     * sin((j + 1.0) ** 2 * (1 + 1.5 * pattern)))
             self.model.matrix.times(self.signs, self.work)
             if not self.model.solver.solve(self.work, self.direction):
                 break
             axpy(self.direction, 1, self.signs)
-            size = self.relative_size(self.direction)
+            size = self.model.relative_size(self.direction)
             for k in range(2 if size > 1e-3 else 0):
                 if self.gain_at(self.direction, (-0.2 if k else 1) * NEAR / size) > self.threshold:
                     return LOWER
         return LEVEL
 
     cdef double noise(self) except? -1 nogil:
+        return larger(larger(self.roughness(2), self.roughness(30)), self.model.rounding)
+
+    cdef double roughness(self, double reach) except? -1 nogil:
         """A second difference over a move too short for curvature to show.
 
         Its points lie to one side, so that a jump or a kink at x is not taken for noise.
         """
-        cdef Py_ssize_t j, n = self.model.n
+        cdef Py_ssize_t j
         cdef double move, x
         cdef int k
-        for j in range(n):
+        for j in range(self.model.n):
             move, x = 1e-4 * self.model.scaling.size[j], self.model.current.x[j]
-            move = smaller(move, 2 * self.model.length / self.model.norms[j]) / sqrt(1.0 + j)
-            move = copysign(move, self.model.gradient[j])
+            move = smaller(move, reach * self.model.length / self.model.norms[j])
+            move = copysign(move * (0.75 + 0.25 * sin(j)), self.model.gradient[j])
             if not self.model.box.lower[j] <= x + 3 * move <= self.model.box.upper[j]:
                 move = -move
             self.direction[j] = move if self.model.scale[j] != 0 else 0
@@ -175,8 +208,8 @@ cdef class Probes:
         for k in range(1, 4):
             if self.model.spent() or not (self.model.place(self.model.current.x, self.direction, k)
                                           and self.model.evaluate()):
-                return self.model.rounding
+                return 0
             axpy(self.work, -1 if k == 2 else 0.5, self.model.trial.f)
         for j in range(self.model.m if self.model.loss.weighted else 0):
             self.work[j] *= self.model.weights[j]
-        return larger(norm(self.work), self.model.rounding)
+        return norm(self.work)

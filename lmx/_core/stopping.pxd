@@ -13,7 +13,7 @@ cdef class Stopping:
     cdef double frtol, grtol          # ... and on them relative to the start
     cdef bint published
     cdef double f_threshold, g_threshold, f_steps, vanishing
-    cdef Py_ssize_t wait, patience
+    cdef Py_ssize_t wait, patience, watched, creeping, held, held_limit
     cdef readonly double quantity, threshold  # of the test that passed
 
     cdef void restart(self) noexcept nogil
@@ -24,6 +24,7 @@ cdef class Stopping:
     cdef double gradient_norm(self) noexcept nogil
     cdef double relative_step(self) noexcept nogil
     cdef bint vanishes(self, Py_ssize_t j) noexcept nogil
+    cdef int watch_progress(self) noexcept nogil
     cdef bint may_have_converged(self) noexcept nogil
     cdef int judge_newton_step(self) noexcept nogil
     cdef int passed(self, int reason, double quantity, double threshold) noexcept nogil

@@ -8,10 +8,11 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport cbrt, fabs, sqrt
 
-from lmx._core.limits cimport (BOTH_TOLS, FATOL, FLAT, FTOL, GATOL, GOING, GTOL, ROUNDING,
-                               VANISHING, XTOL, ZERO)
-from lmx._linalg.vector cimport larger, largest, norm
+from lmx._core.limits cimport (BOTH_TOLS, FATOL, FLAT, FTOL, GATOL, GOING, GTOL, HELD,
+                               ROUNDING, STALLED, VANISHING, XTOL, ZERO)
+from lmx._linalg.vector cimport larger, largest, norm, smaller
 
+cdef Py_ssize_t CREEPING = 15
 cdef double UNDERFLOWING = 1e-280
 
 
@@ -24,6 +25,8 @@ cdef class Stopping:
         self.g_threshold = larger(self.gatol, self.grtol * self.gradient_norm())
         # A cost within ftol leaves a weak parameter far out, so ftol bounds the step too.
         self.f_steps = cbrt(self.ftol * self.ftol)
+        self.watched = self.creeping = self.held = 0
+        self.held_limit = 4
         self.wait, self.patience, self.vanishing = 0, 1, 1e-6 * self.model.length
 
     cdef int passed(self, int reason, double quantity, double threshold) noexcept nogil:
@@ -56,13 +59,30 @@ cdef class Stopping:
                 if self.vanishes(j):
                     self.vanishing = 1e-6 * self.model.length
                     return VANISHING
-        if not self.may_have_converged():
-            return GOING
-        if self.step.newton() and self.model.solver.exact:
-            reason = self.judge_newton_step()
-        if reason == GOING and not self.model.solver.cheap:
+        if self.may_have_converged():
+            if self.step.newton() and self.model.solver.exact:
+                reason = self.judge_newton_step()
             self.wait, self.patience = self.patience // 2, self.patience + 1
-        return reason
+        return reason or self.watch_progress()
+
+    cdef int watch_progress(self) noexcept nogil:
+        """Steps can keep succeeding and get nowhere."""
+        cdef double progress = fabs(self.model.progress), move = self.model.last_move
+        if self.watched == self.model.limits.nit:
+            return GOING
+        self.watched = self.model.limits.nit
+        self.creeping = self.creeping + 1 if (
+            move <= smaller(self.xtol, 1e-8) and progress < 0.1
+            or progress <= self.ftol and move <= self.f_steps) else 0
+        self.held = self.held + 1 if (
+            self.model.cosine > 0.3 and progress < 1e-3 * self.model.cosine ** 2) else 0
+        if self.creeping > CREEPING:
+            self.creeping = 0
+            return STALLED
+        if self.held > self.held_limit:
+            self.held, self.held_limit = 0, 2 * self.held_limit
+            return HELD
+        return GOING
 
     cdef bint vanishes(self, Py_ssize_t j) noexcept nogil:
         """Whether a parameter may be on its way to zero, where no relative test would end."""
@@ -80,7 +100,7 @@ cdef class Stopping:
             fabs(self.model.progress) <= 100 * self.ftol or self.model.cosine <= self.gtol
             or self.model.length <= larger(self.xtol * self.model.start_length,
                                            100 * self.model.rounding)
-            or self.model.limits.nit > 0 and self.relative_step() <= sqrt(self.xtol))
+            or self.model.last_move <= sqrt(self.xtol))
 
     cdef double relative_step(self) noexcept nogil:
         """The largest move of a parameter, as a fraction of its size."""

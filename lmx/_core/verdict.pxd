@@ -15,7 +15,8 @@ cdef class Verdict:
     cdef Stopping stopping
     cdef Search search
     cdef Probes probes
-    cdef double polished  # |J d|^2 of the last step taken below the rounding of the cost
+    # |J d|^2 and the relative size of the last step taken below the rounding of the cost.
+    cdef double polished, polished_move
     cdef int rescues
     cdef Py_ssize_t fewest_dead  # the least loss of rank seen in this run
     cdef bint returned           # to the first answer, after a second run did worse

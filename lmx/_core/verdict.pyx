@@ -4,12 +4,13 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BRACKETED, FATOL, FLAT, GATOL, GOING,
-                               INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED, VANISHING, ZERO)
+                               HELD, INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED,
+                               VANISHING, ZERO)
 from lmx._core.model cimport Point
 from lmx._core.probes cimport BLOCKED, CONTRADICTED, LEVEL, LOWER, new_probes
 from lmx._core.search cimport Search
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport larger, largest
+from lmx._linalg.vector cimport larger, largest, smaller
 
 cdef int RESCUES = 12
 
@@ -29,7 +30,8 @@ cdef class Verdict:
     """
 
     cdef void restart(self) noexcept nogil:
-        self.polished, self.rescues, self.fewest_dead = INFINITY, 0, self.model.n + 1
+        self.polished = self.polished_move = INFINITY
+        self.rescues, self.fewest_dead = 0, self.model.n + 1
         self.returned = self.search.cautious = self.probes.met_plateau = False
 
     cdef void note_rank(self) noexcept nogil:
@@ -38,11 +40,16 @@ cdef class Verdict:
     cdef int review(self, int reason) except -1 nogil:
         if reason == VANISHING:
             return self.try_zero()
+        if reason == HELD:
+            self.probes.set_threshold(self.stopping.ftol)
+            return self.resume() if self.probes.free_held_axis() == LOWER else GOING
         if reason == ZERO or reason == FATOL or reason == FLAT or MAX_NFEV <= reason < STALLED:
             return reason
         if self.stopping.published or reason == GATOL:
             if reason == GATOL and largest(self.model.norms) == 0:
                 return self.rule_out_traps(reason)
+            if reason == GATOL and self.model.current.cost > self.model.start_cost:
+                return ABOVE_START
             return reason
         if reason == ROUNDING and self.polish():
             return GOING
@@ -73,11 +80,13 @@ cdef class Verdict:
     cdef int polish(self) except -1 nogil:
         """The cost can no longer judge a step, but steps that keep shrinking still gain digits."""
         cdef double rounding = 8 * self.model.length * self.model.rounding
-        if not (self.step.curvature < 0.8 * self.polished and not self.model.spent()
-                and self.stopping.relative_step() < 1
-                and self.model.place(self.model.current.x, self.step.d, 1)):
+        cdef double move = self.stopping.relative_step()
+        if not ((self.step.curvature < 0.8 * self.polished or move < 0.5 * self.polished_move)
+                and (move < 1 or move < 1e3 and self.is_solved()) and not self.model.spent()
+                and self.model.place(self.model.current.x, self.step.d, 1 / larger(move, 1))):
             return False
-        self.polished = self.step.curvature
+        self.polished = smaller(self.polished, self.step.curvature)
+        self.polished_move = smaller(self.polished_move, move)
         return (self.model.evaluate() and self.model.decrease() >= -rounding
                 and self.model.trial.cost <= self.model.start_cost and self.model.advance())
 
@@ -85,8 +94,8 @@ cdef class Verdict:
         """No step descends. That is a minimum only if noise or curvature accounts for it."""
         cdef double promised = INFINITY, cost = self.model.current.cost, noise
         cdef int finding = LEVEL
-        if self.model.length <= 4 * self.model.rounding and self.model.solver.exact:
-            return ROUNDING
+        if self.model.length <= 4 * self.model.rounding:
+            return GOING if self.step.newton() and self.polish() else ROUNDING
         if self.model.derivative.refine():
             return self.resume_with_new_jacobian()
         self.probes.set_threshold(self.stopping.ftol)
@@ -186,7 +195,7 @@ cdef class Verdict:
         self.rescues += 1
         if not self.model.advance():
             return NONFINITE
-        self.polished = INFINITY
+        self.polished = self.polished_move = INFINITY
         self.search.restart()
         return GOING if self.rescues <= RESCUES else STALLED
 
@@ -195,6 +204,6 @@ cdef class Verdict:
             return self.model.spent()
         if not self.model.relinearize():
             return BAD_JACOBIAN
-        self.polished = INFINITY
+        self.polished = self.polished_move = INFINITY
         self.search.restart()
         return GOING

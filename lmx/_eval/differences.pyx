@@ -129,11 +129,11 @@ cdef class Differences(Derivative):
             h, bend = self.stencil.steps[j], self.stencil.bends[j]
             large = not self.given and self.stencil.changes[j] > LARGE * self.extent
             if not isfinite(self.stencil.norms[j]):
-                self.notes[j], self.missed[j] = STRAIGHT, -1
+                self.missed[j] = -1
                 self.stencil.schemes[j] = FORWARD
                 self.stencil.steps[j] = copysign(larger(fabs(h) * (1e-3 if attempt % 2 else 1),
                                                         4 * DBL_EPSILON * fabs(x[j])), -h)
-            elif self.missed[j] != 0 or not large or self.precision > DBL_EPSILON:
+            elif self.missed[j] > 0 or not large or self.precision > DBL_EPSILON:
                 self.stencil.schemes[j] = DONE
             elif self.stencil.schemes[j] == FORWARD and self.notes[j] == UNCHECKED:
                 self.stencil.schemes[j], self.notes[j] = CENTRAL, STRAIGHT

@@ -16,6 +16,7 @@ class Reason(NamedTuple):
 REASONS = (
     Reason("going", 0, 5, "The solve has not ended."),
     Reason("vanishing", 0, 5, "The solve has not ended."),
+    Reason("held", 0, 5, "The solve has not ended."),
     Reason("zero", 1, 4, "The residual is zero."),
     Reason("fatol", 2, 1, "`fatol` termination condition is satisfied: |f| = %.1e <= %.1e."),
     Reason("gatol", 1, 4, "`gatol` termination condition is satisfied: |g| = %.1e <= %.1e."),

@@ -46,7 +46,7 @@ GLOBALIZATIONS = {
     "armijo": Part(Armijo, theta=(0.0, THETA), alpha=(1.0, POSITIVE), rho=(0.5, FRACTION),
                    sigma=(1e-2, FRACTION)),
     "wolfe": Part(Wolfe, contraction=(0.9, FRACTION), sigma1=(1e-4, "(0, 0.5)"),
-                  sigma2=(0.9, FRACTION)),
+                  sigma2=(0.9, FRACTION), watchdog=(50, NONNEGATIVE)),
     "ratio": Part(RatioTest, theta=(0.0, THETA)),
 }
 
@@ -93,7 +93,7 @@ METHODS = {
     "lm-fy": Method(RESIDUAL, "armijo", AFV),
     "lm-f": Method(GRADIENT, "none", AAFV),
     "levmar": Method(GRADIENT, "ratio", AFV),
-    "lmm": Method(GRADIENT, "wolfe", ZCM, aliases={"eta": "contraction"}),
+    "lmm": Method(GRADIENT, "none", ZCM),
     "zhao-fan": Method(GRADIENT, "ratio", BDK, multiplier=BAND, aliases={"eta": "accept"}),
 }
 

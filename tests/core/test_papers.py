@@ -31,7 +31,7 @@ CASES = [
     ("lm-fy", {}, partial(papers.armijo, rule=lambda k, h, g: h, theta=0)),
     ("lm-f", {}, partial(papers.local, rule=lambda k, h, g: g)),
     ("levmar", {}, partial(papers.trust, rule=lambda k, h, g: g, theta=0)),
-    ("lmm", {"delta": 0.5}, partial(papers.wolfe, rule=lambda k, h, g: g**0.5)),
+    ("lmm", {"delta": 0.5}, partial(papers.local, rule=lambda k, h, g: g**0.5)),
     ("zhao-fan", {}, papers.zhao_fan),
     ("lm-yf", {"globalization": "none"}, partial(papers.local, rule=lambda k, h, g: h * h)),
     ("lmar", {"globalization": "armijo", "theta": 0.3},
@@ -68,8 +68,7 @@ def test_iterates_match_the_transcription(method, options, transcription, name, 
     ("almm", 1.5, {1: (3.1845e-5, 2.5477e-4), 2: (7.7713e-10, 6.2174e-9)}),
     ("almm", 2, {1: (4.5185e-5, 3.6159e-4), 2: (1.5793e-9, 1.2639e-8)})])
 def test_table_1_of_zheng_chen_and_ma(method, delta, rows):
-    history = published(problems.get("nonisolated"), method, delta=delta, gatol=1e-10,
-                        globalization="none").history
+    history = published(problems.get("nonisolated"), method, delta=delta, gatol=1e-10).history
     for k, row in rows.items():
         assert_allclose([abs(history["x"][k, 0]), history["gradient_norm"][k]], row, rtol=1e-4)
 
@@ -123,7 +122,7 @@ def test_each_method_fits_with_the_ordinary_tolerances(method, storage):
 
 def test_wolfe_steps_meet_both_conditions():
     problem = problems.get("rosenbrock")
-    points = published(problem, "lmm", problem.start(10), sigma2=0.1).history["x"]
+    points = published(problem, "almm", problem.start(10), sigma2=0.1, watchdog=0).history["x"]
     searched = 0
     for x, y in zip(points[:-1], points[1:], strict=True):
         before, after = problem.fun(x), problem.fun(y)

@@ -1,0 +1,54 @@
+import importlib.metadata
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lmx
+
+PACKAGE = Path(lmx.__file__).parent
+LAYERS = ["_optional", "_checks", "_linalg", "_eval", "_core", "_methods", "_front", "problems",
+          "profiles", "networks"]
+
+
+def python(code, folder):
+    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+
+
+def test_import_loads_no_optional_dependency(tmp_path):
+    loaded = python("import sys, lmx; lmx.networks, lmx.problems, lmx.profiles; print(*sys.modules)",
+                    tmp_path).stdout.split()
+    assert "lmx.networks" in loaded
+    assert not {"libsbml", "cobra", "matplotlib", "tqdm", "sksparse", "numba", "pandas"} & {*loaded}
+
+
+def test_a_missing_extra_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tqdm.auto", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[progress\]"'):
+        lmx.least_squares(lambda x: x, [1], options={"progress": True})
+
+
+def test_the_unbuilt_tree_says_what_to_do(tmp_path):
+    (tmp_path / "lmx").mkdir()
+    shutil.copy(PACKAGE / "__init__.py", tmp_path / "lmx")
+    assert "not compiled" in python("import lmx", tmp_path).stderr
+
+
+def test_version_and_types():
+    assert lmx.__version__ == importlib.metadata.version("lmx")
+    assert (PACKAGE / "py.typed").exists()
+    for module in PACKAGE.glob("*/*.so"):
+        assert module.with_name(module.name.split(".")[0] + ".pyi").exists()
+
+
+def test_imports_go_one_way():
+    source = Path(__file__).parents[2] / "lmx"
+    files = [file for file in (source if source.is_dir() else PACKAGE).glob("*/*.p[yx]*")
+             if file.suffix != ".pyc"]
+    assert len(files) > 50
+    for file in files:
+        for layer in re.findall(r"^\s*from lmx\.(\w+)", file.read_text(), re.MULTILINE):
+            assert LAYERS.index(layer) <= LAYERS.index(file.parent.name), file

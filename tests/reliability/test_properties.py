@@ -1,0 +1,84 @@
+"""What holds for every method, Jacobian, bound and loss."""
+
+import gc
+import itertools
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from common import PAPER_METHODS, STORAGES, Spy, noisy, slopes, stored
+from numpy.testing import assert_allclose, assert_array_equal
+from random_fits import exact_jacobian, first_order_error, random_fit
+
+import lmx
+
+METHODS = ["auto", *PAPER_METHODS]
+SOURCES = ["2-point", "3-point", *STORAGES]
+
+
+def solve(seed, method, source, fun=None, jac=None):
+    model, x0, keywords = random_fit(seed)
+    jac = stored(jac or exact_jacobian(model), source) if source in STORAGES else source
+    return lmx.least_squares(fun or model, x0, jac, method=method, max_nfev=150, **keywords)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("method", METHODS)
+def test_invariants(method, source):
+    first = 1000 + 16 * (METHODS.index(method) * len(SOURCES) + SOURCES.index(source))
+    for seed in range(first, first + 16):
+        model, x0, keywords = random_fit(seed)
+        fun, jac = Spy(model), Spy(exact_jacobian(model))
+        result = solve(seed, method, source, fun, jac)
+        lower, upper = keywords.get("bounds", (-np.inf, np.inf))
+
+        assert result.cost <= lmx.least_squares(model, x0, max_nfev=1, **keywords).cost
+        assert all(((lower <= x) & (x <= upper)).all() for x in fun.points + jac.points)
+        assert result.ncalls == len(fun.points) and result.nfev <= 150
+        assert source not in STORAGES or (result.nfev, result.njev) == (result.ncalls,
+                                                                        len(jac.points))
+
+        there = lmx.least_squares(model, result.x, jac.function, max_nfev=1, **keywords)
+        size = abs(there.jac).max()
+        assert_array_equal(result.fun, model(result.x))
+        assert result.cost == there.cost
+        assert_allclose(result.jac @ np.eye(len(x0)), there.jac, atol=1e-4 * size)
+        assert_allclose(result.grad, there.grad, atol=1e-4 * abs(jac.function(result.x)).max())
+        assert result.optimality <= abs(result.grad).max()
+        assert_array_equal(result.active_mask, 1 * (result.x == upper) - (result.x == lower))
+
+        assert result.success == (result.status > 0)
+        assert not result.success or first_order_error(model, result.x, **keywords) < 1e-3, seed
+        again = solve(seed, method, source)
+        assert (list(again.x), again.ncalls) == (list(result.x), result.ncalls)
+
+
+def test_eight_threads_match_the_serial_results():
+    cases = list(itertools.product(range(12), ["auto", "lmls"], SOURCES))
+    with ThreadPoolExecutor(8) as pool:
+        threaded = list(pool.map(lambda case: solve(*case), cases))
+    for case, result in zip(cases, threaded, strict=True):
+        assert_array_equal(result.x, solve(*case).x)
+
+
+def test_memory_stays_flat():
+    def work(count):
+        for k in range(count):
+            lmx.least_squares(lambda x: x * x - 2, [1.0])
+            if k % 100 == 0:
+                lmx.least_squares(noisy, [1, 1], stored(slopes, "sparse"), (0, 2), "lmls",
+                                  loss="huber", options={"history": True})
+                lmx.least_squares_batch(lambda x: x * x - 2, np.ones((3, 1)))
+                with pytest.raises(ZeroDivisionError):
+                    lmx.least_squares(lambda x: x if x[0] == 1 else 1 / 0, [1.0])
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    work(200)
+    tracemalloc.start()
+    try:
+        before, after = work(1000), work(100_000)
+    finally:
+        tracemalloc.stop()
+    assert after - before < 200_000  # bytes: one leaked object a solve would be ten times that
