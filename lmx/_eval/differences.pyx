@@ -12,7 +12,7 @@ from lmx._linalg.arena cimport Arena, read_vector
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport clip, fill, larger, norm, smaller
 
-cdef Py_ssize_t ROUNDS = 8
+cdef Py_ssize_t ROUNDS = 10
 cdef double RESOLVED = 1e3  # a change below this many roundings has too few digits
 cdef double LARGE = 1e-4    # a change above this part of the first residual may not be linear
 cdef double BENT = 1e-3     # slopes that differ by more than this mean a step too long
@@ -112,13 +112,13 @@ cdef class Differences(Derivative):
                     fill(self.stencil.values, NAN)
                 break
             self.stencil.sweep(x, f)
-            if self.scheme == COMPLEX or not (self.retry_unsound(x, attempt)
+            if self.scheme == COMPLEX or not (self.retry_unsound(x, f)
                                               or self.retry_unresolved(x, f)):
                 break
         self.stencil.publish()
         return 0
 
-    cdef bint retry_unsound(self, const double[::1] x, Py_ssize_t attempt) noexcept nogil:
+    cdef bint retry_unsound(self, const double[::1] x, const double[::1] f) noexcept nogil:
         """Ask again for the columns that left the domain, or whose step may be too long."""
         cdef Py_ssize_t j
         cdef bint again = False, large
@@ -127,12 +127,13 @@ cdef class Differences(Derivative):
             if self.stencil.schemes[j] == DONE:
                 continue
             h, bend = self.stencil.steps[j], self.stencil.bends[j]
-            large = not self.given and self.stencil.changes[j] > LARGE * self.extent
+            large = not self.given and (
+                self.stencil.changes[j] > LARGE * self.extent
+                or bend > 0.3 and self.stencil.changes[j] > 100 * LARGE * norm(f))
             if not isfinite(self.stencil.norms[j]):
-                self.missed[j] = -1
-                self.stencil.schemes[j] = FORWARD
-                self.stencil.steps[j] = copysign(larger(fabs(h) * (1e-3 if attempt % 2 else 1),
-                                                        4 * DBL_EPSILON * fabs(x[j])), -h)
+                h *= -1e-3 if self.missed[j] < 0 else -1  # the other side first, then nearer
+                self.missed[j], self.notes[j], self.stencil.schemes[j] = -1, UNCHECKED, FORWARD
+                self.stencil.steps[j] = copysign(larger(fabs(h), 4 * DBL_EPSILON * fabs(x[j])), h)
             elif self.missed[j] > 0 or not large or self.precision > DBL_EPSILON:
                 self.stencil.schemes[j] = DONE
             elif self.stencil.schemes[j] == FORWARD and self.notes[j] == UNCHECKED:

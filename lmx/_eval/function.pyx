@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmx._linalg.formats import numeric_array
+from lmx._linalg.formats import as_vector, numeric_array
 from lmx._linalg.matrix import ShapeError
 
 cimport numpy as cnp
@@ -25,7 +25,7 @@ cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept:
 
 
 def as_residual(value):
-    array = np.atleast_1d(numeric_array(value, "fun"))
+    array = np.atleast_1d(numeric_array(as_vector(value), "fun"))
     if array.ndim != 1:
         raise ShapeError(f"`fun` must return at most 1-d array_like, not shape {array.shape}.")
     return array

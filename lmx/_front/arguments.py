@@ -11,7 +11,7 @@ from scipy.optimize import Bounds
 
 from lmx import _checks
 from lmx._linalg.arena import finite_vector
-from lmx._linalg.formats import checked_csr, numeric_array, real_array
+from lmx._linalg.formats import as_vector, checked_csr, numeric_array, real_array
 
 Vector = NDArray[np.float64]
 Box = tuple[Vector, Vector]
@@ -26,8 +26,8 @@ def start_vector(x0: Any, name: str = "x0", flatten: bool = False) -> Vector:
     vector = finite_vector(x0)
     if vector is not None:
         return vector
-    array = np.array(real_array(x0, name), ndmin=1, order="C")
-    if array.ndim > 1 and not (flatten or (isinstance(x0, np.matrix) and 1 in x0.shape)):
+    array = np.array(real_array(as_vector(x0), name), ndmin=1, order="C")
+    if array.ndim > 1 and not flatten:
         raise ValueError(f"`{name}` must have at most 1 dimension, not shape {array.shape}.")
     if array.size == 0:
         raise ValueError(f"`{name}` must not be empty.")
@@ -38,7 +38,7 @@ def start_vector(x0: Any, name: str = "x0", flatten: bool = False) -> Vector:
 
 def positive_vector(value: Any, name: str, n: int) -> Vector:
     """One positive number for each parameter, from one or n."""
-    array = real_array(value, name)
+    array = real_array(as_vector(value), name)
     if not (np.isfinite(array).all() and (array > 0).all()):
         raise ValueError(f"`{name}` must hold positive, finite numbers.")
     if array.shape not in ((), (1,), (n,)):
@@ -52,7 +52,7 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         bounds = [side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub)]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements, or be a `Bounds`.")
-    lower, upper = (real_array(side, "bounds") for side in bounds)
+    lower, upper = (real_array(as_vector(side), "bounds") for side in bounds)
     if lower.shape not in ((), (n,)) or upper.shape not in ((), (n,)):
         raise ValueError(f"Inconsistent shapes between bounds and `x0`: `bounds` has "
                          f"{lower.shape} and {upper.shape}, for {n} parameters.")

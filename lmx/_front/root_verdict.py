@@ -36,8 +36,8 @@ def is_root(result: Any, reason: Reason, loop: Loop, x0: Vector, xtol: float) ->
     near = np.array([function(x + k * step) for k in range(1, 9)])
     result.ncalls += len(near)
     with np.errstate(all="ignore"):
-        noise = np.sort(abs(np.diff(near, 4, axis=0)), axis=0)[1]
-    return bool((abs(result.fun) <= 2 * noise[:len(unmet)])[unmet].all())
+        noise = abs(np.diff(near, 4, axis=0)).max(axis=0)
+    return bool((abs(result.fun) <= noise[:len(unmet)])[unmet].all())
 
 
 def _spread(jacobian: Any, slack: Vector) -> Vector:

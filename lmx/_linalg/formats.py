@@ -1,5 +1,6 @@
 """Turning what users pass as arrays and sparse matrices into clean ones."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def numeric_array(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
+def as_vector(value: Any) -> Any:
+    """An `np.matrix` cannot have one dimension, so a row or a column of one stands for that."""
+    return value.A1 if isinstance(value, np.matrix) and 1 in value.shape else value
+
+
 def real_array(value: Any, name: str) -> NDArray[np.float64]:
     """A float64 array, which may be `value` itself."""
     array = numeric_array(value, name)
@@ -38,7 +44,7 @@ def checked_csr(matrix: Any, name: str) -> Any:
         raise ValueError(f"`{name}` must have two dimensions, not {matrix.ndim}.")
     _check_structure(matrix, name)
     if not matrix.dtype.isnative:
-        matrix = matrix.copy()
+        matrix = copy.copy(matrix)
         matrix.data = matrix.data.astype(matrix.dtype.newbyteorder("="))
     if matrix.format != "csr":
         matrix = matrix.tocsr()

@@ -46,7 +46,7 @@ GLOBALIZATIONS = {
     "armijo": Part(Armijo, theta=(0.0, THETA), alpha=(1.0, POSITIVE), rho=(0.5, FRACTION),
                    sigma=(1e-2, FRACTION)),
     "wolfe": Part(Wolfe, contraction=(0.9, FRACTION), sigma1=(1e-4, "(0, 0.5)"),
-                  sigma2=(0.9, FRACTION), watchdog=(50, NONNEGATIVE)),
+                  sigma2=(0.99, FRACTION), watchdog=(50, NONNEGATIVE)),
     "ratio": Part(RatioTest, theta=(0.0, THETA)),
 }
 

@@ -32,7 +32,9 @@ class Continuation:
         (x, arrived), dynamics.plain.needs_width = dynamics.project(x), False
         peak, first_balanced, dt, move = x, None, np.nan, np.inf
         longest, waited, creeping = 0.0, 0, 0
-        while arrived and waited <= _PATIENCE * (4 if flows else 1):
+        if not arrived or (record.balances and record.spent):
+            return False
+        while waited <= _PATIENCE * (4 if flows else 1):
             c, rates, peak = np.exp(x), dynamics.kinetics.rates(x), np.maximum(peak, x)
             gross, extinct = dynamics.gross(rates), self._extinct(x, peak)
             point = np.where(extinct, -np.inf, x)

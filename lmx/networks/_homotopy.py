@@ -5,12 +5,11 @@ does: the forces around the cycles are scaled by t, from 0 to 1, and the curve o
 is followed by its arc length, so that it may fold (Keller, 1977).
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lmx.networks._dynamics import Dynamics
 from lmx.networks._inputs import Vector
+from lmx.networks._record import Record
 
 # Corrections of ln c: one that is close enough, the usual first one, and the most.
 _CLOSE, _AIM, _LIMIT = 0.1, 0.4, 1.5
@@ -18,11 +17,10 @@ _CORRECTIONS = 5
 
 
 class Homotopy:
-    """`floor` is the least inertia. `count` is called for each factorisation, and False ends it."""
+    """`floor` is the least inertia. Each factorisation is a step in `record`."""
 
-    def __init__(self, dynamics: Dynamics, forces: Vector, floor: float,
-                 count: Callable[[Vector], bool]) -> None:
-        self.dynamics, self.forces, self.floor, self.count = dynamics, forces, floor, count
+    def __init__(self, dynamics: Dynamics, forces: Vector, floor: float, record: Record) -> None:
+        self.dynamics, self.forces, self.floor, self.record = dynamics, forces, floor, record
 
     def follow(self, x: Vector, steps: int = 200) -> Vector | None:
         """The end of the curve that starts at the equilibrium x, or None if it is lost."""
@@ -47,7 +45,8 @@ class Homotopy:
     def _correct(self, point: Vector, normal: Vector) -> tuple[Vector, Vector, float] | None:
         """The point of the curve, the curve's direction there, and how far off the guess was."""
         sizes = [np.inf]
-        while len(sizes) <= _CORRECTIONS and self.count(point[:-1]):
+        while len(sizes) <= _CORRECTIONS and not self.record.spent:
+            self.record.add(self.dynamics.kinetics, point[:-1], candidate=False)
             correction, direction = self._newton(point, normal)
             size = abs(correction).max()
             if not size < min(_LIMIT, 1.5 * sizes[-1]):
@@ -61,7 +60,8 @@ class Homotopy:
     def _newton(self, point: Vector, normal: Vector) -> tuple[Vector, Vector]:
         """The step to the curve at right angles to `normal`, and the curve's direction."""
         x, t, dynamics, half = point[:-1], point[-1], self.dynamics, self.forces / 2
-        forward, reverse = rates = dynamics.kinetics.rates(x) * np.exp(np.outer([t - 1, 1 - t], half))
+        rates = dynamics.kinetics.rates(x) * np.exp(np.outer([t - 1, 1 - t], half))
+        forward, reverse = rates
         dynamics.prepare(np.exp(x), rates, np.inf, self.floor)
         step = np.r_[dynamics.respond(forward, reverse, mend_totals=True), 0]
         direction = np.r_[dynamics.respond(forward * half, -reverse * half), 1]

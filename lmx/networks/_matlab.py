@@ -14,6 +14,8 @@ from lmx.networks._network import Network
 
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _SPARSE, _OPAQUE = 1, 5, 17
+_CONTAINERS = {_CELL: 0, 2: 2, 3: 3, 16: 0}  # and the elements that precede their matrices
 _DEEPEST = 50
 
 
@@ -23,7 +25,8 @@ def read_matlab(data: bytes, limit: int) -> Network:
         raise ValueError("it is a version 7.3 file. In MATLAB, save it with '-v7'.")
     order = "<" if data[126:128] == b"IM" else ">"
     data = _inflated(data, order, limit)
-    _check_elements(memoryview(data)[128:], order, 0)
+    for element in _elements(memoryview(data)[128:], order):
+        _check_matrix(*element, order)
     try:
         variables = scipy.io.loadmat(io.BytesIO(data))
     except Exception as error:  # SciPy's reader has no one type for damage
@@ -54,29 +57,49 @@ def _inflated(data: bytes, order: str, limit: int) -> bytes:
     return bytes(out)
 
 
-def _check_elements(data: memoryview, order: str, depth: int) -> None:
-    """SciPy's reader trusts types and sizes, and a wrong one can crash it."""
-    place = count = 0
+def _require(sound: Any) -> None:
+    if not sound:
+        raise ValueError("it is a damaged or incomplete .mat file.")
+
+
+def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    """The type and the bytes of each element."""
+    place, found = 0, []
     while place + 8 <= len(data):
         kind, size = struct.unpack_from(order + "II", data, place)
-        small = kind >> 16  # the length of data that are packed into the tag
-        kind, body = kind & 0xFFFF, data[place + 8:place + 8 + (0 if small else size)]
-        sound = small <= 4 if small else len(body) == size
-        if depth and count == 1 and kind == 5 and sound:  # the dimensions
-            sound = _has_room(data, body, order)
-        if not (sound and depth < _DEEPEST and (kind in _DATA_TYPES or kind == _MATRIX)):
-            raise ValueError("it is a damaged or incomplete .mat file.")
-        if kind == _MATRIX:
-            _check_elements(body, order, depth + 1)
-        place, count = place + 8 + len(body) + -len(body) % 8, count + 1
+        if kind >> 16:  # a short element, packed into its tag
+            kind, size, start, end = kind & 0xFFFF, kind >> 16, place + 4, place + 8
+        else:
+            start, end = place + 8, place + 8 + size + -size % 8
+        _require(start + size <= min(end, len(data)) and (kind in _DATA_TYPES or kind == _MATRIX))
+        found.append((kind, data[start:start + size]))
+        place = end
+    return found
 
 
-def _has_room(matrix: memoryview, dimensions: memoryview, order: str) -> bool:
-    """Whether a matrix has at least a byte for each of its entries, or is sparse."""
-    shape = np.frombuffer(dimensions[:len(dimensions) // 4 * 4], order + "i4").astype(float)
-    is_sparse = struct.unpack_from(order + "I", matrix, 8)[0] & 0xFF == 5
-    return bool((shape >= 0).all() and (shape.max(initial=0) < 1e7 if is_sparse
-                                        else shape.prod() <= len(matrix)))
+def _check_matrix(kind: int, body: memoryview, order: str, depth: int = 0) -> None:
+    """SciPy's reader trusts types and sizes, and a wrong one can crash it."""
+    _require(kind == _MATRIX and depth < _DEEPEST)
+    if not body:
+        return
+    parts = _elements(body, order)
+    _require(len(parts) >= 3 and parts[0][0] == 6 and len(parts[0][1]) == 8)
+    (flags,) = struct.unpack_from(order + "I", parts[0][1])
+    form, is_complex, rest = flags & 0xFF, bool(flags & 0x800), parts[3:]
+    inner = [part for part in rest if part[0] == _MATRIX]
+    for part in inner:
+        _check_matrix(*part, order, depth + 1)
+    if form == _OPAQUE:
+        return _require(len(parts) == 5 and rest[1:] == inner)
+    _require(parts[1][0] in (5, 6) and len(parts[1][1]) in range(8, 129, 4))
+    shape = np.frombuffer(parts[1][1], order + "i4").astype(float)
+    _require((shape >= 0).all() and (shape.max() < 1e7 if form == _SPARSE
+                                     else shape.prod() <= len(body)))
+    if form in _CONTAINERS:
+        _require(len(rest) >= _CONTAINERS[form] and rest[_CONTAINERS[form]:] == inner)
+        _require(form != _CELL or len(inner) == shape.prod())
+    else:
+        _require(not inner and len(rest) == (3 if form == _SPARSE else 1) + is_complex)
 
 
 def _names(cells: Any) -> list[str] | None:

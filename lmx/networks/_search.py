@@ -48,11 +48,6 @@ def _find(continuation: Continuation, x: Vector) -> bool:
     dynamics, record = continuation.dynamics, continuation.record
     if continuation.flows:
         return continuation.run(x) or (not continuation.ran_away and _minimize(continuation))
-
-    def count(point: Vector) -> bool:
-        record.add(dynamics.kinetics, point, candidate=False)
-        return not record.spent
-
     equilibrium, forces = dynamics.nearest_equilibrium(x)
     if abs(forces).max() <= 1e-12 * (1 + abs(np.log(dynamics.network._constants)).max()):
         equilibrium, arrived = dynamics.project(equilibrium)
@@ -63,7 +58,7 @@ def _find(continuation: Continuation, x: Vector) -> bool:
         return True
     equilibrium = dynamics.project(equilibrium)[0]
     for floor in (1e-24, 1e-29, 1e-26):  # a curve lost at one floor is often kept at another
-        end = Homotopy(dynamics, forces, floor, count).follow(equilibrium)
+        end = Homotopy(dynamics, forces, floor, record).follow(equilibrium)
         if end is not None and (continuation.run(end, _NEWTON) or record.lowest <= continuation.tol):
             return True
     return _minimize(continuation)

@@ -121,8 +121,8 @@ def test_each_method_fits_with_the_ordinary_tolerances(method, storage):
 
 
 def test_wolfe_steps_meet_both_conditions():
-    problem = problems.get("rosenbrock")
-    points = published(problem, "almm", problem.start(10), sigma2=0.1, watchdog=0).history["x"]
+    problem = problems.singular(problems.get("rosenbrock"))
+    points = published(problem, "almm", sigma2=0.1, watchdog=0).history["x"]
     searched = 0
     for x, y in zip(points[:-1], points[1:], strict=True):
         before, after = problem.fun(x), problem.fun(y)

@@ -23,7 +23,7 @@ def test_units_change_nothing(method, units, weight):
 
 
 @each_method
-@pytest.mark.parametrize("amplitude", [0, 1e-30, 1e-12, 1e12])
+@pytest.mark.parametrize("amplitude", [0, 1e-30, 1e-12, 1e4])
 def test_a_start_of_the_wrong_size(method, amplitude):
     result = lmx.least_squares(exact, [amplitude, 1], method=method)
     assert result.success

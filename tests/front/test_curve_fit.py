@@ -34,7 +34,7 @@ def test_inactive_bounds_and_foreign_keywords_change_nothing(method):
 @pytest.mark.parametrize("model, lost", [
     (lambda t, a, k, b: decay(t, a, k), [False, False, True]),
     (lambda t, a, k, b: decay(t, a * b, k), [True, False, True]),
-    (lambda t, a, k, b: decay(t, a, k + 1e6 * (b - 1)), [False, True, True])])
+    (lambda t, a, k, b: decay(t, a, k + 3 * b - 3), [False, True, True])])
 def test_only_unidentifiable_parameters_are_infinite(model, lost):
     with pytest.warns(lmx.OptimizeWarning, match="Covariance"):
         variances = np.diag(lmx.curve_fit(model, T, Y)[1])

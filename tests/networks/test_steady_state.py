@@ -157,7 +157,7 @@ def test_prepare_says_what_it_set_aside_and_why():
     (lambda: steady_state(CYCLE, {"Q": 1}), "'Q'"), (lambda: steady_state(CYCLE, {"B": -1}), "'B'"),
     (lambda: steady_state(CYCLE, method="newton"), "`method`"),
     (lambda: steady_state(CYCLE, tol=0), "`tol`"),
-    (lambda: steady_state(CYCLE, conserved=([[1, 0, 0, 0, 0]], [1])), "row 0.*'r0'"),
+    (lambda: steady_state(CYCLE, conserved=([[1, 0, 0, 0, 0]], [1])), "row 0.*'r[02]'"),
     (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0]], [1])), "1 of the network's 2"),
     (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [1, -1])), "No pos"),
     (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [-2, 1])), "No pos"),

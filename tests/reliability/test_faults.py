@@ -49,7 +49,7 @@ class Faulty:
     ("lmar", {})])
 def test_no_fault_yields_a_false_success(method, keywords, target, source, fault, lasting,
                                          record_property):
-    for at in range(1, 200):
+    for at in range(1 + (lasting and fault == "shape"), 200):  # else it is merely another problem
         faulty = Faulty(noisy if target == "fun" else slopes, FAULTS[fault], at, lasting)
         fun, jac = (faulty, slopes) if target == "fun" else (noisy, faulty)
         try:

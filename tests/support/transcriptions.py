@@ -75,7 +75,7 @@ def wolfe(fun, jac, x, rule):
             there = fun(x + t * d)
             if not there @ there <= h @ h + 1e-4 * t * slope:
                 high = t
-            elif there @ jac(x + t * d) @ d < 0.9 * slope:
+            elif there @ jac(x + t * d) @ d < 0.99 * slope:
                 low = t
             else:
                 break

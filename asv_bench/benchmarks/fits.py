@@ -1,0 +1,140 @@
+"""Whole solves: time, memory, calls and digits."""
+
+import tracemalloc
+
+import numpy as np
+import scipy.optimize
+
+import lmx
+
+from .measure import best_times, require_data, speedup
+from .models import (
+    START,
+    TIMES,
+    Diffusion,
+    Regression,
+    compile_callback,
+    decay,
+    decay_values,
+    noisy_decays,
+)
+from .reference_data import nist_runs
+
+
+def _solve(problem, jac="jac", module=lmx, **keywords):
+    result = module.least_squares(problem.fun, problem.x0, getattr(problem, jac), **keywords)
+    assert module is not lmx or abs(result.x - problem.truth).max() < 1e-2
+    return result
+
+
+class Small:
+    def setup(self):
+        self.data = noisy_decays(100)[1]
+
+    def time_least_squares(self, module=lmx):
+        for y in self.data:
+            module.least_squares(lambda p, y: decay(TIMES, *p) - y, START, args=(y,), method="lm")
+
+    def time_curve_fit(self, module=lmx):
+        for y in self.data:
+            module.curve_fit(decay, TIMES, y, START)
+
+    def track_least_squares_speedup(self):
+        return speedup(self.time_least_squares, lambda: self.time_least_squares(scipy.optimize), 7)
+
+    def track_curve_fit_speedup(self):
+        return speedup(self.time_curve_fit, lambda: self.time_curve_fit(scipy.optimize), 7)
+
+
+class Large:
+    PROBLEMS = {"dense": (lambda: Regression(20_000, 100), "jac"),
+                "grid 100": (lambda: Diffusion(100), "jac"),
+                "grid 300": (lambda: Diffusion(300), "jac"),
+                "matrix-free million": (lambda: Diffusion(1_000_000, 1, 1), "operator")}
+    params = list(PROBLEMS)
+
+    def setup(self, name):
+        self.problem, self.jac = self.PROBLEMS[name][0](), self.PROBLEMS[name][1]
+
+    def time_solve(self, _):
+        _solve(self.problem, self.jac)
+
+    def peakmem_solve(self, _):
+        _solve(self.problem, self.jac)
+
+
+class Nist:
+    params = ["auto", "lmls", "lmtr"]
+
+    def setup(self, method):
+        require_data()
+        self.runs = [(problem, lmx.least_squares(problem.fun, start, method=method))
+                     for problem, start in nist_runs()]
+
+    def track_solved(self, _):
+        return sum(int(problem.digits(result.x) > 4) for problem, result in self.runs)
+
+    def track_digits(self, _):
+        return np.mean([problem.digits(result.x) for problem, result in self.runs])
+
+    def track_calls(self, _):
+        return sum(result.ncalls for _, result in self.runs)
+
+
+class Batches:
+    """100,000 fits. SciPy's loop is timed on a fiftieth of them."""
+
+    def setup(self):
+        self.truth, self.data = noisy_decays(100_000)
+        self.compiled = compile_callback(decay_values)
+
+    def fit(self, model, workers=None):
+        result = lmx.curve_fit_batch(model, TIMES, self.data, START, workers=workers)
+        assert result.success.all() and abs(result.x - self.truth).max() < 2e-2
+
+    def loop(self):
+        for y in self.data[::50]:
+            scipy.optimize.curve_fit(decay, TIMES, y, START)
+
+    def track_vectorised_speedup(self):
+        return 50 * speedup(lambda: self.fit(decay), self.loop, 2)
+
+    def track_compiled_speedup(self):
+        return 50 * speedup(lambda: self.fit(self.compiled, 2), self.loop)
+
+    def track_gain_from_a_second_thread(self):
+        return speedup(lambda: self.fit(self.compiled, 2), lambda: self.fit(self.compiled))
+
+    def peakmem_compiled(self):
+        self.fit(self.compiled, 2)
+
+
+class Growth:
+    """The time and the memory of a problem ten times as large, over those of the first."""
+
+    params = ["residuals", "band", "batch"]
+
+    def setup(self, kind):
+        self.small, self.large = (self.task(kind, factor) for factor in (1, 10))
+
+    @staticmethod
+    def task(kind, factor):
+        if kind == "batch":
+            data = noisy_decays(1000 * factor)[1]
+            return lambda: lmx.curve_fit_batch(decay, TIMES, data, START)
+        problem = (Regression(20_000 * factor, 20) if kind == "residuals"
+                   else Diffusion(20_000 * factor, 1, 1))
+        return lambda: _solve(problem)
+
+    def track_time(self, _):
+        small, large = best_times(self.small, self.large, repeat=5)
+        return large / small
+
+    def track_memory(self, _):
+        peaks = []
+        for task in (self.small, self.large):
+            tracemalloc.start()
+            task()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        return peaks[1] / peaks[0]

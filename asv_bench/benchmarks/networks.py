@@ -1,0 +1,58 @@
+"""Reaction networks, beside the dense Cholesky step that the papers take."""
+
+import time
+
+import numpy as np
+import scipy.linalg
+
+import lmx
+from lmx.networks import Equations, Network, steady_state
+
+from .measure import best_times, require_data
+from .reference_data import network
+
+
+class Networks:
+    params = ["iIT341", "iJO1366"]
+
+    def setup(self, name):
+        require_data()
+        self.model = network(name)
+        self.h = Equations(self.model)
+        self.J = self.h.jac(self.h.x0).toarray()
+
+    def dense_step(self):
+        scipy.linalg.cho_factor(self.J.T @ self.J + np.eye(len(self.J)), check_finite=False)
+
+    def time_kinetics(self, _):
+        self.h.fun(self.h.x0), self.h.jac(self.h.x0)
+
+    def time_steady_state(self, _=None):
+        model = self.model
+        assert steady_state(Network(model.F, model.R, model.kf, model.kr)).success
+
+    def track_steady_state_in_dense_steps(self, _):
+        ours, dense = best_times(self.time_steady_state, self.dense_step, repeat=7)
+        return ours / dense
+
+    def track_sparse_steps_in_a_dense_step(self, name):
+        """lmx's own time, without the callbacks, over a whole run of LM-AR."""
+        began = time.perf_counter()
+        result = lmx.least_squares(self.h.fun, self.h.x0, self.h.jac, method="lmar",
+                                   options={"preset": "published"})
+        each = (time.perf_counter() - began) / result.nit
+        assert result.success
+        callbacks, dense = best_times(lambda: self.time_kinetics(name), self.dense_step, repeat=7)
+        return dense / (each - callbacks)
+
+
+class Recon3D:
+    def setup(self):
+        require_data()
+        self.model = network("Recon3D")
+
+    def peakmem_least_squares(self):
+        steady_state(self.model, method="lmar", max_iter=50)
+
+    def peakmem_steady_state(self):
+        assert steady_state(self.model).success

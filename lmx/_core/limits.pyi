@@ -1,0 +1,4 @@
+class Limits:
+    nfev: int
+    njev: int
+    nit: int

@@ -1,0 +1,3 @@
+class Stopping:
+    quantity: float
+    threshold: float

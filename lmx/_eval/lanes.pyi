@@ -1,0 +1,16 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lmx._eval.compiled import RowDerivative, RowFunction
+
+class Queue:
+    def __init__(self, function: Callable[..., Any], capacity: int, n: int, size: int) -> None: ...
+
+def run_lanes(tasks: Sequence[Callable[[], Any]], queues: Sequence[Queue]) -> None: ...
+
+class LaneFunction(RowFunction):
+    def __init__(self, queue: Queue, width: int, precision: float, targets: Any,
+                 weights: Any) -> None: ...
+
+class LaneDerivative(RowDerivative):
+    def __init__(self, function: RowFunction, queue: Queue) -> None: ...

@@ -1,0 +1,6 @@
+from lmx._linalg.arena import Arena
+from lmx._linalg.matrix import Matrix
+
+class DenseMatrix(Matrix): ...
+
+def new_dense(arena: Arena, m: int, n: int) -> DenseMatrix: ...

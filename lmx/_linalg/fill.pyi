@@ -1,0 +1,3 @@
+from typing import Any
+
+def predicted_flops(upper: Any) -> float: ...

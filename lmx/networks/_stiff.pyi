@@ -1,0 +1,9 @@
+from typing import Any
+
+from lmx.networks._inputs import Vector
+
+class StiffSystem:
+    needs_width: bool
+    def __init__(self, a: Any, b: Any, border: int = 0) -> None: ...
+    def prepare(self, shift: Vector, b: Vector) -> None: ...
+    def solve(self, gain: Vector, loss: Vector) -> Vector: ...
