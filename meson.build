@@ -23,8 +23,8 @@ print("blas_int" in (pathlib.Path(scipy.__file__).parent / "linalg/cython_blas.p
   check: true,
 ).stdout().strip() == 'True'
 configure_file(
-  input: 'lmx/_linalg/blas_int.pxi.in',
-  output: 'blas_int.pxi',
+  input: 'lmx/_linalg/blas_integer.pxd.in',
+  output: 'blas_integer.pxd',
   configuration: {
     'declaration': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
   },

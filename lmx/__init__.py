@@ -12,7 +12,8 @@ except ModuleNotFoundError as _error:
     raise ImportError(
         "This is lmx's source tree, which is not compiled. Install it with `pip install .`, then "
         "start Python from another folder (or with `python -P`), and run tests with `pytest`, "
-        "not `python -m pytest`.") from _error
+        "not `python -m pytest`."
+    ) from _error
 
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
@@ -23,8 +24,18 @@ from lmx._front.leastsq import leastsq
 from lmx._front.root import fsolve, root
 
 __version__ = "0.1.0"
-__all__ = ["Bounds", "OptimizeResult", "OptimizeWarning", "curve_fit", "curve_fit_batch",
-           "fsolve", "least_squares", "least_squares_batch", "leastsq", "root"]
+__all__ = [
+    "Bounds",
+    "OptimizeResult",
+    "OptimizeWarning",
+    "curve_fit",
+    "curve_fit_batch",
+    "fsolve",
+    "least_squares",
+    "least_squares_batch",
+    "leastsq",
+    "root",
+]
 
 
 def __getattr__(name: str) -> _Any:

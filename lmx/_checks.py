@@ -14,17 +14,27 @@ def number(value: Any, name: str, interval: str = "[0, inf)") -> float:
     low, high = map(float, interval[1:-1].split(","))
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if not (isinstance(value, Real) and not isinstance(value, bool)
-            and (low < float(value) < high or (interval[0] == "[" and value == low)
-                 or (interval[-1] == "]" and value == high))):
+    if not (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and (
+            low < float(value) < high
+            or (interval[0] == "[" and value == low)
+            or (interval[-1] == "]" and value == high)
+        )
+    ):
         raise ValueError(f"`{name}` must be a number in {interval}, not {value!r}.")
     return float(value)
 
 
 def count(value: Any, name: str, least: int = 1) -> int:
     """`value` as an integer. Infinity, and anything as large, becomes one never reached."""
-    if not (isinstance(value, Real) and not isinstance(value, bool) and float(value) >= least
-            and (value == math.inf or value == math.floor(value))):
+    if not (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and float(value) >= least
+        and (value == math.inf or value == math.floor(value))
+    ):
         raise ValueError(f"`{name}` must be an integer of at least {least}, not {value!r}.")
     return int(min(float(value), 2.0**62))
 
@@ -32,8 +42,10 @@ def count(value: Any, name: str, least: int = 1) -> int:
 def choice(value: Any, name: str, allowed: Collection[Any]) -> Any:
     """`value`, if it is one of `allowed`."""
     if not (isinstance(value, str | int | np.integer | None) and value in allowed):
-        raise ValueError(f"`{name}` must be one of {', '.join(map(repr, allowed))}, not "
-                         f"{value!r}.{suggestion(value, allowed)}")
+        raise ValueError(
+            f"`{name}` must be one of {', '.join(map(repr, allowed))}, not "
+            f"{value!r}.{suggestion(value, allowed)}"
+        )
     return value
 
 

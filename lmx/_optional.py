@@ -9,9 +9,11 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(f"{purpose} needs {module.partition('.')[0]}, which comes with the "
-                          f"extra '{extra}'. In lmx's source folder, run: "
-                          f"pip install \".[{extra}]\"") from error
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which comes with the "
+            f"extra '{extra}'. In lmx's source folder, run: "
+            f'pip install ".[{extra}]"'
+        ) from error
 
 
 def progress_bar(**settings: Any) -> Any:

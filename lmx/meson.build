@@ -30,5 +30,5 @@ endforeach
 
 install_subdir(
   meson.current_source_dir(), install_dir: py.get_install_dir(),
-  exclude_files: sources + ['meson.build', '_linalg/blas_int.pxi.in'], install_tag: 'python-runtime',
+  exclude_files: sources + ['meson.build', '_linalg/blas_integer.pxd.in'], install_tag: 'python-runtime',
 )

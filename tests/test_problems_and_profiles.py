@@ -7,12 +7,24 @@ import lmx
 from lmx import problems, profiles
 
 matplotlib.use("Agg")
-RESIZED = [problems.get(name, n, m) for name, n, m in [
-    ("watson", 9, None), ("watson", 12, None), ("penalty_1", 10, None), ("penalty_2", 10, None),
-    ("chebyquad", 9, None), ("chebyquad", 3, 6), ("linear_rank_1", 5, 50), ("gulf", None, 99),
-    ("extended_powell_singular", 20, None), ("linear_rank_1_zeros", 5, 10)]]
-each_problem = pytest.mark.parametrize("problem", problems.collection() + RESIZED,
-                                       ids=lambda problem: f"{problem.name}-{problem.n}")
+RESIZED = [
+    problems.get(name, n, m)
+    for name, n, m in [
+        ("watson", 9, None),
+        ("watson", 12, None),
+        ("penalty_1", 10, None),
+        ("penalty_2", 10, None),
+        ("chebyquad", 9, None),
+        ("chebyquad", 3, 6),
+        ("linear_rank_1", 5, 50),
+        ("gulf", None, 99),
+        ("extended_powell_singular", 20, None),
+        ("linear_rank_1_zeros", 5, 10),
+    ]
+]
+each_problem = pytest.mark.parametrize(
+    "problem", problems.collection() + RESIZED, ids=lambda problem: f"{problem.name}-{problem.n}"
+)
 
 
 @each_problem
@@ -41,10 +53,16 @@ def test_singular_variants_lose_that_rank(deficiency):
         assert rank == problem.n - deficiency or "variably" in problem.name
 
 
-@pytest.mark.parametrize("arguments, words", [
-    (("rosenbrok",), "Did you mean 'rosenbrock'"), (("wood", 5), "`n` is 4"),
-    (("extended_rosenbrock", 5), "multiple of 2"), (("watson", 0), "`n`"),
-    (("linear_full_rank", 5, 3), "`m`")])
+@pytest.mark.parametrize(
+    "arguments, words",
+    [
+        (("rosenbrok",), "Did you mean 'rosenbrock'"),
+        (("wood", 5), "`n` is 4"),
+        (("extended_rosenbrock", 5), "multiple of 2"),
+        (("watson", 0), "`n`"),
+        (("linear_full_rank", 5, 3), "`m`"),
+    ],
+)
 def test_bad_requests(arguments, words):
     with pytest.raises(ValueError, match=words):
         problems.get(*arguments)

@@ -47,10 +47,12 @@ class Small:
 
 
 class Large:
-    PROBLEMS = {"dense": (lambda: Regression(20_000, 100), "jac"),
-                "grid 100": (lambda: Diffusion(100), "jac"),
-                "grid 300": (lambda: Diffusion(300), "jac"),
-                "matrix-free million": (lambda: Diffusion(1_000_000, 1, 1), "operator")}
+    PROBLEMS = {
+        "dense": (lambda: Regression(20_000, 100), "jac"),
+        "grid 100": (lambda: Diffusion(100), "jac"),
+        "grid 300": (lambda: Diffusion(300), "jac"),
+        "matrix-free million": (lambda: Diffusion(1_000_000, 1, 1), "operator"),
+    }
     params = list(PROBLEMS)
 
     def setup(self, name):
@@ -68,8 +70,10 @@ class Nist:
 
     def setup(self, method):
         require_data()
-        self.runs = [(problem, lmx.least_squares(problem.fun, start, method=method))
-                     for problem, start in nist_runs()]
+        self.runs = [
+            (problem, lmx.least_squares(problem.fun, start, method=method))
+            for problem, start in nist_runs()
+        ]
 
     def track_solved(self, _):
         return sum(int(problem.digits(result.x) > 4) for problem, result in self.runs)
@@ -122,8 +126,11 @@ class Growth:
         if kind == "batch":
             data = noisy_decays(1000 * factor)[1]
             return lambda: lmx.curve_fit_batch(decay, TIMES, data, START)
-        problem = (Regression(20_000 * factor, 20) if kind == "residuals"
-                   else Diffusion(20_000 * factor, 1, 1))
+        problem = (
+            Regression(20_000 * factor, 20)
+            if kind == "residuals"
+            else Diffusion(20_000 * factor, 1, 1)
+        )
         return lambda: _solve(problem)
 
     def track_time(self, _):

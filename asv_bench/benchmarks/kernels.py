@@ -25,7 +25,8 @@ class Steps:
         "wide": ("dense", lambda: _dense(50, 5000)),
         "band": ("sparse", lambda: Diffusion(100_000, 1, 1).jac(np.zeros(100_000))),
         "grid": ("sparse", lambda: Diffusion(60).jac(np.zeros(3600))),
-        "operator": ("operator", lambda: Diffusion(100_000, 1, 1).operator(np.zeros(100_000)))}
+        "operator": ("operator", lambda: Diffusion(100_000, 1, 1).operator(np.zeros(100_000))),
+    }
     params = list(JACOBIANS)
 
     def setup(self, name):
@@ -58,5 +59,10 @@ class Loop:
 
     def time_steps(self, method, extra):
         keywords = {"plain": {}, "bounds": {"bounds": (-2, 1e9)}, "loss": {"loss": "soft_l1"}}
-        lmx.least_squares(self.fun, [3, 0], method=method, **keywords[extra],
-                          options={"n_residuals": 2, "max_iter": 200})
+        lmx.least_squares(
+            self.fun,
+            [3, 0],
+            method=method,
+            **keywords[extra],
+            options={"n_residuals": 2, "max_iter": 200},
+        )

@@ -25,8 +25,9 @@ def compile_callback(function):
     import numba
 
     vector, integer = numba.types.CPointer(numba.float64), numba.intc
-    compiled = numba.cfunc(integer(integer, integer, vector, vector, vector, numba.types.voidptr),
-                           error_model="numpy")(function)
+    compiled = numba.cfunc(
+        integer(integer, integer, vector, vector, vector, numba.types.voidptr), error_model="numpy"
+    )(function)
     function.compiled = compiled  # the machine code lives as long as this does
     return LowLevelCallable(compiled.ctypes)
 
@@ -80,4 +81,5 @@ class Diffusion:
 
         def product(v):
             return self.A @ v + slopes * v
+
         return LinearOperator(self.A.shape, product, product, dtype=float)

@@ -38,8 +38,9 @@ class Networks:
     def track_sparse_steps_in_a_dense_step(self, name):
         """lmx's own time, without the callbacks, over a whole run of LM-AR."""
         began = time.perf_counter()
-        result = lmx.least_squares(self.h.fun, self.h.x0, self.h.jac, method="lmar",
-                                   options={"preset": "published"})
+        result = lmx.least_squares(
+            self.h.fun, self.h.x0, self.h.jac, method="lmar", options={"preset": "published"}
+        )
         each = (time.perf_counter() - began) / result.nit
         assert result.success
         callbacks, dense = best_times(lambda: self.time_kinetics(name), self.dense_step, repeat=7)

@@ -12,9 +12,26 @@ from lmx.networks import Network, load
 DATA = Path(os.environ.get("LMX_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 
 # The networks of the two papers that the data hold. "core" is the authors' own instance.
-PAPER_NETWORKS = ["core", "iAF692", "iAF1260", "iBsu1103", "iCB925", "iIT341", "iJN678", "iJN746",
-                  "iJO1366", "iJP815", "iJR904", "iMB745", "iNJ661", "iRsp1095", "iSB619",
-                  "iTH366", "iYL1228", "T_Maritima"]
+PAPER_NETWORKS = [
+    "core",
+    "iAF692",
+    "iAF1260",
+    "iBsu1103",
+    "iCB925",
+    "iIT341",
+    "iJN678",
+    "iJN746",
+    "iJO1366",
+    "iJP815",
+    "iJR904",
+    "iMB745",
+    "iNJ661",
+    "iRsp1095",
+    "iSB619",
+    "iTH366",
+    "iYL1228",
+    "T_Maritima",
+]
 
 
 def network(name, seed=0, spread=0.5, folder=DATA, **keywords):
@@ -33,14 +50,20 @@ class NistProblem:
         text = path.read_text()
         table = np.array(re.findall(r"b\d+ += +(\S+) +(\S+) +(\S+) +(\S+)", text), dtype=float)
         self.name, (*self.starts, self.certified, self.deviations) = path.stem, table.T
-        left, formula = re.search(r"(log\[y\]|y) += (.*?)\+ +e\s", text.split("Model:")[1],
-                                  re.DOTALL).groups()
+        left, formula = re.search(
+            r"(log\[y\]|y) += (.*?)\+ +e\s", text.split("Model:")[1], re.DOTALL
+        ).groups()
         formula = " ".join(formula.replace("[", "(").replace("]", ")").split())
         self._code = compile(formula, self.name, "eval")
         y, *x = np.loadtxt(text.splitlines()[60:]).T
         self.y = y if left == "y" else np.log(y)
-        self._names = {"x": x[0], "x1": x[0], "x2": x[-1], "__builtins__": {},
-                       **{name: getattr(np, name) for name in ("exp", "cos", "sin", "arctan", "pi")}}
+        self._names = {
+            "x": x[0],
+            "x1": x[0],
+            "x2": x[-1],
+            "__builtins__": {},
+            **{name: getattr(np, name) for name in ("exp", "cos", "sin", "arctan", "pi")},
+        }
 
     def fun(self, b):
         with np.errstate(all="ignore"):

@@ -3,9 +3,25 @@ from lmx._core.multiplier import Multiplier
 from lmx._core.search import DampedSearch
 
 class Armijo(DampedSearch):
-    def __init__(self, damping: Damping, multiplier: Multiplier, scaled: bool, theta: float,
-                 alpha: float, rho: float, sigma: float) -> None: ...
+    def __init__(
+        self,
+        damping: Damping,
+        multiplier: Multiplier,
+        scaled: bool,
+        theta: float,
+        alpha: float,
+        rho: float,
+        sigma: float,
+    ) -> None: ...
 
 class Wolfe(DampedSearch):
-    def __init__(self, damping: Damping, multiplier: Multiplier, scaled: bool, contraction: float,
-                 sigma1: float, sigma2: float, watchdog: float) -> None: ...
+    def __init__(
+        self,
+        damping: Damping,
+        multiplier: Multiplier,
+        scaled: bool,
+        contraction: float,
+        sigma1: float,
+        sigma2: float,
+        watchdog: float,
+    ) -> None: ...

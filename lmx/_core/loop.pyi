@@ -13,11 +13,21 @@ class Loop:
     model: Model
     stopping: Stopping
     start_cost: float
-    def __init__(self, function: Function, derivative: Derivative, search: Search,
-                 loss: Loss | None, bounds: Any, x_scale: Any, rules: tuple[Any, ...],
-                 observer: Any = None, watch_signals: bool = False) -> None: ...
+    def __init__(
+        self,
+        function: Function,
+        derivative: Derivative,
+        search: Search,
+        loss: Loss | None,
+        bounds: Any,
+        x_scale: Any,
+        rules: tuple[Any, ...],
+        observer: Any = None,
+        watch_signals: bool = False,
+    ) -> None: ...
     def run(self, x0: ArrayLike) -> int: ...
     def describe(self, fields: dict[str, Any]) -> Any: ...
-    def describe_end(self, fields: dict[str, Any], status: int, message: str,
-                     method: str) -> Any: ...
+    def describe_end(
+        self, fields: dict[str, Any], status: int, message: str, method: str
+    ) -> Any: ...
     def inner_state(self) -> tuple[float, float, float]: ...

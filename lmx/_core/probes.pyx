@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs, sin, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sin
 
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena

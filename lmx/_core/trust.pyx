@@ -119,9 +119,9 @@ cdef class TrustSearch(Search):
         cdef double low = 0, high = top, low_excess = 0, high_excess = 0, excess, power = 1
         cdef double mu = 0 if cheap else self.level * top
         cdef bint solved = False
-        cdef int trial
+        cdef int _
         self.model.solver.reach = 2 * band * self.radius
-        for trial in range(40):
+        for _ in range(40):
             solved = self.step.solve(mu)
             excess = log(self.step.length / self.radius) if solved else 50
             if excess <= log(band) and (excess >= -log(band) or mu == 0 or not cheap and low == 0):

@@ -7,5 +7,11 @@ class Derivative:
     pattern: Any
 
 class PythonDerivative(Derivative):
-    def __init__(self, function: Function, jac: Any, x0: Any, args: tuple[Any, ...] = (),
-                 kwargs: dict[str, Any] | None = None) -> None: ...
+    def __init__(
+        self,
+        function: Function,
+        jac: Any,
+        x0: Any,
+        args: tuple[Any, ...] = (),
+        kwargs: dict[str, Any] | None = None,
+    ) -> None: ...

@@ -13,8 +13,14 @@ class Function:
     def __call__(self, x: ArrayLike) -> NDArray[np.float64]: ...
 
 class PythonFunction(Function):
-    def __init__(self, fun: Any, x0: NDArray[np.float64], args: tuple[Any, ...] = (),
-                 kwargs: dict[str, Any] | None = None, mapper: Any = None) -> None: ...
+    def __init__(
+        self,
+        fun: Any,
+        x0: NDArray[np.float64],
+        args: tuple[Any, ...] = (),
+        kwargs: dict[str, Any] | None = None,
+        mapper: Any = None,
+    ) -> None: ...
 
 class PairedFunction(PythonFunction):
     def jac(self, x: NDArray[np.float64]) -> Any: ...

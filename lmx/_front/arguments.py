@@ -54,12 +54,16 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         raise ValueError("`bounds` must contain 2 elements, or be a `Bounds`.")
     lower, upper = (real_array(as_vector(side), "bounds") for side in bounds)
     if lower.shape not in ((), (n,)) or upper.shape not in ((), (n,)):
-        raise ValueError(f"Inconsistent shapes between bounds and `x0`: `bounds` has "
-                         f"{lower.shape} and {upper.shape}, for {n} parameters.")
+        raise ValueError(
+            f"Inconsistent shapes between bounds and `x0`: `bounds` has "
+            f"{lower.shape} and {upper.shape}, for {n} parameters."
+        )
     lower, upper = np.full(n, lower), np.full(n, upper)
     if not (lower <= upper).all():
-        raise ValueError("Each lower bound in `bounds` must be at most its upper bound, and "
-                         f"neither NaN; see parameter {np.argmin(lower <= upper)}.")
+        raise ValueError(
+            "Each lower bound in `bounds` must be at most its upper bound, and "
+            f"neither NaN; see parameter {np.argmin(lower <= upper)}."
+        )
     return None if lower.max() == -np.inf and upper.min() == np.inf else (lower, upper)
 
 
@@ -77,8 +81,11 @@ def read_tolerance(value: Any, name: str) -> float:
         return 0.0
     value = _checks.number(value, name, "[0, inf]")
     if 0 < value < EPS:
-        warnings.warn(f"Setting `{name}` below the machine epsilon ({EPS:.2e}) effectively "
-                      "disables the corresponding termination condition.", stacklevel=5)
+        warnings.warn(
+            f"Setting `{name}` below the machine epsilon ({EPS:.2e}) effectively "
+            "disables the corresponding termination condition.",
+            stacklevel=5,
+        )
     return value
 
 
@@ -90,8 +97,9 @@ def read_sparsity(jac_sparsity: Any, shape: tuple[int, int]) -> Any:
         array = np.atleast_2d(numeric_array(jac_sparsity, "jac_sparsity"))
         pattern = sp.csr_array(array != 0) if array.ndim == 2 else array
     if pattern.shape != shape:
-        raise ValueError(f"`jac_sparsity` has wrong shape: expected {shape}, actual "
-                         f"{pattern.shape}.")
+        raise ValueError(
+            f"`jac_sparsity` has wrong shape: expected {shape}, actual {pattern.shape}."
+        )
     pattern.eliminate_zeros()
     return pattern
 
@@ -102,11 +110,13 @@ def read_tr_options(tr_options: Any) -> tuple[tuple[str, float], ...]:
         raise TypeError(f"`tr_options` must be a dict, not {type(tr_options).__name__}.")
     for key in tr_options:
         if key not in _LSMR_OPTIONS:
-            raise TypeError(f"`tr_options` has no key {key!r}."
-                            f"{_checks.suggestion(key, _LSMR_OPTIONS)}")
+            raise TypeError(
+                f"`tr_options` has no key {key!r}.{_checks.suggestion(key, _LSMR_OPTIONS)}"
+            )
     settings: dict[str, float] = {}
-    tolerances = [_checks.number(tr_options[key], key) for key in ("atol", "btol")
-                  if key in tr_options]
+    tolerances = [
+        _checks.number(tr_options[key], key) for key in ("atol", "btol") if key in tr_options
+    ]
     if tolerances:
         settings["tolerance"] = min(*tolerances, 0.1)
     if tr_options.get("maxiter") is not None:

@@ -17,8 +17,17 @@ from lmx._front.curve_data import default_start, parameter_count
 from lmx._front.settings import Settings
 from lmx._linalg.formats import real_array
 
-_KEYWORDS = ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev",
-             "options")
+_KEYWORDS = (
+    "ftol",
+    "xtol",
+    "gtol",
+    "x_scale",
+    "loss",
+    "f_scale",
+    "diff_step",
+    "max_nfev",
+    "options",
+)
 
 
 def least_squares_batch(
@@ -91,20 +100,32 @@ def least_squares_batch(
     tables, starts = tuple(np.asarray(table) for table in args), _starts(x0, "x0")
     lengths = {len(table) if table.ndim else 0 for table in (starts, *tables)} - {1} or {1}
     if len(lengths) > 1 or 0 in lengths:
-        raise ValueError("`x0` and each of `args` must have a row for each problem, but their "
-                         f"shapes are {[table.shape for table in (starts, *tables)]}.")
+        raise ValueError(
+            "`x0` and each of `args` must have a row for each problem, but their "
+            f"shapes are {[table.shape for table in (starts, *tables)]}."
+        )
     (count,), n = lengths, starts.shape[1]
     made = _settings(n, method, settings, fun, jac)
     if isinstance(fun, LowLevelCallable):
         if made.n_residuals is None or len(tables) > 1 or kwargs:
-            raise ValueError("A compiled `fun` needs options={'n_residuals': m}, and takes one "
-                             "table in `args` at most, and no `kwargs`.")
+            raise ValueError(
+                "A compiled `fun` needs options={'n_residuals': m}, and takes one "
+                "table in `args` at most, and no `kwargs`."
+            )
         tables = tuple(_table(real_array(table, "args"), len(table)) for table in tables)
     elif kwargs:
         fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
     starts = np.broadcast_to(starts, (count, n))
-    batch = Batch(fun, jac, made, starts, _box(bounds, starts, "x0"), tables, covariance,
-                  m=made.n_residuals or 0)
+    batch = Batch(
+        fun,
+        jac,
+        made,
+        starts,
+        _box(bounds, starts, "x0"),
+        tables,
+        covariance,
+        m=made.n_residuals or 0,
+    )
     result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
     del result["rank"]
     return result
@@ -187,8 +208,18 @@ def curve_fit_batch(
         tables, shared = (tables, None) if own_x else ((), x)
         f = partial(_call_model, f, shared, (m,))
         jac = partial(_call_model, jac, shared, (m, starts.shape[1])) if callable(jac) else jac
-    batch = Batch(f, jac, made, starts, _box(bounds, starts, "p0"), tables, True,
-                  _table(targets, count), weights, m)
+    batch = Batch(
+        f,
+        jac,
+        made,
+        starts,
+        _box(bounds, starts, "p0"),
+        tables,
+        True,
+        _table(targets, count),
+        weights,
+        m,
+    )
     result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
     spare = (m if weights is None else np.count_nonzero(weights, axis=1)) - result.pop("rank")
     if not absolute_sigma:
@@ -198,8 +229,9 @@ def curve_fit_batch(
     return result
 
 
-def _call_model(model: Callable[..., Any], shared: Any, shape: tuple[int, ...], points: Table,
-                *own: Table) -> Any:
+def _call_model(
+    model: Callable[..., Any], shared: Any, shape: tuple[int, ...], points: Table, *own: Table
+) -> Any:
     value = np.asarray(model(own[0] if own else shared, *points.T[:, :, None]))
     # A model that ignores x, or the parameters, returns fewer numbers.
     if value.shape in (shape, (len(points), 1)):
@@ -242,13 +274,16 @@ def _box(bounds: Any, starts: Table, name: str) -> tuple[Table, Table] | None:
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
     try:
         lower, upper = np.broadcast_arrays(
-            *(np.atleast_2d(real_array(side, "bounds")) for side in sides), starts[:1])[:2]
+            *(np.atleast_2d(real_array(side, "bounds")) for side in sides), starts[:1]
+        )[:2]
         fits = len(sides) == 2 and lower.shape in (starts.shape, starts[:1].shape)
     except (TypeError, ValueError):
         fits = False
     if not (fits and (lower <= upper).all()):
-        raise ValueError("`bounds` must be a pair, lower and then upper, that broadcasts to the "
-                         f"starts' shape {starts.shape}.")
+        raise ValueError(
+            "`bounds` must be a pair, lower and then upper, that broadcasts to the "
+            f"starts' shape {starts.shape}."
+        )
     if lower.max() == -np.inf and upper.min() == np.inf:
         return None
     require_inside(np.where(np.isfinite(starts), starts, lower), (lower, upper), name)
@@ -265,8 +300,9 @@ def _weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> 
     if sigma is None and not gaps.any():
         return None
     sigma = np.atleast_2d(real_array(1 if sigma is None else sigma, "sigma"))
-    if sigma.ndim != 2 or any(a not in (1, b) for a, b in zip(sigma.shape, targets.shape,
-                                                              strict=True)):
+    if sigma.ndim != 2 or any(
+        a not in (1, b) for a, b in zip(sigma.shape, targets.shape, strict=True)
+    ):
         raise ValueError(f"`sigma` {sigma.shape} must broadcast to `ydata` {targets.shape}.")
     with np.errstate(divide="ignore"):
         weights = np.ones(targets.shape[1]) / sigma

@@ -48,11 +48,18 @@ class Batch:
 
     def part(self, rows: slice) -> "Batch":
         """Some of the problems."""
+
         def cut(table: Any) -> Any:
             return table if table is None or len(table) == 1 else table[rows]
-        return replace(self, x0=self.x0[rows], tables=tuple(map(cut, self.tables)),
-                       box=self.box and (cut(self.box[0]), cut(self.box[1])),
-                       targets=cut(self.targets), weights=cut(self.weights))
+
+        return replace(
+            self,
+            x0=self.x0[rows],
+            tables=tuple(map(cut, self.tables)),
+            box=self.box and (cut(self.box[0]), cut(self.box[1])),
+            targets=cut(self.targets),
+            weights=cut(self.weights),
+        )
 
     def call(self, function: Callable[..., Any], points: Table, rows: NDArray[np.intp]) -> Any:
         """A vectorised function at points of those problems."""
@@ -70,81 +77,130 @@ class Batch:
                 failure = failure or error
                 continue
             single = value.dtype == np.float32
-            return replace(self, m=self.m or value.size,
-                           precision=float(np.finfo(np.float32).eps) if single else EPS)
+            return replace(
+                self,
+                m=self.m or value.size,
+                precision=float(np.finfo(np.float32).eps) if single else EPS,
+            )
         raise failure or ValueError("No row of `x0` is finite.")
 
 
-def solve_batch(batch: Batch, workers: Any, executor: Executor | None, chunk_size: Any,
-                progress: bool) -> OptimizeResult:
+def solve_batch(
+    batch: Batch, workers: Any, executor: Executor | None, chunk_size: Any, progress: bool
+) -> OptimizeResult:
     """The answers of all the problems, in order, with the `rank` of each Jacobian."""
-    threads = 1 if workers is None else (os.cpu_count() or 1) if workers == -1 else _checks.count(
-        workers, "workers")
+    threads = (
+        1
+        if workers is None
+        else (os.cpu_count() or 1)
+        if workers == -1
+        else _checks.count(workers, "workers")
+    )
     if threads > 1 and executor is not None:
         raise ValueError("Give either `workers` or `executor`, not both.")
     count = len(batch.x0)
-    size = (min(4096, -(-count // (8 * threads if threads > 1 else 1))) if chunk_size is None
-            else _checks.count(chunk_size, "chunk_size"))
+    size = (
+        min(4096, -(-count // (8 * threads if threads > 1 else 1)))
+        if chunk_size is None
+        else _checks.count(chunk_size, "chunk_size")
+    )
     batch = batch.measured()
     parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
     with ThreadPoolExecutor(threads) as pool:
-        answers = list(run_chunks(_solve_chunk, [(part,) for part in parts],
-                                  [len(part.x0) for part in parts],
-                                  pool if threads > 1 else executor, progress))
-    result = OptimizeResult({key: np.concatenate([tables[key] for tables, _ in answers])
-                             for key in answers[0][0]})
+        answers = list(
+            run_chunks(
+                _solve_chunk,
+                [(part,) for part in parts],
+                [len(part.x0) for part in parts],
+                pool if threads > 1 else executor,
+                progress,
+            )
+        )
+    result = OptimizeResult(
+        {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
+    )
     reasons = result.pop("reason")
     result.status = np.array([reason.status for reason in REASONS])[reasons]
-    result.message = np.array([reason.message.partition(":")[0] + "." if "%" in reason.message
-                               else reason.message for reason in REASONS], dtype=object)[reasons]
-    result.update(success=result.status > 0, method=batch.settings.method, errors={
-        k * size + row: error for k, (_, errors) in enumerate(answers)
-        for row, error in sorted(errors.items())})
+    result.message = np.array(
+        [
+            reason.message.partition(":")[0] + "." if "%" in reason.message else reason.message
+            for reason in REASONS
+        ],
+        dtype=object,
+    )[reasons]
+    result.update(
+        success=result.status > 0,
+        method=batch.settings.method,
+        errors={
+            k * size + row: error
+            for k, (_, errors) in enumerate(answers)
+            for row, error in sorted(errors.items())
+        },
+    )
     return result
 
 
 def _solve_chunk(batch: Batch) -> tuple[dict[str, Any], dict[int, Exception]]:
     count, n = batch.x0.shape
-    box = batch.box and tuple(np.broadcast_to(side, (count, n)) for side in batch.box)
+    box: Any = batch.box and tuple(np.broadcast_to(side, (count, n)) for side in batch.box)
     settings, errors = copy.copy(batch.settings), dict[int, Exception]()
     settings.box = box and (box[0][0], box[1][0])
 
     def careful(loop: Any, row: int) -> tuple[Table, int]:
         matrix = loop.model.matrix
-        return careful_inverse_gram(dense(matrix.to_python()), matrix.accuracy,
-                                    box and (box[0][row], box[1][row]))
+        return careful_inverse_gram(
+            dense(matrix.to_python()), matrix.accuracy, box and (box[0][row], box[1][row])
+        )
 
     rows = Rows(batch.x0, box, careful if batch.covariance else None)
     if isinstance(batch.fun, LowLevelCallable):
-        function = CompiledFunction(batch.fun, batch.m, n, batch.tables[0] if batch.tables else None,
-                                    batch.targets, batch.weights)
+        function = CompiledFunction(
+            batch.fun,
+            batch.m,
+            n,
+            batch.tables[0] if batch.tables else None,
+            batch.targets,
+            batch.weights,
+        )
         rows.work(settings.loop(function, settings.derivative(function, batch.jac, None)))
     else:
         _run_vectorised(batch, settings, rows, errors)
     return rows.results, errors
 
 
-def _run_vectorised(batch: Batch, settings: Settings, rows: Rows,
-                    errors: dict[int, Exception]) -> None:
+def _run_vectorised(
+    batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Exception]
+) -> None:
     from lmx._eval.lanes import LaneDerivative, LaneFunction, Queue, run_lanes
 
     (count, n), m = batch.x0.shape, batch.m
     lanes, width = min(count, _LANES, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
     queues = [Queue(partial(_evaluate, batch, batch.fun, "fun", (m,), errors), lanes * width, n, m)]
     if callable(batch.jac):
-        queues.append(Queue(partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n,
-                            m * n))
+        queues.append(
+            Queue(partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n, m * n)
+        )
     tasks = []
     for _ in range(lanes):
         function = LaneFunction(queues[0], width, batch.precision, batch.targets, batch.weights)
-        derivative = (LaneDerivative(function, queues[1]) if callable(batch.jac)
-                      else settings.derivative(function, batch.jac, None))
+        derivative = (
+            LaneDerivative(function, queues[1])
+            if callable(batch.jac)
+            else settings.derivative(function, batch.jac, None)
+        )
         tasks.append(partial(rows.work, settings.loop(function, derivative)))
     run_lanes(tasks, queues)
 
 
-def _evaluate(batch: Batch, function: Any, name: str, shape: tuple[int, ...],
-              errors: dict[int, Exception], points: Table, rows: NDArray[np.intp]) -> Table:
+def _evaluate(
+    batch: Batch,
+    function: Any,
+    name: str,
+    shape: tuple[int, ...],
+    errors: dict[int, Exception],
+    points: Table,
+    rows: NDArray[np.intp],
+) -> Table:
     """A row of values for each point. One at which the function raises is found, and gets NaN."""
     try:
         value = batch.call(function, points.copy(), rows)
@@ -152,10 +208,16 @@ def _evaluate(batch: Batch, function: Any, name: str, shape: tuple[int, ...],
         if len(rows) == 1:
             errors.setdefault(int(rows[0]), error.with_traceback(None))
             return np.full((1, np.prod(shape)), np.nan)
-        return np.vstack([_evaluate(batch, function, name, shape, errors, points[half], rows[half])
-                          for half in (slice(len(rows) // 2), slice(len(rows) // 2, None))])
+        return np.vstack(
+            [
+                _evaluate(batch, function, name, shape, errors, points[half], rows[half])
+                for half in (slice(len(rows) // 2), slice(len(rows) // 2, None))
+            ]
+        )
     value = numeric_array(value, name)
     if value.shape != (len(rows), *shape) or value.dtype.kind == "c":
-        raise ShapeError(f"For {len(rows)} points, `{name}` must return real values of shape "
-                         f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}.")
+        raise ShapeError(
+            f"For {len(rows)} points, `{name}` must return real values of shape "
+            f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}."
+        )
     return np.array(value, dtype=float, order="C").reshape(len(rows), -1)

@@ -8,15 +8,24 @@ from typing import Any
 from lmx._optional import progress_bar
 
 
-def run_chunks(work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], sizes: Sequence[int],
-               executor: Executor | None, progress: bool) -> Iterator[Any]:
+def run_chunks(
+    work: Callable[..., Any],
+    tasks: Sequence[tuple[Any, ...]],
+    sizes: Sequence[int],
+    executor: Executor | None,
+    progress: bool,
+) -> Iterator[Any]:
     """`work(*task)` for each task, in order. Retrying a lost task is the executor's business."""
     if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError("`executor` must be a concurrent.futures.Executor, not "
-                        f"{type(executor).__name__}.")
+        raise TypeError(
+            f"`executor` must be a concurrent.futures.Executor, not {type(executor).__name__}."
+        )
     with contextlib.ExitStack() as stack:
-        bar = stack.enter_context(progress_bar(total=sum(sizes), unit=" problems")
-                                  ) if progress else None
+        bar = (
+            stack.enter_context(progress_bar(total=sum(sizes), unit=" problems"))
+            if progress
+            else None
+        )
         futures: list[Any] = []
         stack.callback(lambda: [future.cancel() for future in futures if future is not None])
         if executor is not None:

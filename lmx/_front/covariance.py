@@ -46,8 +46,9 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
     live = free & (norms > 0)
     inverse, lost, rank = np.zeros((n, n)), free & ~live, 0
     if live.any():
-        _, values, vectors = scipy.linalg.svd(jacobian[:, live] / norms[live],
-                                              full_matrices=m < n, lapack_driver="gesvd")
+        _, values, vectors = scipy.linalg.svd(
+            jacobian[:, live] / norms[live], full_matrices=m < n, lapack_driver="gesvd"
+        )
         floor = 2 * max(accuracy, EPS * np.sqrt(m)) * values[0]
         rank = int(np.sum(values > floor))
         with np.errstate(over="ignore", invalid="ignore"):

@@ -52,8 +52,9 @@ class CurveData:
     weights: Vector | None = None
     cholesky: NDArray[np.float64] | None = None
 
-    def __init__(self, xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None,
-                 nan_policy: str | None) -> None:
+    def __init__(
+        self, xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
+    ) -> None:
         if nan_policy is None and is_finite_array(xdata) and is_finite_array(ydata):
             self.x, self.y, keep = xdata, ydata, None
         else:
@@ -63,8 +64,9 @@ class CurveData:
         if sigma is not None:
             self._read_sigma(real_array(sigma, "sigma"), keep)
 
-    def _read(self, xdata: Any, ydata: Any, check_finite: bool | None,
-              nan_policy: str | None) -> NDArray[np.bool_] | None:
+    def _read(
+        self, xdata: Any, ydata: Any, check_finite: bool | None, nan_policy: str | None
+    ) -> NDArray[np.bool_] | None:
         """Returns which points are kept, or None for all."""
         if nan_policy == "propagate":
             raise ValueError("`nan_policy='propagate'` is not supported by this function.")
@@ -79,10 +81,12 @@ class CurveData:
                 gaps.append(np.isnan(inexact_array(xdata, "xdata")).T)  # a table has a row a point
             gaps += [np.isnan(data) for data in ((self.x, self.y) if is_array else (self.y,))]
         elif check_finite or check_finite is None:
-            for name, data in (("ydata", self.y), ("xdata", self.x))[:1 + is_array]:
+            for name, data in (("ydata", self.y), ("xdata", self.x))[: 1 + is_array]:
                 if not np.isfinite(data).all():
-                    raise ValueError(f"array must not contain infs or NaNs, but `{name}` does. "
-                                     "To leave NaNs out, pass nan_policy='omit'.")
+                    raise ValueError(
+                        f"array must not contain infs or NaNs, but `{name}` does. "
+                        "To leave NaNs out, pass nan_policy='omit'."
+                    )
         if nan_policy == "raise" and (np.isnan(self.y).any() or any(g.any() for g in gaps)):
             raise ValueError("The input contains nan values")
         gaps = [gap for gap in gaps if gap.any()]
@@ -92,8 +96,10 @@ class CurveData:
         shape, rank = self.y.shape, self.y.ndim
         fits = np.shape(self.x)[-rank:] == shape if is_array else np.shape(self.x)[:1] == shape
         if not fits:
-            raise ValueError(f"To leave points out, the last axis of `xdata` {np.shape(self.x)} "
-                             f"must match `ydata` {shape}.")
+            raise ValueError(
+                f"To leave points out, the last axis of `xdata` {np.shape(self.x)} "
+                f"must match `ydata` {shape}."
+            )
         keep = ~np.any([gap.reshape(-1, *shape).any(axis=0) for gap in gaps], axis=0)
         self.x, self.y = self.x[..., keep] if is_array else self.x[keep], self.y[keep]
         return keep.ravel()
@@ -108,7 +114,8 @@ class CurveData:
         elif sigma.shape == (size, size):
             try:
                 self.cholesky = scipy.linalg.cholesky(
-                    sigma if keep is None else sigma[np.ix_(keep, keep)], lower=True)
+                    sigma if keep is None else sigma[np.ix_(keep, keep)], lower=True
+                )
             except ValueError as error:
                 raise ValueError("`sigma` must be positive definite.") from error
         else:
@@ -120,6 +127,7 @@ class CurveData:
 
     def jacobian(self, jac: Callable[..., Any]) -> Callable[[Vector], Any]:
         """The residual's Jacobian, from the model's."""
+
         def weighted(p: Vector) -> Any:
             value = jac(self.x, *p)
             if self.weights is None and self.cholesky is None:
@@ -129,12 +137,15 @@ class CurveData:
             elif not isinstance(value, LinearOperator):
                 value = np.atleast_2d(numeric_array(value, "jac"))
             if value.shape != (self.y.size, len(p)):
-                raise ShapeError(f"The return value of `jac` has wrong shape: expected "
-                                 f"{(self.y.size, len(p))}, actual {value.shape}.")
+                raise ShapeError(
+                    f"The return value of `jac` has wrong shape: expected "
+                    f"{(self.y.size, len(p))}, actual {value.shape}."
+                )
             if self.weights is None:
                 return self.whiten(dense(value))
             if isinstance(value, np.ndarray):
                 return self.weights[:, None] * value
             rows = sp.diags_array(self.weights)
             return rows @ value if sp.issparse(value) else aslinearoperator(rows) @ value
+
         return weighted

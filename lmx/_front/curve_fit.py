@@ -20,8 +20,22 @@ from lmx._front.solve import mapping, solve
 from lmx._linalg.matrix import ShapeError
 
 _KEYWORDS = minpack.KEYWORDS | {
-    "ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "tr_solver", "tr_options",
-    "jac_sparsity", "max_nfev", "options", "verbose", "callback", "workers"}
+    "ftol",
+    "xtol",
+    "gtol",
+    "x_scale",
+    "loss",
+    "f_scale",
+    "diff_step",
+    "tr_solver",
+    "tr_options",
+    "jac_sparsity",
+    "max_nfev",
+    "options",
+    "verbose",
+    "callback",
+    "workers",
+}
 
 
 def curve_fit(
@@ -131,13 +145,25 @@ def curve_fit(
     try:
         if workers is None and data.cholesky is None:
             function: PythonFunction = CurveFunction(f, start, data.x, data.y, data.weights)
-            result, reason, loop = solve(function, settings.derivative(function, source, start),
-                                         start, settings, callback, verbose)
+            result, reason, loop = solve(
+                function,
+                settings.derivative(function, source, start),
+                start,
+                settings,
+                callback,
+                verbose,
+            )
         else:
             with mapping(workers) as mapper:
                 function = PythonFunction(_residual, start, (f, data), None, mapper)
-                result, reason, loop = solve(function, settings.derivative(function, source, start),
-                                             start, settings, callback, verbose)
+                result, reason, loop = solve(
+                    function,
+                    settings.derivative(function, source, start),
+                    start,
+                    settings,
+                    callback,
+                    verbose,
+                )
     except ShapeError as error:
         raise minpack.MismatchError(f"curve_fit: {error}") from None
     if reason.status <= 0:
@@ -150,8 +176,9 @@ def curve_fit(
         variance = 2 * result["cost"] / (function.m - rank)
         np.multiply(pcov, variance, pcov, where=finite or np.isfinite(pcov))
     if not finite:
-        warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning,
-                      stacklevel=2)
+        warnings.warn(
+            "Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=2
+        )
     if not full_output:
         return result["x"], pcov
     info = minpack.information(result, loop, callable(jac))
@@ -164,8 +191,10 @@ def _check_keywords(kwargs: dict[str, Any]) -> None:
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument.")
     for key in kwargs.keys() - _KEYWORDS:
-        raise TypeError(f"curve_fit() got an unexpected keyword argument {key!r}."
-                        f"{_checks.suggestion(key, _KEYWORDS)}")
+        raise TypeError(
+            f"curve_fit() got an unexpected keyword argument {key!r}."
+            f"{_checks.suggestion(key, _KEYWORDS)}"
+        )
 
 
 def _residual(p: Vector, model: Callable[..., Any], data: CurveData) -> Any:

@@ -133,18 +133,40 @@ def least_squares(
     array([0.5 , 0.25])
     """
     start = start_vector(x0)
-    settings = Settings(len(start), bounds, method, ftol, xtol, gtol, x_scale, loss, f_scale,
-                        diff_step, tr_solver, tr_options, jac_sparsity, max_nfev, options)
+    settings = Settings(
+        len(start),
+        bounds,
+        method,
+        ftol,
+        xtol,
+        gtol,
+        x_scale,
+        loss,
+        f_scale,
+        diff_step,
+        tr_solver,
+        tr_options,
+        jac_sparsity,
+        max_nfev,
+        options,
+    )
     if workers is None:
         return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose)[0]
     with mapping(workers) as mapper:
-        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose,
-                              mapper)[0]
+        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)[0]
 
 
-def solve_function(fun: Any, jac: Any, x0: Vector, settings: Settings, args: Any = (),
-                   kwargs: Any = None, callback: Any = None, verbose: int = 0,
-                   mapper: Any = None) -> tuple[Any, Any, Any]:
+def solve_function(
+    fun: Any,
+    jac: Any,
+    x0: Vector,
+    settings: Settings,
+    args: Any = (),
+    kwargs: Any = None,
+    callback: Any = None,
+    verbose: int = 0,
+    mapper: Any = None,
+) -> tuple[Any, Any, Any]:
     """`solve`, for the user's own kinds of `fun` and `jac`."""
     if settings.box is not None:
         require_inside(x0, settings.box)
@@ -160,8 +182,14 @@ def solve_function(fun: Any, jac: Any, x0: Vector, settings: Settings, args: Any
         function = PythonFunction(fun, x0, args, kwargs, mapper)
     if settings.n_residuals and settings.n_residuals * (1 + function.is_complex) != function.m:
         raise ValueError(f"`fun` does not return the {settings.n_residuals} `n_residuals`.")
-    return solve(function, settings.derivative(function, jac, x0, args, kwargs), x0, settings,
-                 callback, verbose)
+    return solve(
+        function,
+        settings.derivative(function, jac, x0, args, kwargs),
+        x0,
+        settings,
+        callback,
+        verbose,
+    )
 
 
 def _extra_arguments(args: Any, kwargs: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -172,14 +200,17 @@ def _extra_arguments(args: Any, kwargs: Any) -> tuple[tuple[Any, ...], dict[str,
     return tuple(args), dict(kwargs or {})
 
 
-def _compiled(fun: Any, n: int, m: int | None, args: tuple[Any, ...], kwargs: Any,
-              mapper: Any) -> CompiledFunction:
+def _compiled(
+    fun: Any, n: int, m: int | None, args: tuple[Any, ...], kwargs: Any, mapper: Any
+) -> CompiledFunction:
     if not isinstance(fun, LowLevelCallable):
         _checks.function(fun, "fun")
     if m is None:
         raise ValueError("A compiled `fun` needs options={'n_residuals': m}.")
     if len(args) > 1 or kwargs or mapper:
-        raise ValueError("A compiled `fun` takes one array in `args` at most, and neither "
-                         "`kwargs` nor `workers`.")
+        raise ValueError(
+            "A compiled `fun` takes one array in `args` at most, and neither "
+            "`kwargs` nor `workers`."
+        )
     data = real_array(args[0], "args").flatten()[None] if args else None
     return CompiledFunction(fun, m, n, data)

@@ -77,12 +77,22 @@ def leastsq(
     (array([3., 2.]), True)
     """
     start = start_vector(x0, flatten=True)
-    settings = minpack.settings(len(start), Dfun is not None, maxfev, epsfcn, factor, diag,
-                                ftol=ftol, xtol=xtol, gtol=gtol or (0 if ftol or xtol else 1e-15))
+    settings = minpack.settings(
+        len(start),
+        Dfun is not None,
+        maxfev,
+        epsfcn,
+        factor,
+        diag,
+        ftol=ftol,
+        xtol=xtol,
+        gtol=gtol or (0 if ftol or xtol else 1e-15),
+    )
     jac = "2-point" if Dfun is None else minpack.transposed(Dfun) if col_deriv else Dfun
     try:
-        result, reason, loop = solve_function(func, jac, start, settings,
-                                              args if isinstance(args, tuple) else (args,))
+        result, reason, loop = solve_function(
+            func, jac, start, settings, args if isinstance(args, tuple) else (args,)
+        )
     except ShapeError as error:
         raise minpack.MismatchError(f"leastsq: {error}") from None
     if not full_output:
@@ -90,5 +100,10 @@ def leastsq(
             warnings.warn(result.message, RuntimeWarning, stacklevel=2)
         return result.x, reason.ier
     inverse, _, finite = inverse_gram(loop, None) if result.success else (None, 0, False)
-    return (result.x, inverse if finite else None,
-            minpack.information(result, loop, Dfun is not None), result.message, reason.ier)
+    return (
+        result.x,
+        inverse if finite else None,
+        minpack.information(result, loop, Dfun is not None),
+        result.message,
+        reason.ier,
+    )

@@ -23,8 +23,15 @@ class MismatchError(TypeError, ValueError):
     """A wrong shape, for which SciPy raises one type at the start and the other later."""
 
 
-def settings(n: int, has_jacobian: bool, maxfev: Any = 0, epsfcn: Any = None, factor: Any = 100,
-             diag: Any = None, **others: Any) -> Settings:
+def settings(
+    n: int,
+    has_jacobian: bool,
+    maxfev: Any = 0,
+    epsfcn: Any = None,
+    factor: Any = 100,
+    diag: Any = None,
+    **others: Any,
+) -> Settings:
     """Settings from MINPACK's keywords and any of those of `least_squares`."""
     if maxfev:
         maxfev = _checks.count(maxfev, "maxfev")
@@ -64,10 +71,11 @@ def information(result: Any, loop: Loop, has_jacobian: bool) -> dict[str, Any]:
         (m, n), residual = jacobian.shape, result.fun
         if np.iscomplexobj(residual):
             residual = np.concatenate([residual.real, residual.imag])
-        q, r, order = scipy.linalg.qr(dense(jacobian), mode="economic", pivoting=True,
-                                      check_finite=False)
+        q, r, order = scipy.linalg.qr(
+            dense(jacobian), mode="economic", pivoting=True, check_finite=False
+        )
         fjac = np.zeros((n, m))
-        fjac[:, :len(r)] = r.T
+        fjac[:, : len(r)] = r.T
         with np.errstate(all="ignore"):
             info.update(fjac=fjac, ipvt=order, qtf=residual @ q)
     return info

@@ -40,10 +40,17 @@ class Monitor:
             self._print_row(now)
         if self._rows is not None:
             damping, reference, residual_norm = loop.inner_state()
-            self._rows.append({
-                "x": now.x.copy(), "cost": now.cost, "residual_norm": residual_norm,
-                "gradient_norm": np.hypot.reduce(now.grad, initial=0), "nfev": now.nfev,
-                "damping": damping if now.nit else np.nan, "reference": reference})
+            self._rows.append(
+                {
+                    "x": now.x.copy(),
+                    "cost": now.cost,
+                    "residual_norm": residual_norm,
+                    "gradient_norm": np.hypot.reduce(now.grad, initial=0),
+                    "nfev": now.nfev,
+                    "damping": damping if now.nit else np.nan,
+                    "reference": reference,
+                }
+            )
         if self._bar is not None:
             self._bar.set_postfix(cost=f"{now.cost:.3e}", refresh=False)
             self._bar.update(now.nit - self._bar.n)
@@ -62,8 +69,10 @@ class Monitor:
         if self._last is None:
             print("".join(f"{name:^15}" for name in _COLUMNS))
         else:
-            changes = [f"{self._last[0] - now.cost:.2e}",
-                       f"{np.linalg.norm(now.x - self._last[1]):.2e}"]
+            changes = [
+                f"{self._last[0] - now.cost:.2e}",
+                f"{np.linalg.norm(now.x - self._last[1]):.2e}",
+            ]
         cells = [now.nit, now.nfev, f"{now.cost:.4e}", *changes, f"{now.optimality:.2e}"]
         print("".join(f"{cell:^15}" for cell in cells))
         self._last = now.cost, now.x.copy()

@@ -23,27 +23,59 @@ REASONS = (
     Reason("gtol", 1, 4, "`gtol` termination condition is satisfied: cosine %.1e <= %.1e."),
     Reason("ftol", 2, 1, "`ftol` termination condition is satisfied: relative gain %.1e <= %.1e."),
     Reason("xtol", 3, 2, "`xtol` termination condition is satisfied: relative step %.1e <= %.1e."),
-    Reason("both", 4, 3, "Both `ftol` and `xtol` termination conditions are satisfied: relative "
-                         "step %.1e <= %.1e."),
-    Reason("rounding", 2, 1, "Converged to the precision of `fun`: what is left to gain is "
-                             "within its rounding."),
-    Reason("bracketed", 2, 1, "`ftol` termination condition is satisfied: no nearby point lowers "
-                              "the cost by more."),
+    Reason(
+        "both",
+        4,
+        3,
+        "Both `ftol` and `xtol` termination conditions are satisfied: relative step %.1e <= %.1e.",
+    ),
+    Reason(
+        "rounding",
+        2,
+        1,
+        "Converged to the precision of `fun`: what is left to gain is within its rounding.",
+    ),
+    Reason(
+        "bracketed",
+        2,
+        1,
+        "`ftol` termination condition is satisfied: no nearby point lowers the cost by more.",
+    ),
     Reason("max_nfev", 0, 5, "The maximum number of function evaluations is exceeded."),
     Reason("max_iter", 0, 5, "The maximum number of steps, `max_iter`, is reached."),
     Reason("max_calls", 0, 5, "The maximum number of calls to the function is reached."),
     Reason("max_time", 0, 5, "The time limit, `max_time`, is reached."),
     Reason("callback", -2, 5, "Stopped because `callback` raised `StopIteration`."),
-    Reason("stalled", -3, 6, "Stalled: no step lowers the cost, and no test of convergence "
-                             "is met."),
-    Reason("inconsistent", -3, 6, "Stalled: the cost does not fall as the Jacobian predicts. "
-                                  "Check `jac`, and that `fun` is smooth here."),
-    Reason("flat", -3, 6, "Stalled on a plateau: the Jacobian is zero or has underflowed, so the "
-                          "residual does not respond to the parameters. Try another start."),
-    Reason("above_start", -3, 6, "The method settled at a cost above that of `x0`. Try one with "
-                                 "a globalisation."),
-    Reason("nonfinite", -4, 6, "No way on: `fun` or its Jacobian is not finite wherever the cost "
-                               "would fall. If its domain has an edge, pass `bounds`."),
+    Reason(
+        "stalled", -3, 6, "Stalled: no step lowers the cost, and no test of convergence is met."
+    ),
+    Reason(
+        "inconsistent",
+        -3,
+        6,
+        "Stalled: the cost does not fall as the Jacobian predicts. "
+        "Check `jac`, and that `fun` is smooth here.",
+    ),
+    Reason(
+        "flat",
+        -3,
+        6,
+        "Stalled on a plateau: the Jacobian is zero or has underflowed, so the "
+        "residual does not respond to the parameters. Try another start.",
+    ),
+    Reason(
+        "above_start",
+        -3,
+        6,
+        "The method settled at a cost above that of `x0`. Try one with a globalisation.",
+    ),
+    Reason(
+        "nonfinite",
+        -4,
+        6,
+        "No way on: `fun` or its Jacobian is not finite wherever the cost "
+        "would fall. If its domain has an edge, pass `bounds`.",
+    ),
     Reason("bad_jacobian", -4, 6, "No way on: the Jacobian is not finite."),
     Reason("bad_start", -4, 6, "Residuals are not finite in the initial point `x0`."),
 )

@@ -21,13 +21,38 @@ from lmx._methods.options import OPTIONS
 from lmx._methods.table import METHODS
 
 # These of SciPy's methods keep the shape of x0, and allow it to be complex.
-_SHAPED = ("broyden1", "broyden2", "anderson", "linearmixing", "diagbroyden", "excitingmixing",
-           "krylov", "df-sane")
-_RENAMED = {"maxfev": "maxfev", "eps": "epsfcn", "factor": "factor", "diag": "diag",
-            "xtol": "xtol", "ftol": "ftol", "gtol": "gtol", "jac_sparsity": "jac_sparsity"}
+_SHAPED = (
+    "broyden1",
+    "broyden2",
+    "anderson",
+    "linearmixing",
+    "diagbroyden",
+    "excitingmixing",
+    "krylov",
+    "df-sane",
+)
+_RENAMED = {
+    "maxfev": "maxfev",
+    "eps": "epsfcn",
+    "factor": "factor",
+    "diag": "diag",
+    "xtol": "xtol",
+    "ftol": "ftol",
+    "gtol": "gtol",
+    "jac_sparsity": "jac_sparsity",
+}
 # These tune algorithms that lmx does not run.
-_IDLE = ("line_search", "jac_options", "tol_norm", "xatol", "fnorm", "eta_strategy", "sigma_eps",
-         "sigma_0", "M")
+_IDLE = (
+    "line_search",
+    "jac_options",
+    "tol_norm",
+    "xatol",
+    "fnorm",
+    "eta_strategy",
+    "sigma_eps",
+    "sigma_0",
+    "M",
+)
 _NO_ROOT = "The iteration is not making good progress: it ended at a point that is not a root. "
 
 
@@ -97,8 +122,9 @@ def root(
         raise minpack.MismatchError(f"root: {error}") from None
 
 
-def _root_of_any_shape(fun: Any, x0: Any, args: tuple[Any, ...], method: str, callback: Any,
-                       options: dict[str, Any]) -> OptimizeResult:
+def _root_of_any_shape(
+    fun: Any, x0: Any, args: tuple[Any, ...], method: str, callback: Any, options: dict[str, Any]
+) -> OptimizeResult:
     kind = complex if np.iscomplexobj(x0) else float
 
     def flat(value: Any) -> Vector:
@@ -107,21 +133,33 @@ def _root_of_any_shape(fun: Any, x0: Any, args: tuple[Any, ...], method: str, ca
     def shaped(vector: Vector) -> Any:
         return vector.view(kind).reshape(x0.shape)
 
-    result = root(lambda x: flat(fun(shaped(x), *args)), flat(x0), method=method, options=options,
-                  callback=callback and (lambda x, f: callback(x.view(kind), f.view(kind))))
+    result = root(
+        lambda x: flat(fun(shaped(x), *args)),
+        flat(x0),
+        method=method,
+        options=options,
+        callback=callback and (lambda x, f: callback(x.view(kind), f.view(kind))),
+    )
     result.x, result.fun = shaped(result.x), result.fun.view(kind)
     return result
 
 
 def _keywords(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
     """SciPy's options for `root`, as keywords of `minpack.settings`."""
-    keywords: dict[str, Any] = {"xtol": minpack.XTOL, "gtol": 0, "options": {},
-                                "ftol": minpack.XTOL if method == "lm" else 1e-12,
-                                "method": method if method in METHODS else "auto"}
+    keywords: dict[str, Any] = {
+        "xtol": minpack.XTOL,
+        "gtol": 0,
+        "options": {},
+        "ftol": minpack.XTOL if method == "lm" else 1e-12,
+        "method": method if method in METHODS else "auto",
+    }
     unknown = []
     for key, value in options.items():
-        if value is None or key in (*_IDLE, "col_deriv", "disp") or (
-                method in _SHAPED and (key == "ftol" or np.isinf(value).any())):
+        if (
+            value is None
+            or key in (*_IDLE, "col_deriv", "disp")
+            or (method in _SHAPED and (key == "ftol" or np.isinf(value).any()))
+        ):
             continue
         if key in _RENAMED:
             keywords[_RENAMED[key]] = value
@@ -132,19 +170,28 @@ def _keywords(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
         elif key == "band":
             below, above = (min(_checks.count(side, "band", 0), n - 1) for side in value[:2])
             keywords["jac_sparsity"] = sp.diags_array(
-                [1.0] * (below + above + 1), offsets=range(-below, above + 1), shape=(n, n))
+                [1.0] * (below + above + 1), offsets=range(-below, above + 1), shape=(n, n)
+            )
         elif key in OPTIONS:
             keywords["options"][key] = value
         else:
             unknown.append(key)
     if unknown:
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning,
-                      stacklevel=4)
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
+        )
     return keywords
 
 
-def _root(fun: Any, x0: Vector, args: tuple[Any, ...], method: str, jac: Any, callback: Any,
-          options: dict[str, Any]) -> OptimizeResult:
+def _root(
+    fun: Any,
+    x0: Vector,
+    args: tuple[Any, ...],
+    method: str,
+    jac: Any,
+    callback: Any,
+    options: dict[str, Any],
+) -> OptimizeResult:
     n, paired = len(x0), not callable(jac) and not isinstance(jac, str) and bool(jac)
     given = paired or callable(jac)
     settings = minpack.settings(n, given, **_keywords(method, n, options))
@@ -155,23 +202,39 @@ def _root(fun: Any, x0: Vector, args: tuple[Any, ...], method: str, jac: Any, ca
         value, jacobian = value if paired else (value, None)
         value = numeric_array(value, "fun").ravel()
         if method != "lm" and len(value) != n:
-            raise ShapeError("there is a mismatch between the input and output shape of the "
-                             f"'func' argument: `fun` gives {len(value)} values for {n} unknowns.")
+            raise ShapeError(
+                "there is a mismatch between the input and output shape of the "
+                f"'func' argument: `fun` gives {len(value)} values for {n} unknowns."
+            )
         return (value, turn(jacobian)) if paired else value
 
     def observe(intermediate_result: Any) -> None:
         callback(intermediate_result.x, intermediate_result.fun)
 
     def attempt(fun: Any, jac: Any) -> tuple[Any, Any, Any, bool]:
-        result, reason, loop = solve_function(fun, jac, x0, settings, (), None,
-                                              callback and observe, 2 * bool(options.get("disp")))
-        return result, reason, loop, (result.success if method == "lm" else
-                                      is_root(result, reason, loop, x0, settings.rules.xtol))
+        result, reason, loop = solve_function(
+            fun, jac, x0, settings, (), None, callback and observe, 2 * bool(options.get("disp"))
+        )
+        return (
+            result,
+            reason,
+            loop,
+            (
+                result.success
+                if method == "lm"
+                else is_root(result, reason, loop, x0, settings.rules.xtol)
+            ),
+        )
 
     result, reason, loop, found = attempt(
-        residual, True if paired else (lambda x: turn(jac(x, *args))) if given else jac or "2-point")
-    if not found and given and reason.name in ("inconsistent", "stalled", "max_nfev") and not (
-            settings.rules.max_nfev or not isinstance(result.jac, np.ndarray)):
+        residual, True if paired else (lambda x: turn(jac(x, *args))) if given else jac or "2-point"
+    )
+    if (
+        not found
+        and given
+        and reason.name in ("inconsistent", "stalled", "max_nfev")
+        and not (settings.rules.max_nfev or not isinstance(result.jac, np.ndarray))
+    ):
         # SciPy's hybr mends a rough Jacobian by secant updates, so scripts get away with one.
         second = attempt((lambda x: residual(x)[0]) if paired else residual, "2-point")
         second[0].ncalls = result.ncalls = result.ncalls + second[0].ncalls
@@ -180,22 +243,32 @@ def _root(fun: Any, x0: Vector, args: tuple[Any, ...], method: str, jac: Any, ca
     return _report(result, reason, loop, found, method, given)
 
 
-def _report(result: Any, reason: Any, loop: Any, found: bool, method: str,
-            given: bool) -> OptimizeResult:
+def _report(
+    result: Any, reason: Any, loop: Any, found: bool, method: str, given: bool
+) -> OptimizeResult:
     info = minpack.information(result, loop, given)
-    report = OptimizeResult(x=result.x, fun=info.pop("fvec"), success=found, nit=result.nit,
-                            message=result.message, method=result.method, **info)
+    report = OptimizeResult(
+        x=result.x,
+        fun=info.pop("fvec"),
+        success=found,
+        nit=result.nit,
+        message=result.message,
+        method=result.method,
+        **info,
+    )
     if "history" in result:
         report.history = result.history
     if method == "lm":
-        inverse, _, finite = (inverse_gram(loop, None) if found and "fjac" in info
-                              else (None, 0, False))
+        inverse, _, finite = (
+            inverse_gram(loop, None) if found and "fjac" in info else (None, 0, False)
+        )
         report.update(status=reason.ier, cov_x=inverse if finite else None)
         return report
     report.status = 1 if found else 2 if reason.status == 0 else 4
     if report.status != 2:
-        report.message = ("The solution converged." if found
-                          else _NO_ROOT + result.message * (not result.success)).strip()
+        report.message = (
+            "The solution converged." if found else _NO_ROOT + result.message * (not result.success)
+        ).strip()
     if report.pop("ipvt", None) is not None and not np.iscomplexobj(result.fun):
         report.update(minpack.square_factors(result))
     return report
@@ -259,9 +332,21 @@ def fsolve(
     >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
     array([0.739085])
     """
-    result = root(func, x0, args, jac=fprime, options={
-        "col_deriv": col_deriv, "xtol": xtol, "maxfev": maxfev, "band": band, "eps": epsfcn,
-        "factor": factor, "diag": diag})
+    result = root(
+        func,
+        x0,
+        args,
+        jac=fprime,
+        options={
+            "col_deriv": col_deriv,
+            "xtol": xtol,
+            "maxfev": maxfev,
+            "band": band,
+            "eps": epsfcn,
+            "factor": factor,
+            "diag": diag,
+        },
+    )
     if full_output:
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}
         return result.x, {**info, "fvec": result.fun}, result.status, result.message

@@ -37,7 +37,7 @@ def is_root(result: Any, reason: Reason, loop: Loop, x0: Vector, xtol: float) ->
     result.ncalls += len(near)
     with np.errstate(all="ignore"):
         noise = abs(np.diff(near, 4, axis=0)).max(axis=0)
-    return bool((abs(result.fun) <= noise[:len(unmet)])[unmet].all())
+    return bool((abs(result.fun) <= noise[: len(unmet)])[unmet].all())
 
 
 def _spread(jacobian: Any, slack: Vector) -> Vector:

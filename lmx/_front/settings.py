@@ -36,6 +36,7 @@ class Settings:
     box: Box | None = None
     x_scale: Vector | str | None = None
     loss: Any = None
+    f_scale = 1.0
     diff_step: Vector | None = None
     jac_sparsity: Any = None
     tr_solver: str | None = None
@@ -43,11 +44,24 @@ class Settings:
     history = progress = False
     radius = 1.0  # of the first step of "auto", in sizes of the parameters
 
-    def __init__(self, n: int, bounds: Any = UNBOUNDED, method: str = "auto", ftol: Any = 1e-8,
-                 xtol: Any = 1e-8, gtol: Any = 1e-8, x_scale: Any = None, loss: Any = "linear",
-                 f_scale: Any = 1.0, diff_step: Any = None, tr_solver: Any = None,
-                 tr_options: Any = None, jac_sparsity: Any = None, max_nfev: Any = None,
-                 options: Any = None) -> None:
+    def __init__(
+        self,
+        n: int,
+        bounds: Any = UNBOUNDED,
+        method: str = "auto",
+        ftol: Any = 1e-8,
+        xtol: Any = 1e-8,
+        gtol: Any = 1e-8,
+        x_scale: Any = None,
+        loss: Any = "linear",
+        f_scale: Any = 1.0,
+        diff_step: Any = None,
+        tr_solver: Any = None,
+        tr_options: Any = None,
+        jac_sparsity: Any = None,
+        max_nfev: Any = None,
+        options: Any = None,
+    ) -> None:
         if bounds is not UNBOUNDED:
             self.box = arguments.read_bounds(bounds, n)
         if not (type(ftol) is type(xtol) is type(gtol) is float and ftol == xtol == gtol == 1e-8):
@@ -55,11 +69,14 @@ class Settings:
         if max_nfev is not None:
             self.rules = self.rules._replace(max_nfev=_checks.count(max_nfev, "max_nfev"))
         if x_scale is not None:
-            self.x_scale = (_checks.choice(x_scale, "x_scale", ("jac",)) if isinstance(x_scale, str)
-                            else arguments.positive_vector(x_scale, "x_scale", n))
+            self.x_scale = (
+                _checks.choice(x_scale, "x_scale", ("jac",))
+                if isinstance(x_scale, str)
+                else arguments.positive_vector(x_scale, "x_scale", n)
+            )
         if type(loss) is not str or loss != "linear":
-            self.loss = (loss if callable(loss) else _checks.choice(loss, "loss", LOSSES),
-                         _checks.number(f_scale, "f_scale", "(0, inf)"))
+            self.loss = loss if callable(loss) else _checks.choice(loss, "loss", LOSSES)
+            self.f_scale = _checks.number(f_scale, "f_scale", "(0, inf)")
         if diff_step is not None:
             self.diff_step = arguments.positive_vector(diff_step, "diff_step", n)
         if jac_sparsity is not None:
@@ -68,21 +85,29 @@ class Settings:
             self._read_tr_solver(tr_solver, tr_options)
         if options is not None or type(method) is not str or method not in AUTO:
             self._read_method(method, check_keys(options), n)
-        if self.rules is not _DEFAULT_RULES and max(self.rules[:3]) < EPS and not (
-                self.rules.published or self.rules.fatol or self.rules.gatol):
-            raise ValueError("At least one of the tolerances `ftol`, `xtol` and `gtol` must be "
-                             f"higher than machine epsilon ({EPS:.2e}).")
+        if (
+            self.rules is not _DEFAULT_RULES
+            and max(self.rules[:3]) < EPS
+            and not (self.rules.published or self.rules.fatol or self.rules.gatol)
+        ):
+            raise ValueError(
+                "At least one of the tolerances `ftol`, `xtol` and `gtol` must be "
+                f"higher than machine epsilon ({EPS:.2e})."
+            )
 
     def _read_tolerances(self, ftol: Any, xtol: Any, gtol: Any) -> None:
-        self.rules = Rules(arguments.read_tolerance(ftol, "ftol"),
-                           arguments.read_tolerance(xtol, "xtol"),
-                           arguments.read_tolerance(gtol, "gtol"))
+        self.rules = Rules(
+            arguments.read_tolerance(ftol, "ftol"),
+            arguments.read_tolerance(xtol, "xtol"),
+            arguments.read_tolerance(gtol, "gtol"),
+        )
 
     def _read_tr_solver(self, tr_solver: Any, tr_options: Any) -> None:
         self.tr_solver = _checks.choice(tr_solver, "tr_solver", (None, "exact", "lsmr"))
         self.rules = self.rules._replace(
             linear_solver="cg" if tr_solver == "lsmr" else "auto",
-            krylov=() if tr_options is None else arguments.read_tr_options(tr_options))
+            krylov=() if tr_options is None else arguments.read_tr_options(tr_options),
+        )
 
     def _read_method(self, method: Any, options: dict[str, Any], n: int) -> None:
         _checks.choice(method, "method", (*AUTO, *METHODS))
@@ -98,24 +123,35 @@ class Settings:
             if self.x_scale is None and not self.recipe.scaled:
                 self.x_scale = np.ones(n)
 
-    def derivative(self, function: Function, jac: Any, x0: Any, args: tuple[Any, ...] = (),
-                   kwargs: dict[str, Any] | None = None) -> Derivative:
+    def derivative(
+        self,
+        function: Function,
+        jac: Any,
+        x0: Any,
+        args: tuple[Any, ...] = (),
+        kwargs: dict[str, Any] | None = None,
+    ) -> Derivative:
         """The source of Jacobians that `jac` asks for."""
         if type(jac) is str and jac in SCHEMES:
             if self.jac_sparsity is None:
                 return Differences(function, jac, self.diff_step)
-            derivative: Derivative = Differences(function, jac, self.diff_step,
-                                                 self._pattern(function))
+            derivative: Derivative = Differences(
+                function, jac, self.diff_step, self._pattern(function)
+            )
         elif isinstance(jac, LowLevelCallable) and isinstance(function, CompiledFunction):
             derivative = CompiledDerivative(function, jac)
         elif callable(jac):
             derivative = PythonDerivative(function, jac, x0, args, kwargs)
         else:
-            raise ValueError("`jac` must be '2-point', '3-point', 'cs', True or callable. It can "
-                             "be a LowLevelCallable if `fun` is one.")
+            raise ValueError(
+                "`jac` must be '2-point', '3-point', 'cs', True or callable. It can "
+                "be a LowLevelCallable if `fun` is one."
+            )
         if self.tr_solver == "exact" and derivative.storage != "dense":
-            raise ValueError("tr_solver='exact' works only with dense Jacobian matrices. Leave it "
-                             "out: a sparse one is then solved exactly too.")
+            raise ValueError(
+                "tr_solver='exact' works only with dense Jacobian matrices. Leave it "
+                "out: a sparse one is then solved exactly too."
+            )
         if derivative.storage == "operator" and isinstance(self.x_scale, str):
             raise ValueError("x_scale='jac' can't be used when `jac` returns LinearOperator.")
         return derivative
@@ -125,11 +161,22 @@ class Settings:
         pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
 
-    def loop(self, function: Function, derivative: Derivative, observer: Any = None,
-             watch_signals: bool = False) -> Loop:
+    def loop(
+        self,
+        function: Function,
+        derivative: Derivative,
+        observer: Any = None,
+        watch_signals: bool = False,
+    ) -> Loop:
         """A loop with fresh parts."""
         return Loop(
-            function, derivative,
+            function,
+            derivative,
             self.recipe.new_search() if self.recipe else TrustSearch(self.radius),
-            self.loss and RobustLoss(*self.loss, function.is_complex),
-            self.box, self.x_scale, self.rules, observer, watch_signals)
+            self.loss and RobustLoss(self.loss, self.f_scale, function.is_complex),
+            self.box,
+            self.x_scale,
+            self.rules,
+            observer,
+            watch_signals,
+        )

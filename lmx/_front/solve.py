@@ -20,17 +20,30 @@ from lmx._front.reasons import BAD_START, REASONS, Reason
 from lmx._front.settings import Settings
 
 
-def solve(function: Function, derivative: Derivative, x0: Vector, settings: Settings,
-          callback: Any = None, verbose: int = 0) -> tuple[Any, Reason, Loop]:
+def solve(
+    function: Function,
+    derivative: Derivative,
+    x0: Vector,
+    settings: Settings,
+    callback: Any = None,
+    verbose: int = 0,
+) -> tuple[Any, Reason, Loop]:
     """The result of `least_squares`, why the run ended, and the loop that ran."""
-    watch = (type(function) is CompiledFunction
-             and threading.current_thread() is threading.main_thread())
+    watch = (
+        type(function) is CompiledFunction and threading.current_thread() is threading.main_thread()
+    )
     if callback is None and not (verbose or settings.history or settings.progress):
         loop = settings.loop(function, derivative, None, watch)
         code = loop.run(x0)
     else:
-        with contextlib.closing(Monitor(callback, _checks.choice(verbose, "verbose", (0, 1, 2)),
-                                        settings.history, settings.progress)) as monitor:
+        with contextlib.closing(
+            Monitor(
+                callback,
+                _checks.choice(verbose, "verbose", (0, 1, 2)),
+                settings.history,
+                settings.progress,
+            )
+        ) as monitor:
             loop = settings.loop(function, derivative, monitor, watch)
             code = loop.run(x0)
     reason = REASONS[code]
@@ -42,9 +55,11 @@ def solve(function: Function, derivative: Derivative, x0: Vector, settings: Sett
     if settings.history:
         result.history = monitor.history()
     if verbose:
-        print(f"{result.message}\nFunction evaluations {result.nfev}, initial cost "
-              f"{loop.start_cost:.4e}, final cost {result.cost:.4e}, first-order optimality "
-              f"{result.optimality:.2e}.")
+        print(
+            f"{result.message}\nFunction evaluations {result.nfev}, initial cost "
+            f"{loop.start_cost:.4e}, final cost {result.cost:.4e}, first-order optimality "
+            f"{result.optimality:.2e}."
+        )
     return result, reason, loop
 
 
@@ -61,6 +76,7 @@ def mapping(workers: Any) -> Iterator[Any]:
     elif workers == 1:
         yield None
     else:
-        with multiprocessing.Pool(None if workers == -1
-                                  else _checks.count(workers, "workers")) as pool:
+        with multiprocessing.Pool(
+            None if workers == -1 else _checks.count(workers, "workers")
+        ) as pool:
             yield pool.map

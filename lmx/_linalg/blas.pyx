@@ -1,12 +1,11 @@
 """BLAS and LAPACK through SciPy's Cython interface; see the .pxd for each contract."""
 
+from blas_integer cimport blas_int  # written by the build
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 from scipy.linalg.cython_lapack cimport dgeqp3, dpotrf, dtpmqrt, dtpqrt
 
 from lmx._linalg.vector cimport axpy_at, dot_at
-
-include "blas_int.pxi"
 
 cdef enum:
     INLINE_ENTRIES = 2048

@@ -16,13 +16,16 @@ from lmx._linalg.wide_solver import WideSolver
 SOLVERS = ("auto", "dense", "sparse", "cg", "cauchy")
 
 
-def new_matrix(arena: Arena, m: int, n: int, storage: str, solver: str,
-               pattern: Any = None) -> Matrix:
+def new_matrix(
+    arena: Arena, m: int, n: int, storage: str, solver: str, pattern: Any = None
+) -> Matrix:
     """Room for a Jacobian that arrives as "dense", "sparse" or "operator"."""
     if solver in ("dense", "sparse"):
         if storage == "operator":
-            raise ValueError(f"linear_solver={solver!r} needs the entries of the Jacobian, but "
-                             "`jac` returns a LinearOperator.")
+            raise ValueError(
+                f"linear_solver={solver!r} needs the entries of the Jacobian, but "
+                "`jac` returns a LinearOperator."
+            )
         storage = solver
     if storage == "dense":
         return new_dense(arena, m, n)

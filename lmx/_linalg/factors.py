@@ -27,7 +27,7 @@ _LIGHT_FILL = 5e3
 
 
 class Ldl:
-    """LDL' without pivoting, by qdldl: the fastest on light fill, and right for [[+, .], [., -]]."""
+    """LDL' without pivoting, by qdldl: the fastest on light fill, and fit for long rows too."""
 
     rate = _LDL_RATE
 
@@ -116,14 +116,23 @@ def pivoted_inverse(jacobian: Any, diagonal: Vector, free: NDArray[np.bool_]) ->
     units[free] = ((jacobian * jacobian).sum(axis=0) + diagonal)[free] ** -0.5
     scaled, damping = jacobian @ sp.diags_array(units), np.where(free, diagonal * units**2, 1.0)
     weight = max(np.sqrt(damping.min()), 1e-8)
-    lu = _lu(sp.block_array([[weight * sp.eye_array(m), scaled],
-                             [scaled.T, sp.diags_array(-damping / weight)]]), "COLAMD", 0.1)
+    lu = _lu(
+        sp.block_array(
+            [[weight * sp.eye_array(m), scaled], [scaled.T, sp.diags_array(-damping / weight)]]
+        ),
+        "COLAMD",
+        0.1,
+    )
     return lu and (lambda v: units * lu.solve(np.r_[np.zeros(m), -units * v / weight])[m:])
 
 
 def _lu(matrix: Any, ordering: str, threshold: float) -> Any:
     try:
-        return splu(sp.csc_array(matrix), ordering, threshold,
-                    options={"SymmetricMode": ordering != "COLAMD"})
+        return splu(
+            sp.csc_array(matrix),
+            ordering,
+            threshold,
+            options={"SymmetricMode": ordering != "COLAMD"},
+        )
     except RuntimeError:
         return None

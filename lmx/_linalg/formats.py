@@ -54,13 +54,18 @@ def checked_csr(matrix: Any, name: str) -> Any:
 
 def _check_structure(matrix: Any, name: str) -> None:
     if not _SOUND.get(matrix.format, lambda _: True)(matrix):
-        raise ValueError(f"`{name}` is a corrupt {matrix.format} matrix: its indices do not fit "
-                         f"its shape {matrix.shape} or its data.")
+        raise ValueError(
+            f"`{name}` is a corrupt {matrix.format} matrix: its indices do not fit "
+            f"its shape {matrix.shape} or its data."
+        )
 
 
 def _within(indices: NDArray[Any], size: int) -> bool:
-    return (indices.ndim == 1 and indices.dtype.kind == "i"
-            and (indices.size == 0 or bool(indices.min() >= 0 and indices.max() < size)))
+    return (
+        indices.ndim == 1
+        and indices.dtype.kind == "i"
+        and (indices.size == 0 or bool(indices.min() >= 0 and indices.max() < size))
+    )
 
 
 def _compressed_is_sound(matrix: Any) -> bool:
@@ -70,26 +75,39 @@ def _compressed_is_sound(matrix: Any) -> bool:
     elif matrix.format == "bsr":
         major, minor = major // matrix.blocksize[0], minor // matrix.blocksize[1]
     starts = matrix.indptr
-    return bool(starts.shape == (major + 1,) and starts.dtype.kind == "i" and starts[0] == 0
-                and matrix.data.ndim == (3 if matrix.format == "bsr" else 1)
-                and starts[-1] <= len(matrix.indices) == len(matrix.data)
-                and (starts[1:] >= starts[:-1]).all()
-                and _within(matrix.indices[:starts[-1]], minor))
+    return bool(
+        starts.shape == (major + 1,)
+        and starts.dtype.kind == "i"
+        and starts[0] == 0
+        and matrix.data.ndim == (3 if matrix.format == "bsr" else 1)
+        and starts[-1] <= len(matrix.indices) == len(matrix.data)
+        and (starts[1:] >= starts[:-1]).all()
+        and _within(matrix.indices[: starts[-1]], minor)
+    )
 
 
 def _coo_is_sound(matrix: Any) -> bool:
-    return all(len(axis) == matrix.data.size and _within(axis, size)
-               for axis, size in zip(matrix.coords, matrix.shape, strict=True))
+    return all(
+        len(axis) == matrix.data.size and _within(axis, size)
+        for axis, size in zip(matrix.coords, matrix.shape, strict=True)
+    )
 
 
 def _lil_is_sound(matrix: Any) -> bool:
-    return (len(matrix.rows) == len(matrix.data) == matrix.shape[0]
-            and list(map(len, matrix.rows)) == list(map(len, matrix.data)))
+    return len(matrix.rows) == len(matrix.data) == matrix.shape[0] and list(
+        map(len, matrix.rows)
+    ) == list(map(len, matrix.data))
 
 
 def _dia_is_sound(matrix: Any) -> bool:
     return matrix.data.ndim == 2 and matrix.offsets.shape == matrix.data.shape[:1]
 
 
-_SOUND = {"csr": _compressed_is_sound, "csc": _compressed_is_sound, "bsr": _compressed_is_sound,
-          "coo": _coo_is_sound, "lil": _lil_is_sound, "dia": _dia_is_sound}
+_SOUND = {
+    "csr": _compressed_is_sound,
+    "csc": _compressed_is_sound,
+    "bsr": _compressed_is_sound,
+    "coo": _coo_is_sound,
+    "lil": _lil_is_sound,
+    "dia": _dia_is_sound,
+}

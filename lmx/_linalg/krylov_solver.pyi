@@ -4,5 +4,11 @@ from lmx._linalg.solver import StepSolver
 
 class KrylovSolver(StepSolver):
     iterations: int
-    def __init__(self, arena: Arena, matrix: Matrix, tolerance: float = 0.1, limit: int = 0,
-                 jacobi: bool = True) -> None: ...
+    def __init__(
+        self,
+        arena: Arena,
+        matrix: Matrix,
+        tolerance: float = 0.1,
+        limit: int = 0,
+        jacobi: bool = True,
+    ) -> None: ...

@@ -9,5 +9,6 @@ class StepSolver:
     deficient: bool
     exact: bool
     factorizations: int
-    def step(self, residual: ArrayLike, mu: float,
-             scale: ArrayLike | None = None) -> NDArray[np.float64] | None: ...
+    def step(
+        self, residual: ArrayLike, mu: float, scale: ArrayLike | None = None
+    ) -> NDArray[np.float64] | None: ...

@@ -10,8 +10,17 @@ from lmx._methods.recipe import CONSTANTS, METHOD_OPTIONS, Recipe
 from lmx._methods.table import AUTO
 
 NEVER = 2**62
-RUN_OPTIONS = ("fatol", "gatol", "max_iter", "max_time", "max_calls", "linear_solver", "history",
-               "progress", "n_residuals")
+RUN_OPTIONS = (
+    "fatol",
+    "gatol",
+    "max_iter",
+    "max_time",
+    "max_calls",
+    "linear_solver",
+    "history",
+    "progress",
+    "n_residuals",
+)
 OPTIONS = (*METHOD_OPTIONS, *RUN_OPTIONS, *sorted(CONSTANTS))
 
 
@@ -40,21 +49,29 @@ def check_keys(options: Any) -> dict[str, Any]:
         raise TypeError(f"`options` must be a dict, not {type(options).__name__}.")
     for key in options or ():
         if key not in OPTIONS:
-            hint = (" It is an argument of its own." if key in Rules._fields
-                    else _checks.suggestion(key, OPTIONS))
+            hint = (
+                " It is an argument of its own."
+                if key in Rules._fields
+                else _checks.suggestion(key, OPTIONS)
+            )
             raise TypeError(f"`options` has no key {key!r}.{hint}")
     return dict(options or ())
 
 
 def read_recipe(method: str, options: dict[str, Any]) -> Recipe | None:
     """The named method, or None for "auto"."""
-    own = {key: value for key, value in options.items() if key not in RUN_OPTIONS
-           and not (key in METHOD_OPTIONS and value is None)}
+    own = {
+        key: value
+        for key, value in options.items()
+        if key not in RUN_OPTIONS and not (key in METHOD_OPTIONS and value is None)
+    }
     if method not in AUTO:
         return Recipe(method, own)
     if own:
-        raise ValueError(f"`{next(iter(own))}` applies to the papers' methods, such as 'lmls'. "
-                         f"method={method!r} is a trust region, with no damping formula to vary.")
+        raise ValueError(
+            f"`{next(iter(own))}` applies to the papers' methods, such as 'lmls'. "
+            f"method={method!r} is a trust region, with no damping formula to vary."
+        )
     return None
 
 
@@ -63,9 +80,17 @@ def read_rules(rules: Rules, recipe: Recipe | None, options: dict[str, Any], n: 
     if recipe and recipe.published:
         stop = recipe.stop
         rules = rules._replace(
-            ftol=0.0, xtol=0.0, gtol=0.0, fatol=stop.fatol, gatol=stop.gatol, frtol=stop.relative,
-            grtol=stop.relative, published=True, max_iter=stop.max_iter(n),
-            max_nfev=rules.max_nfev or NEVER)
+            ftol=0.0,
+            xtol=0.0,
+            gtol=0.0,
+            fatol=stop.fatol,
+            gatol=stop.gatol,
+            frtol=stop.relative,
+            grtol=stop.relative,
+            published=True,
+            max_iter=stop.max_iter(n),
+            max_nfev=rules.max_nfev or NEVER,
+        )
     given = {key: value for key, value in options.items() if value is not None}
     changes: dict[str, Any] = {}
     for key, relative in (("fatol", "frtol"), ("gatol", "grtol")):

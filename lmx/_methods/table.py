@@ -22,10 +22,22 @@ POSITIVE, NONNEGATIVE, ABOVE_ONE = "(0, inf)", "[0, inf)", "(1, inf)"
 FRACTION, THETA = "(0, 1)", "[0, 1)"
 
 # Damping formulas.
-GLOBAL = Part(GlobalSchedule, eta=(1.2, POSITIVE), xi=(None, NONNEGATIVE),
-              omega=(None, NONNEGATIVE), decay=(0.95, FRACTION), xi_min=(1e-10, NONNEGATIVE))
-LOCAL = Part(LocalSchedule, eta=(0.999, POSITIVE), xi=(None, NONNEGATIVE),
-             omega=(None, NONNEGATIVE), decay=(0.95, FRACTION), xi_min=(1e-9, NONNEGATIVE))
+GLOBAL = Part(
+    GlobalSchedule,
+    eta=(1.2, POSITIVE),
+    xi=(None, NONNEGATIVE),
+    omega=(None, NONNEGATIVE),
+    decay=(0.95, FRACTION),
+    xi_min=(1e-10, NONNEGATIVE),
+)
+LOCAL = Part(
+    LocalSchedule,
+    eta=(0.999, POSITIVE),
+    xi=(None, NONNEGATIVE),
+    omega=(None, NONNEGATIVE),
+    decay=(0.95, FRACTION),
+    xi_min=(1e-9, NONNEGATIVE),
+)
 RESIDUAL = Part(PowerDamping, eta=(1.0, POSITIVE), xi=(1.0, POSITIVE), omega=(0.0, NONNEGATIVE))
 GRADIENT = Part(partial(GradientDamping, folded=False), delta=(1.0, POSITIVE))
 FOLDED = Part(partial(GradientDamping, folded=True), delta=(1.0, "[1, 2]"))
@@ -33,20 +45,51 @@ SQUARED = Part(partial(PowerDamping, 2.0, 1.0, 0.0))
 
 # Multipliers.
 FIXED = Part(Multiplier)
-THRESHOLD = Part(ThresholdMultiplier, lambda0=(1e-2, POSITIVE), lambda_min=(1e-3, POSITIVE),
-                 rho1=(2.0, ABOVE_ONE), rho2=(0.5, FRACTION), upsilon1=(1e-4, FRACTION),
-                 upsilon2=(0.9, FRACTION), mu_min=(1e-8, NONNEGATIVE))
-MEMORY = Part(MemoryMultiplier, mu0=(1.0, POSITIVE), mu_min=(1e-16, POSITIVE),
-              growth=(5.0, ABOVE_ONE), accept=(1e-2, FRACTION), variant=(1, (1, 2)))
-BAND = Part(BandMultiplier, mu0=(1.0, POSITIVE), mu_min=(1e-16, POSITIVE), accept=(1e-2, FRACTION),
-            c0=(5.0, ABOVE_ONE), c1=(None, FRACTION), eta1=(0.1, POSITIVE), eta2=(0.9, POSITIVE))
+THRESHOLD = Part(
+    ThresholdMultiplier,
+    lambda0=(1e-2, POSITIVE),
+    lambda_min=(1e-3, POSITIVE),
+    rho1=(2.0, ABOVE_ONE),
+    rho2=(0.5, FRACTION),
+    upsilon1=(1e-4, FRACTION),
+    upsilon2=(0.9, FRACTION),
+    mu_min=(1e-8, NONNEGATIVE),
+)
+MEMORY = Part(
+    MemoryMultiplier,
+    mu0=(1.0, POSITIVE),
+    mu_min=(1e-16, POSITIVE),
+    growth=(5.0, ABOVE_ONE),
+    accept=(1e-2, FRACTION),
+    variant=(1, (1, 2)),
+)
+BAND = Part(
+    BandMultiplier,
+    mu0=(1.0, POSITIVE),
+    mu_min=(1e-16, POSITIVE),
+    accept=(1e-2, FRACTION),
+    c0=(5.0, ABOVE_ONE),
+    c1=(None, FRACTION),
+    eta1=(0.1, POSITIVE),
+    eta2=(0.9, POSITIVE),
+)
 
 GLOBALIZATIONS = {
     "none": Part(FullStep),
-    "armijo": Part(Armijo, theta=(0.0, THETA), alpha=(1.0, POSITIVE), rho=(0.5, FRACTION),
-                   sigma=(1e-2, FRACTION)),
-    "wolfe": Part(Wolfe, contraction=(0.9, FRACTION), sigma1=(1e-4, "(0, 0.5)"),
-                  sigma2=(0.99, FRACTION), watchdog=(50, NONNEGATIVE)),
+    "armijo": Part(
+        Armijo,
+        theta=(0.0, THETA),
+        alpha=(1.0, POSITIVE),
+        rho=(0.5, FRACTION),
+        sigma=(1e-2, FRACTION),
+    ),
+    "wolfe": Part(
+        Wolfe,
+        contraction=(0.9, FRACTION),
+        sigma1=(1e-4, "(0, 0.5)"),
+        sigma2=(0.99, FRACTION),
+        watchdog=(50, NONNEGATIVE),
+    ),
     "ratio": Part(RatioTest, theta=(0.0, THETA)),
 }
 
@@ -87,8 +130,9 @@ METHODS = {
     "lmtr": Method(GLOBAL, "ratio", AFV, {"theta": 0.95}, scaled=_SCALED),
     "lmar": Method(LOCAL, "none", AAFV),
     "almm": Method(FOLDED, "wolfe", ZCM, aliases={"eta": "contraction"}),
-    "bdk": Method(SQUARED, "ratio", BDK, multiplier=MEMORY,
-                  aliases={"eta": "accept", "lambda": "growth"}),
+    "bdk": Method(
+        SQUARED, "ratio", BDK, multiplier=MEMORY, aliases={"eta": "accept", "lambda": "growth"}
+    ),
     "lm-yf": Method(RESIDUAL, "armijo", AFV, {"eta": 2.0}),
     "lm-fy": Method(RESIDUAL, "armijo", AFV),
     "lm-f": Method(GRADIENT, "none", AAFV),

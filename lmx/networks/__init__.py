@@ -7,5 +7,13 @@ from lmx.networks._network import Network
 from lmx.networks._plots import plot_concentrations, plot_convergence
 from lmx.networks._steady import SteadyState, steady_state
 
-__all__ = ["Equations", "Network", "SteadyState", "load", "plot_concentrations",
-           "plot_convergence", "steady_state", "steady_state_batch"]
+__all__ = [
+    "Equations",
+    "Network",
+    "SteadyState",
+    "load",
+    "plot_concentrations",
+    "plot_convergence",
+    "steady_state",
+    "steady_state_batch",
+]

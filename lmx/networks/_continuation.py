@@ -46,8 +46,11 @@ class Continuation:
             if balance <= self.tol:
                 first_balanced = x if first_balanced is None else first_balanced
                 self.ran_away = bool(flows and (x - first_balanced).max() > _RUNAWAY)
-                if self.ran_away or (move <= _STILL and dt >= horizon and not (
-                        flows and extinct.any() and flows.would_regrow(extinct, x))):
+                if self.ran_away or (
+                    move <= _STILL
+                    and dt >= horizon
+                    and not (flows and extinct.any() and flows.would_regrow(extinct, x))
+                ):
                     record.best, record.lowest = point, balance
                     return not self.ran_away
             if record.spent:
@@ -59,15 +62,20 @@ class Continuation:
             else:
                 dt *= np.clip(_AIM / move, 0.5, 10 if move > 0.03 else 100)
             creeping = creeping + 1 if dt >= horizon and balance < 1e-2 else 0
-            d, dt = self._step(c, rates, min(dt, 1e3 * horizon),
-                               _HOLD if creeping % 20 > 12 and not flows else LEAST_INERTIA)
+            d, dt = self._step(
+                c,
+                rates,
+                min(dt, 1e3 * horizon),
+                _HOLD if creeping % 20 > 12 and not flows else LEAST_INERTIA,
+            )
             if d is None:
                 break
             longest, waited = (dt, 0) if dt > 2 * longest else (longest, waited + 1)
             move = abs(d[~extinct]).max(initial=0)
             moved, on_totals = dynamics.project(
                 np.maximum(x + d, peak - _DEEPEST) if flows else x + d,
-                1e-3 if move > 0.01 else 1e-7)
+                1e-3 if move > 0.01 else 1e-7,
+            )
             x, dt, move = (moved, dt, move) if on_totals else (x, dt / 16, np.inf)
         return False
 
@@ -75,8 +83,9 @@ class Continuation:
         faded = x < peak + _DYING
         return self.flows.never_made(faded) if self.flows and faded.any() else faded & False
 
-    def _step(self, c: Vector, rates: Vector, dt: float,
-              floor: float) -> tuple[Vector | None, float]:
+    def _step(
+        self, c: Vector, rates: Vector, dt: float, floor: float
+    ) -> tuple[Vector | None, float]:
         """The change of x over dt, and the dt at which that is small enough."""
         rise = np.inf
         for attempt in range(30):

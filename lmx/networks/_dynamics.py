@@ -54,7 +54,7 @@ class Dynamics:
             none = np.zeros(len(self._c))
             gain = np.r_[gain, none, self.c0 if mend_totals else none]
             loss = np.r_[loss, none, self._c if mend_totals else none]
-        return self._system.solve(gain, loss)[:len(self._c)]
+        return self._system.solve(gain, loss)[: len(self._c)]
 
     @cached_property
     def _bordered(self) -> StiffSystem:
@@ -62,8 +62,9 @@ class Dynamics:
         unit = sp.eye_array(L.shape[1])
         a: Any = [[self._structure.whole, unit, None], [None, None, L]]
         b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
-        system = StiffSystem(sp.block_array(a, format="csr"), sp.block_array(b, format="csr"),
-                             L.shape[0])
+        system = StiffSystem(
+            sp.block_array(a, format="csr"), sp.block_array(b, format="csr"), L.shape[0]
+        )
         system.needs_width = True
         return system
 

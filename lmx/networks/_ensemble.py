@@ -10,9 +10,15 @@ from lmx.networks._network import Network, require_network
 from lmx.networks._steady import SteadyState, steady_state
 
 
-def steady_state_batch(networks: Network | Iterable[Network], c0: Any = None, *,
-                       executor: Executor | None = None, chunk_size: int = 1,
-                       progress: bool = False, **settings: Any) -> list[SteadyState]:
+def steady_state_batch(
+    networks: Network | Iterable[Network],
+    c0: Any = None,
+    *,
+    executor: Executor | None = None,
+    chunk_size: int = 1,
+    progress: bool = False,
+    **settings: Any,
+) -> list[SteadyState]:
     """Solve an ensemble of networks, or of starts, here or on an executor.
 
     Parameters
@@ -44,19 +50,31 @@ def steady_state_batch(networks: Network | Iterable[Network], c0: Any = None, *,
     [1.0, 1.5]
     """
     starts = None if c0 is None else list(c0)
-    members = ([networks] * len([None] if starts is None else starts)
-               if isinstance(networks, Network) else list(map(require_network, networks)))
+    members = (
+        [networks] * len([None] if starts is None else starts)
+        if isinstance(networks, Network)
+        else list(map(require_network, networks))
+    )
     if starts is not None and len(starts) != len(members):
-        raise ValueError(f"`c0` must have an entry for each of the {len(members)} networks, not "
-                         f"{len(starts)}.")
+        raise ValueError(
+            f"`c0` must have an entry for each of the {len(members)} networks, not {len(starts)}."
+        )
     for member in members:
         member._structure  # noqa: B018 (found once here, and not in every task)
     pairs = list(zip(members, starts or [None] * len(members), strict=True))
     size = _checks.count(chunk_size, "chunk_size")
-    chunks = [pairs[first:first + size] for first in range(0, len(pairs), size)]
-    return [state for states in run_chunks(_solve, [(chunk, settings) for chunk in chunks],
-                                           list(map(len, chunks)), executor, progress)
-            for state in states]
+    chunks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
+    return [
+        state
+        for states in run_chunks(
+            _solve,
+            [(chunk, settings) for chunk in chunks],
+            list(map(len, chunks)),
+            executor,
+            progress,
+        )
+        for state in states
+    ]
 
 
 def _solve(pairs: list[tuple[Network, Any]], settings: dict[str, Any]) -> list[SteadyState]:

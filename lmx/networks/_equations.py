@@ -46,11 +46,15 @@ class Equations:
         self.x0 = totals.guess
         L, l0 = totals.L[totals.basis], totals.l0[totals.basis]
         lengths = np.sqrt((L * L).sum(axis=1))
-        self._rows = sp.block_diag([network.N[network._structure.independent],
-                                    sp.diags_array(1 / lengths) @ L], format="csr")
+        self._rows = sp.block_diag(
+            [network.N[network._structure.independent], sp.diags_array(1 / lengths) @ L],
+            format="csr",
+        )
         self._offset = np.r_[np.zeros(self._rows.shape[0] - len(l0)), l0 / lengths]
-        self._product = FixedProduct(self._rows, sp.vstack(
-            [self._kinetics.pattern, sp.eye_array(len(self.x0))], format="csr"))
+        self._product = FixedProduct(
+            self._rows,
+            sp.vstack([self._kinetics.pattern, sp.eye_array(len(self.x0))], format="csr"),
+        )
 
     def fun(self, x: ArrayLike) -> Vector:
         """h(x)."""

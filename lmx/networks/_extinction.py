@@ -36,7 +36,7 @@ class Flows:
         """The reactions that can run in some direction."""
         running = np.zeros(len(self._runs), dtype=bool)
         running[self._runs] = self._needs @ absent.astype(float) == 0
-        return running.reshape(2, -1).any(axis=0)
+        return np.logical_or(*running.reshape(2, -1))
 
     def would_regrow(self, extinct: Mask, x: Vector) -> bool:
         """Whether a trace of the extinct species would multiply, as a predator on plenty does.

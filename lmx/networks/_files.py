@@ -19,11 +19,23 @@ from lmx.networks._matlab import read_matlab
 from lmx.networks._network import Network, from_reactions
 from lmx.networks._sbml import read_sbml
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-          (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-          (codecs.BOM_UTF8, "utf-8-sig"))
-_DAMAGE = (ValueError, EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
-           NotImplementedError, RecursionError)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DAMAGE = (
+    ValueError,
+    EOFError,
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    RecursionError,
+)
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int = 200_000_000) -> Network:
@@ -65,9 +77,12 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = 200_000_000) -> Netwo
         except _DAMAGE as error:
             raise ValueError(f"Cannot read {os.fspath(path)!r}: {error}") from error
     if network.unread_rate_laws:
-        warnings.warn(f"{os.fspath(path)!r} has rate laws that lmx does not read, for "
-                      f"{_inputs.some(list(network.unread_rate_laws))}. Those reactions have no "
-                      "constants; see `unread_rate_laws`.", stacklevel=2)
+        warnings.warn(
+            f"{os.fspath(path)!r} has rate laws that lmx does not read, for "
+            f"{_inputs.some(list(network.unread_rate_laws))}. Those reactions have no "
+            "constants; see `unread_rate_laws`.",
+            stacklevel=2,
+        )
     return network
 
 
@@ -91,8 +106,11 @@ def _unpacked(file: IO[bytes], limit: int) -> bytes:
         return _read_at_most(lzma.LZMAFile(packed), limit)
     if data.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(packed)
-        members = [member for member in archive.infolist()
-                   if not (member.is_dir() or member.filename.startswith("__MACOSX"))]
+        members = [
+            member
+            for member in archive.infolist()
+            if not (member.is_dir() or member.filename.startswith("__MACOSX"))
+        ]
         if len(members) != 1 or members[0].flag_bits & 1:
             raise ValueError("a zip archive must hold exactly one file, without a password.")
         return _read_at_most(archive.open(members[0]), limit)
@@ -130,11 +148,19 @@ def _read_json(model: Any) -> Network:
     try:
         return from_reactions(
             [metabolite["id"] for metabolite in model["metabolites"]],
-            [(reaction["id"], [(name, float(value))
-                               for name, value in reaction["metabolites"].items()])
-             for reaction in model["reactions"]],
-            [reaction["id"] for reaction in model["reactions"]
-             if reaction.get("objective_coefficient")])
+            [
+                (
+                    reaction["id"],
+                    [(name, float(value)) for name, value in reaction["metabolites"].items()],
+                )
+                for reaction in model["reactions"]
+            ],
+            [
+                reaction["id"]
+                for reaction in model["reactions"]
+                if reaction.get("objective_coefficient")
+            ],
+        )
     except (KeyError, TypeError, AttributeError, OverflowError) as error:
         if isinstance(error, ValueError):
             raise

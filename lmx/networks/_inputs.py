@@ -46,8 +46,9 @@ def names(value: Any, size: int, name: str, prefix: str) -> tuple[str, ...]:
 def position(key: Any, places: Mapping[str, int], name: str) -> int:
     """The index of a species or a reaction."""
     if key not in places:
-        raise UnknownNameError(f"`{name}` names {key!r}, which is not in the network."
-                               f"{_checks.suggestion(key, places)}")
+        raise UnknownNameError(
+            f"`{name}` names {key!r}, which is not in the network.{_checks.suggestion(key, places)}"
+        )
     return places[key]
 
 
@@ -61,8 +62,10 @@ def amounts(value: Any, labels: Sequence[str], name: str, default: Vector) -> Ve
     """A number of at least zero for each label: from one, from all, or from some by name."""
     given: Any = slice(None)
     result = np.array(default)
-    if isinstance(value, Mapping) or getattr(getattr(value, "index", 0), "inferred_type",
-                                             None) == "string":
+    if (
+        isinstance(value, Mapping)
+        or getattr(getattr(value, "index", 0), "inferred_type", None) == "string"
+    ):
         places = {label: i for i, label in enumerate(labels)}
         items = dict(value.items())
         given = np.array([position(key, places, name) for key in items], dtype=np.intp)
@@ -74,8 +77,9 @@ def amounts(value: Any, labels: Sequence[str], name: str, default: Vector) -> Ve
         raise ValueError(f"`{name}` must have shape {result[given].shape}, not {array.shape}.")
     result[given] = array
     for i in np.arange(len(labels))[given][~(np.isfinite(result) & (result >= 0))[given]]:
-        raise ValueError(f"`{name}` must be finite and not negative, but for {labels[i]!r} it is "
-                         f"{result[i]}.")
+        raise ValueError(
+            f"`{name}` must be finite and not negative, but for {labels[i]!r} it is {result[i]}."
+        )
     return result
 
 

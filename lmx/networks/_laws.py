@@ -88,8 +88,11 @@ def left_null_space(columns: list[Row], size: int) -> tuple[Any, NDArray[np.intp
         for i, value in equation.items():
             for law, share in shares[i].items():
                 total[law] = total.get(law, 0) - value * share
-        shares[pivot] = {law: Fraction(share, lead) if share % lead else share // lead
-                         for law, share in total.items() if share}
+        shares[pivot] = {
+            law: Fraction(share, lead) if share % lead else share // lead
+            for law, share in total.items()
+            if share
+        }
     laws: list[dict[int, Any]] = [{} for _ in free]
     for i in range(size):
         for law, share in shares[i].items():
@@ -112,5 +115,6 @@ class Structure:
         columns, self.multiples = integer_columns(N)
         self.laws, self.independent = left_null_space(columns, N.shape[0])
         self.whole = sp.csc_array(N, copy=True)  # N with its columns multiplied to whole numbers
-        self.whole.data = np.array([value for column in columns for value in column.values()],
-                                   dtype=float)
+        self.whole.data = np.array(
+            [value for column in columns for value in column.values()], dtype=float
+        )

@@ -31,11 +31,14 @@ def read_matlab(data: bytes, limit: int) -> Network:
         variables = scipy.io.loadmat(io.BytesIO(data))
     except Exception as error:  # SciPy's reader has no one type for damage
         raise ValueError(f"it is a damaged .mat file ({error!r}).") from None
-    structs = [{name: value.flat[0][name] for name in value.dtype.names}
-               for value in variables.values()
-               if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1]
-    models = [fields for fields in (variables, *structs)
-              if "S" in fields or {"F", "R"} <= fields.keys()]
+    structs = [
+        {name: value.flat[0][name] for name in value.dtype.names}
+        for value in variables.values()
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1
+    ]
+    models = [
+        fields for fields in (variables, *structs) if "S" in fields or {"F", "R"} <= fields.keys()
+    ]
     if len(models) != 1:
         raise ValueError(f"it must hold one model, with S or with F and R, not {len(models)}.")
     return _network(models[0])
@@ -47,10 +50,11 @@ def _inflated(data: bytes, order: str, limit: int) -> bytes:
     while place + 8 <= len(data):
         kind, size = struct.unpack_from(order + "II", data, place)
         if kind == _COMPRESSED:
-            out += zlib.decompressobj().decompress(data[place + 8:place + 8 + size],
-                                                   max(limit + 1 - len(out), 1))
+            out += zlib.decompressobj().decompress(
+                data[place + 8 : place + 8 + size], max(limit + 1 - len(out), 1)
+            )
         else:
-            out += data[place:place + 8 + size]
+            out += data[place : place + 8 + size]
         if len(out) > limit:
             raise ValueError(f"it is larger than the limit of {limit} bytes, `max_bytes`.")
         place += 8 + size
@@ -72,7 +76,7 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
         else:
             start, end = place + 8, place + 8 + size + -size % 8
         _require(start + size <= min(end, len(data)) and (kind in _DATA_TYPES or kind == _MATRIX))
-        found.append((kind, data[start:start + size]))
+        found.append((kind, data[start : start + size]))
         place = end
     return found
 
@@ -93,10 +97,11 @@ def _check_matrix(kind: int, body: memoryview, order: str, depth: int = 0) -> No
         return _require(len(parts) == 5 and rest[1:] == inner)
     _require(parts[1][0] in (5, 6) and len(parts[1][1]) in range(8, 129, 4))
     shape = np.frombuffer(parts[1][1], order + "i4").astype(float)
-    _require((shape >= 0).all() and (shape.max() < 1e7 if form == _SPARSE
-                                     else shape.prod() <= len(body)))
+    _require(
+        (shape >= 0).all() and (shape.max() < 1e7 if form == _SPARSE else shape.prod() <= len(body))
+    )
     if form in _CONTAINERS:
-        _require(len(rest) >= _CONTAINERS[form] and rest[_CONTAINERS[form]:] == inner)
+        _require(len(rest) >= _CONTAINERS[form] and rest[_CONTAINERS[form] :] == inner)
         _require(form != _CELL or len(inner) == shape.prod())
     else:
         _require(not inner and len(rest) == (3 if form == _SPARSE else 1) + is_complex)
@@ -116,15 +121,20 @@ def _network(fields: dict[str, Any]) -> Network:
         network = Network.from_stoichiometry(fields["S"], species=species, reactions=reactions)
     if "c" in fields and np.size(fields["c"]) == len(network.reactions):
         network._objective = frozenset(
-            network.reactions[k] for k in np.flatnonzero(real_array(fields["c"], "c")))
+            network.reactions[k] for k in np.flatnonzero(real_array(fields["c"], "c"))
+        )
     if "L" in fields and "l0" in fields:
-        network.conserved = (_inputs.finite_matrix(fields["L"], "L"),
-                             real_array(fields["l0"], "l0").flatten())
+        network.conserved = (
+            _inputs.finite_matrix(fields["L"], "L"),
+            real_array(fields["l0"], "l0").flatten(),
+        )
     if "kin" not in fields:
         return network
     logs = real_array(fields["kin"], "kin").ravel("F")
     if len(logs) != 2 * len(network.reactions):
-        raise ValueError(f"`kin` must hold ln kf and ln kr for {len(network.reactions)} reactions, "
-                         f"not {len(logs)} numbers.")
+        raise ValueError(
+            f"`kin` must hold ln kf and ln kr for {len(network.reactions)} reactions, "
+            f"not {len(logs)} numbers."
+        )
     with np.errstate(over="ignore"):
         return network.with_rates(*np.exp(logs).reshape(2, -1))

@@ -56,20 +56,31 @@ class Network:
     <Network of 3 species and 1 reactions>
     """
 
-    def __init__(self, F: Any, R: Any, kf: Any = None, kr: Any = None, *,
-                 species: Sequence[str] | None = None,
-                 reactions: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        F: Any,
+        R: Any,
+        kf: Any = None,
+        kr: Any = None,
+        *,
+        species: Sequence[str] | None = None,
+        reactions: Sequence[str] | None = None,
+    ) -> None:
         self.F, self.R = _inputs.finite_matrix(F, "F"), _inputs.finite_matrix(R, "R")
         if self.F.shape != self.R.shape or 0 in self.F.shape:
-            raise ValueError(f"`F` {self.F.shape} and `R` {self.R.shape} must have the same shape, "
-                             "with at least one species and one reaction.")
+            raise ValueError(
+                f"`F` {self.F.shape} and `R` {self.R.shape} must have the same shape, "
+                "with at least one species and one reaction."
+            )
         self.species = _inputs.names(species, self.F.shape[0], "species", "s")
         self.reactions = _inputs.names(reactions, self.F.shape[1], "reactions", "r")
         for name, side in (("F", self.F), ("R", self.R)):
             for k in side.indices[(side.data < 1e-30) | (side.data > 1e30)]:
-                raise ValueError(f"`{name}` has a negative or absurd coefficient in reaction "
-                                 f"{self.reactions[k]!r}. For a signed matrix, use "
-                                 "`Network.from_stoichiometry`.")
+                raise ValueError(
+                    f"`{name}` has a negative or absurd coefficient in reaction "
+                    f"{self.reactions[k]!r}. For a signed matrix, use "
+                    "`Network.from_stoichiometry`."
+                )
         self.N = self.R - self.F
         self.set_aside: dict[str, str] = {}
         self.unread_rate_laws: dict[str, str] = {}
@@ -81,9 +92,15 @@ class Network:
         self._set_rates(kf, kr)
 
     @classmethod
-    def from_stoichiometry(cls, N: Any, kf: Any = None, kr: Any = None, *,
-                           species: Sequence[str] | None = None,
-                           reactions: Sequence[str] | None = None) -> "Network":
+    def from_stoichiometry(
+        cls,
+        N: Any,
+        kf: Any = None,
+        kr: Any = None,
+        *,
+        species: Sequence[str] | None = None,
+        reactions: Sequence[str] | None = None,
+    ) -> "Network":
         """A network from a signed matrix, whose negative entries are the substrates.
 
         Examples
@@ -111,10 +128,16 @@ class Network:
             raise TypeError(f"`model` must be a cobra.Model, not {type(model).__name__}.")
         network = from_reactions(
             [metabolite.id for metabolite in model.metabolites],
-            [(reaction.id, [(m.id, value) for m, value in reaction.metabolites.items()])
-             for reaction in model.reactions],
-            [reaction.id for reaction in model.reactions
-             if len(reaction.metabolites) > 10 and reaction.objective_coefficient])
+            [
+                (reaction.id, [(m.id, value) for m, value in reaction.metabolites.items()])
+                for reaction in model.reactions
+            ],
+            [
+                reaction.id
+                for reaction in model.reactions
+                if len(reaction.metabolites) > 10 and reaction.objective_coefficient
+            ],
+        )
         return network.with_rates(kf, kr)
 
     @property
@@ -141,8 +164,9 @@ class Network:
         network._set_rates(kf, kr)
         return network
 
-    def with_random_rates(self, seed: Any, spread: float = 0.5, *,
-                          detailed_balance: bool = False) -> "Network":
+    def with_random_rates(
+        self, seed: Any, spread: float = 0.5, *, detailed_balance: bool = False
+    ) -> "Network":
         """The same reactions, all reversible, with made-up constants.
 
         Parameters
@@ -170,8 +194,9 @@ class Network:
             half = self.N.T @ rng.uniform(-spread, spread, len(self.species)) / 2
             logs = logs[0] + np.array([half, -half])
         for k in np.flatnonzero((abs(logs) > 700).any(axis=0)):
-            raise ValueError(f"`spread` is too wide: the constants of {self.reactions[k]!r} would "
-                             "overflow.")
+            raise ValueError(
+                f"`spread` is too wide: the constants of {self.reactions[k]!r} would overflow."
+            )
         return self.with_rates(*np.exp(logs))
 
     def prepare(self) -> "Network":
@@ -193,8 +218,9 @@ class Network:
         reasons = reasons_to_set_aside(self.F, self.R, self.reactions, self._objective)
         kept = np.array([name not in reasons for name in self.reactions])
         if not kept.any():
-            raise ValueError("No reaction is left: each is an exchange, biomass, empty or "
-                             "mass-inconsistent one.")
+            raise ValueError(
+                "No reaction is left: each is an exchange, biomass, empty or mass-inconsistent one."
+            )
         used = (self.F + self.R) @ kept.astype(float) > 0
         if kept.all() and used.all():
             return self
@@ -226,13 +252,17 @@ class Network:
 
     def __repr__(self) -> str:
         missing = ", without rate constants" * (self.kf is None or self.kr is None)
-        return (f"<Network of {len(self.species)} species and {len(self.reactions)} reactions"
-                f"{missing}>")
+        return (
+            f"<Network of {len(self.species)} species and {len(self.reactions)} reactions{missing}>"
+        )
 
     def _set_rates(self, kf: Any, kr: Any) -> None:
-        self._constants = np.array([
-            old if new is None else _inputs.amounts(new, self.reactions, name, old)
-            for name, new, old in zip(("kf", "kr"), (kf, kr), self._constants, strict=True)])
+        self._constants = np.array(
+            [
+                old if new is None else _inputs.amounts(new, self.reactions, name, old)
+                for name, new, old in zip(("kf", "kr"), (kf, kr), self._constants, strict=True)
+            ]
+        )
         self._constants.flags.writeable = False
 
     @property
@@ -247,36 +277,51 @@ class Network:
             if missing:
                 raise ValueError(
                     f"`network` has no rate constant `{name}` for {_inputs.some(missing)}. "
-                    + "Its file has rate laws that are not mass action. " * bool(
-                        self.unread_rate_laws)
+                    + "Its file has rate laws that are not mass action. "
+                    * bool(self.unread_rate_laws)
                     + "Give them with `with_rates` (kr=0 for an irreversible reaction), or ask "
-                    "for made-up ones with `with_random_rates`.")
+                    "for made-up ones with `with_random_rates`."
+                )
         return Kinetics(self.F, self.R, *self._constants)
 
     def _part(self, species: NDArray[np.bool_], reactions: NDArray[np.bool_]) -> "Network":
-        part = Network(self.F[species][:, reactions], self.R[species][:, reactions],
-                       species=[self.species[i] for i in np.flatnonzero(species)],
-                       reactions=[self.reactions[k] for k in np.flatnonzero(reactions)])
+        part = Network(
+            self.F[species][:, reactions],
+            self.R[species][:, reactions],
+            species=[self.species[i] for i in np.flatnonzero(species)],
+            reactions=[self.reactions[k] for k in np.flatnonzero(reactions)],
+        )
         part._constants, part._objective = self._constants[:, reactions], self._objective
         part._constants.flags.writeable = False
-        part.unread_rate_laws = {name: self.unread_rate_laws[name] for name in part.reactions
-                                 if name in self.unread_rate_laws}
+        part.unread_rate_laws = {
+            name: self.unread_rate_laws[name]
+            for name in part.reactions
+            if name in self.unread_rate_laws
+        }
         part.c0 = None if self.c0 is None else self.c0[species]
         return part
 
 
-def from_reactions(species: Sequence[str], reactions: Sequence[tuple[str, Any]],
-                   objective: Sequence[str] = ()) -> Network:
+def from_reactions(
+    species: Sequence[str], reactions: Sequence[tuple[str, Any]], objective: Sequence[str] = ()
+) -> Network:
     """A network from each reaction's name and its pairs of a species and a signed coefficient."""
     places = {name: i for i, name in enumerate(species)}
-    entries = np.array([(_inputs.position(name, places, f"reaction {reaction}"), k, value)
-                        for k, (reaction, terms) in enumerate(reactions)
-                        for name, value in terms], dtype=float).reshape(-1, 3)
+    entries = np.array(
+        [
+            (_inputs.position(name, places, f"reaction {reaction}"), k, value)
+            for k, (reaction, terms) in enumerate(reactions)
+            for name, value in terms
+        ],
+        dtype=float,
+    ).reshape(-1, 3)
     where, values = entries[:, :2].T.astype(np.intp), entries[:, 2]
     for k in where[1][~np.isfinite(values)]:
         raise ValueError(f"Reaction {reactions[k][0]!r} has a coefficient that is not a number.")
-    F, R = (sp.coo_array((np.maximum(sign * values, 0), where), (len(species), len(reactions)))
-            for sign in (-1, 1))
+    F, R = (
+        sp.coo_array((np.maximum(sign * values, 0), where), (len(species), len(reactions)))
+        for sign in (-1, 1)
+    )
     network = Network(F, R, species=species, reactions=[name for name, _ in reactions])
     network._objective = frozenset(objective)
     return network

@@ -41,8 +41,11 @@ def plot_convergence(*states: SteadyState, ax: Any = None) -> Any:
     ax = axes(ax)
     for state in states:
         balances = state.history["balance"]
-        ax.semilogy(np.maximum(balances, 1e-17), marker="." if len(balances) < 60 else "",
-                    label=state.method)
+        ax.semilogy(
+            np.maximum(balances, 1e-17),
+            marker="." if len(balances) < 60 else "",
+            label=state.method,
+        )
     ax.set(xlabel="step", ylabel="worst net flux / gross flux")
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     ax.grid(alpha=0.3)
@@ -50,8 +53,9 @@ def plot_convergence(*states: SteadyState, ax: Any = None) -> Any:
     return ax
 
 
-def plot_concentrations(*states: SteadyState, species: Sequence[str] | None = None,
-                        ax: Any = None) -> Any:
+def plot_concentrations(
+    *states: SteadyState, species: Sequence[str] | None = None, ax: Any = None
+) -> Any:
     """Plot concentrations on a log scale, in the order of the first state's.
 
     Parameters
@@ -78,17 +82,34 @@ def plot_concentrations(*states: SteadyState, species: Sequence[str] | None = No
     if any(state.species != states[0].species for state in states):
         raise ValueError("`states` must all have the same species.")
     names = np.array(states[0].species if species is None else list(species))
-    table = np.array([state.concentrations if species is None
-                      else [state.concentration(name) for name in species] for state in states])
+    table = np.array(
+        [
+            state.concentrations
+            if species is None
+            else [state.concentration(name) for name in species]
+            for state in states
+        ]
+    )
     order, ax = np.argsort(-table[0], kind="stable"), axes(ax)
     for state, values in zip(states, table[:, order], strict=True):
         alive = np.flatnonzero(values > 0)
-        (line,) = ax.plot(alive, values[alive], "o", markersize=6 if len(names) <= _NAMED else 2.5,
-                          label=state.method)
+        (line,) = ax.plot(
+            alive,
+            values[alive],
+            "o",
+            markersize=6 if len(names) <= _NAMED else 2.5,
+            label=state.method,
+        )
         if len(alive) < len(values):
             gone = np.flatnonzero(values == 0)
-            ax.plot(gone, np.full(len(gone), 0.03), "x", color=line.get_color(), label="extinct",
-                    transform=ax.get_xaxis_transform())
+            ax.plot(
+                gone,
+                np.full(len(gone), 0.03),
+                "x",
+                color=line.get_color(),
+                label="extinct",
+                transform=ax.get_xaxis_transform(),
+            )
     if len(names) <= _NAMED:
         ax.set_xticks(range(len(names)), names[order], rotation=60, ha="right")
     else:

@@ -12,8 +12,9 @@ from scipy.optimize import linprog
 _BIOMASS = re.compile(r"biomass|^(r_)?(growth|bio\d+$)", re.IGNORECASE)
 
 
-def reasons_to_set_aside(F: Any, R: Any, reactions: Sequence[str],
-                         objective: frozenset[str]) -> dict[str, str]:
+def reasons_to_set_aside(
+    F: Any, R: Any, reactions: Sequence[str], objective: frozenset[str]
+) -> dict[str, str]:
     """For each such reaction: "exchange", "biomass", "empty" or "mass-inconsistent"."""
     N = sp.csc_array(R - F)
     takes, gives, size = F.sum(axis=0) > 0, R.sum(axis=0) > 0, np.diff(N.indptr)
@@ -39,9 +40,12 @@ def _unbalanced(N: Any) -> NDArray[np.bool_]:
     species, reactions = N.shape
     rows = sp.diags_array(1 / abs(N).sum(axis=0)) @ N.T
     slack = sp.eye_array(reactions)
-    found = linprog(np.r_[np.zeros(species), np.ones(2 * reactions)],
-                    A_eq=sp.hstack([rows, slack, -slack]), b_eq=np.zeros(reactions),
-                    bounds=[(1, None)] * species + [(0, None)] * (2 * reactions))
+    found = linprog(
+        np.r_[np.zeros(species), np.ones(2 * reactions)],
+        A_eq=sp.hstack([rows, slack, -slack]),
+        b_eq=np.zeros(reactions),
+        bounds=[(1, None)] * species + [(0, None)] * (2 * reactions),
+    )
     if not found.success:
         raise RuntimeError(f"The test of mass consistency failed: {found.message}")
     masses = found.x[:species]

@@ -40,46 +40,69 @@ class LawReader:
 
     def __init__(self, libsbml: Any, model: Any, moving: list[Any]) -> None:
         self._libsbml, self._model, self._nodes = libsbml, model, 0
-        sizes = {item.getId(): item.getSize() if item.isSetSize() else 1.0
-                 for item in model.getListOfCompartments()}
+        sizes = {
+            item.getId(): item.getSize() if item.isSetSize() else 1.0
+            for item in model.getListOfCompartments()
+        }
         volumes = {sizes.get(item.getCompartment(), math.nan) for item in moving}
         computed = {rule.getVariable() for rule in model.getListOfRules()}
         computed |= {item.getSymbol() for item in model.getListOfInitialAssignments()}
         # A law gives amount per time. One constant can serve both sides only within one volume.
         self._volume = volumes.pop() if len(volumes) == 1 else math.nan
-        if (model.getNumEvents() or model.isSetConversionFactor()
-                or any(item.isSetConversionFactor() or item.getId() in computed for item in moving)):
+        if (
+            model.getNumEvents()
+            or model.isSetConversionFactor()
+            or any(item.isSetConversionFactor() or item.getId() in computed for item in moving)
+        ):
             self._volume = math.nan
-        values = sizes | {item.getId(): item.getValue() for item in model.getListOfParameters()
-                          if item.isSetValue()}
+        values = sizes | {
+            item.getId(): item.getValue()
+            for item in model.getListOfParameters()
+            if item.isSetValue()
+        }
         for item in model.getListOfSpecies():
             size = sizes.get(item.getCompartment()) or math.nan
-            amount = (item.getInitialAmount() if item.isSetInitialAmount()
-                      else item.getInitialConcentration() * size
-                      if item.isSetInitialConcentration() else math.nan)
+            amount = (
+                item.getInitialAmount()
+                if item.isSetInitialAmount()
+                else item.getInitialConcentration() * size
+                if item.isSetInitialConcentration()
+                else math.nan
+            )
             values[item.getId()] = amount if item.getHasOnlySubstanceUnits() else amount / size
         self._names: dict[str, Polynomial] = {
-            name: {_CONSTANT: value} for name, value in values.items() if name not in computed}
+            name: {_CONSTANT: value} for name, value in values.items() if name not in computed
+        }
         for i, item in enumerate(moving):
             self._names[item.getId()] = {
-                frozenset([(i, 1.0)]): self._volume if item.getHasOnlySubstanceUnits() else 1.0}
+                frozenset([(i, 1.0)]): self._volume if item.getHasOnlySubstanceUnits() else 1.0
+            }
 
-    def read(self, law: Any, substrates: Orders,
-             products: Orders) -> tuple[float, float, Orders] | None:
+    def read(
+        self, law: Any, substrates: Orders, products: Orders
+    ) -> tuple[float, float, Orders] | None:
         """kf, kr and the orders of any catalysts, or None if the law is not mass action."""
-        local = {item.getId(): {_CONSTANT: item.getValue() if item.isSetValue() else math.nan}
-                 for item in (law.getParameter(k) for k in range(law.getNumParameters()))}
+        local = {
+            item.getId(): {_CONSTANT: item.getValue() if item.isSetValue() else math.nan}
+            for item in (law.getParameter(k) for k in range(law.getNumParameters()))
+        }
         self._nodes = 0
         try:
-            terms = {orders: value / self._volume
-                     for orders, value in self._expand(law.getMath(), local).items() if value}
+            terms = {
+                orders: value / self._volume
+                for orders, value in self._expand(law.getMath(), local).items()
+                if value
+            }
         except (NotMassActionError, ArithmeticError, ValueError, RecursionError):
             return None
         constants, catalysts = [0.0, 0.0], []
         for orders, value in terms.items():
             side, extra = (substrates, products)[value < 0], dict(orders)
-            if not math.isfinite(value) or constants[value < 0] or any(
-                    extra.pop(i, 0) != order for i, order in side.items()):
+            if (
+                not math.isfinite(value)
+                or constants[value < 0]
+                or any(extra.pop(i, 0) != order for i, order in side.items())
+            ):
                 return None
             constants[value < 0] = abs(value)
             catalysts.append(extra)
@@ -115,6 +138,8 @@ class LawReader:
             return _power(*parts)
         function = kind == sbml.AST_FUNCTION and self._model.getFunctionDefinition(node.getName())
         if function and function.getBody() and function.getNumArguments() == len(parts):
-            return self._expand(function.getBody(), {function.getArgument(k).getName(): part
-                                                     for k, part in enumerate(parts)})
+            return self._expand(
+                function.getBody(),
+                {function.getArgument(k).getName(): part for k, part in enumerate(parts)},
+            )
         raise NotMassActionError

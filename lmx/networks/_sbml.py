@@ -22,13 +22,19 @@ def read_sbml(text: str) -> Network:
     if model is None or not model.getNumReactions():
         detail = f" {document.getError(0).getMessage().strip()}" if document.getNumErrors() else ""
         raise ValueError(f"it holds no SBML model with reactions.{detail}")
-    moving = [item for item in model.getListOfSpecies()
-              if not (item.getBoundaryCondition() or item.getConstant())]
+    moving = [
+        item
+        for item in model.getListOfSpecies()
+        if not (item.getBoundaryCondition() or item.getConstant())
+    ]
     species = [item.getId() for item in moving]
     fixed = {item.getId() for item in model.getListOfSpecies()}.difference(species)
     reactions = list(model.getListOfReactions())
-    network = from_reactions(species, [(reaction.getId(), _terms(reaction, fixed))
-                                       for reaction in reactions], _objective(model))
+    network = from_reactions(
+        species,
+        [(reaction.getId(), _terms(reaction, fixed)) for reaction in reactions],
+        _objective(model),
+    )
     network = _with_laws(network, reactions, LawReader(libsbml, model, moving))
     if not np.isnan(network._constants).all():
         values = np.array([_concentration(model, item) for item in moving])
@@ -77,8 +83,12 @@ def _terms(reaction: Any, fixed: set[str]) -> list[tuple[str, float]]:
 
 def _objective(model: Any) -> list[str]:
     plugin = model.getPlugin("fbc")
-    return [flux.getReaction() for objective in (plugin.getListOfObjectives() if plugin else ())
-            for flux in objective.getListOfFluxObjectives() if flux.getCoefficient()]
+    return [
+        flux.getReaction()
+        for objective in (plugin.getListOfObjectives() if plugin else ())
+        for flux in objective.getListOfFluxObjectives()
+        if flux.getCoefficient()
+    ]
 
 
 def _concentration(model: Any, species: Any) -> float:
@@ -98,9 +108,19 @@ def _with_laws(network: Network, reactions: list[Any], reader: LawReader) -> Net
         formula = law.getFormula() if law is not None and law.isSetMath() else ""
         if formula.strip() in ("", "FLUX_VALUE"):  # how reconstructions say that there is none
             continue
-        found = reader.read(law, *(
-            dict(zip(side.indices[side.indptr[k]:side.indptr[k + 1]].tolist(),
-                     side.data[side.indptr[k]:side.indptr[k + 1]], strict=True)) for side in sides))
+        found = reader.read(
+            law,
+            *(
+                dict(
+                    zip(
+                        side.indices[side.indptr[k] : side.indptr[k + 1]].tolist(),
+                        side.data[side.indptr[k] : side.indptr[k + 1]],
+                        strict=True,
+                    )
+                )
+                for side in sides
+            ),
+        )
         if found is None:
             unread[network.reactions[k]] = formula
             continue

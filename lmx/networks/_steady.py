@@ -67,18 +67,34 @@ class SteadyState(OptimizeResult):
         return self.concentration(name)
 
     def __repr__(self) -> str:
-        return repr(OptimizeResult({key: value for key, value in self.items()
-                                    if key not in ("species", "reactions", "history")}))
+        return repr(
+            OptimizeResult(
+                {
+                    key: value
+                    for key, value in self.items()
+                    if key not in ("species", "reactions", "history")
+                }
+            )
+        )
 
     def _look_up(self, name: str, labels: str, values: str) -> float:
         places = {label: i for i, label in enumerate(self[labels])}
         return float(self[values][_inputs.position(name, places, labels)])
 
 
-def steady_state(network: Network, c0: Any = None, *, conserved: Any = None, method: str = "auto",
-                 tol: float = 1e-10, start: Any = None, max_iter: int | None = None,
-                 max_time: float | None = None, progress: bool = False,
-                 options: Mapping[str, Any] | None = None) -> SteadyState:
+def steady_state(
+    network: Network,
+    c0: Any = None,
+    *,
+    conserved: Any = None,
+    method: str = "auto",
+    tol: float = 1e-10,
+    start: Any = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    progress: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> SteadyState:
     """Find concentrations at which every species is made as fast as it is used.
 
     Parameters
@@ -126,25 +142,42 @@ def steady_state(network: Network, c0: Any = None, *, conserved: Any = None, met
     tol = _checks.number(tol, "tol", "(0, 1)")
     if method == "auto" and options:
         raise ValueError("`options` applies to the papers' methods, and not to method='auto'.")
-    steps = ((2000 if method == "auto" else 20_000) if max_iter is None
-             else _checks.count(max_iter, "max_iter", 0))
+    steps = (
+        (2000 if method == "auto" else 20_000)
+        if max_iter is None
+        else _checks.count(max_iter, "max_iter", 0)
+    )
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
     with contextlib.closing(Record(steps, seconds, progress)) as record, np.errstate(all="ignore"):
-        guess = None if start is None else np.log(_inputs.amounts(
-            start.concentrations if isinstance(start, SteadyState) else start, network.species,
-            "start", np.ones(len(network.species))))
+        guess = (
+            None
+            if start is None
+            else np.log(
+                _inputs.amounts(
+                    start.concentrations if isinstance(start, SteadyState) else start,
+                    network.species,
+                    "start",
+                    np.ones(len(network.species)),
+                )
+            )
+        )
         if method == "auto":
             totals = Totals(network, c0, conserved)
             x, fault = search(network, totals, guess, tol, record)
         else:
             equations = Equations(network, c0, conserved=conserved)
-            totals, run = equations._totals, _as_published(equations, guess, method, record, options)
+            totals, run = (
+                equations._totals,
+                _as_published(equations, guess, method, record, options),
+            )
             x, fault = run.x, ""
         errors, rates = np.nan_to_num(abs(kinetics.balances(x)), nan=np.inf), kinetics.rates(x)
         balance = float(np.max(np.r_[errors, totals.errors(np.exp(x))]))
         result = SteadyState(x=x, concentrations=np.exp(x), fluxes=rates[0] - rates[1])
     worst = tuple(network.species[i] for i in np.argsort(-errors)[:5] if errors[i] > tol)
-    verdict = f"The balance is {balance:.1e}" + f", and worst for {_inputs.some(worst)}" * bool(worst)
+    verdict = f"The balance is {balance:.1e}" + f", and worst for {_inputs.some(worst)}" * bool(
+        worst
+    )
     if method != "auto":
         status, message = min(run.status, 1), f"{run.message} {verdict}."
         result.fun = run.fun
@@ -152,25 +185,51 @@ def steady_state(network: Network, c0: Any = None, *, conserved: Any = None, met
         status, message = 1, f"A steady state: the balance is {balance:.1e} <= {tol:.1e}."
     else:
         status = 0 if record.spent else -3
-        message = (f"No steady state was found{' within the limits' * record.spent}. {verdict}. "
-                   f"{fault}").strip()
+        message = (
+            f"No steady state was found{' within the limits' * record.spent}. {verdict}. {fault}"
+        ).strip()
     result.update(
-        message=message, success=status > 0, status=status, balance=balance, method=method,
-        nit=max(len(record.balances) - 1, 0), species=network.species, reactions=network.reactions,
+        message=message,
+        success=status > 0,
+        status=status,
+        balance=balance,
+        method=method,
+        nit=max(len(record.balances) - 1, 0),
+        species=network.species,
+        reactions=network.reactions,
         extinct=tuple(network.species[i] for i in np.flatnonzero(x == -np.inf)),
-        worst_species=worst, history={"balance": np.array(record.balances)})
+        worst_species=worst,
+        history={"balance": np.array(record.balances)},
+    )
     return result
 
 
-def _as_published(equations: Equations, guess: Vector | None, method: str, record: Record,
-                  options: Mapping[str, Any] | None) -> Any:
+def _as_published(
+    equations: Equations,
+    guess: Vector | None,
+    method: str,
+    record: Record,
+    options: Mapping[str, Any] | None,
+) -> Any:
     def count(x: Vector) -> None:
         record.add(equations._kinetics, x, candidate=False)
 
     x0 = equations.x0 if guess is None else np.where(np.isfinite(guess), guess, equations.x0)
     count(x0)
     # The gradient is small long before |h| is, and LMTR's own floor of mu holds |h| near 1e-5.
-    published = {"preset": "published", "fatol": 1e-6, "gatol": 0, "max_iter": record.max_iter,
-                 "max_time": record.max_time, **({"mu_min": 1e-16} if method == "lmtr" else {})}
-    return least_squares(equations.fun, x0, equations.jac, method=method, callback=count,
-                         options={**published, **(options or {})})
+    published = {
+        "preset": "published",
+        "fatol": 1e-6,
+        "gatol": 0,
+        "max_iter": record.max_iter,
+        "max_time": record.max_time,
+        **({"mu_min": 1e-16} if method == "lmtr" else {}),
+    }
+    return least_squares(
+        equations.fun,
+        x0,
+        equations.jac,
+        method=method,
+        callback=count,
+        options={**published, **(options or {})},
+    )

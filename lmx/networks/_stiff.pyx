@@ -34,7 +34,8 @@ def factor_pattern(pattern, border):
         reached = pattern[:n, n:][order].toarray() != 0
         for j in np.flatnonzero(np.diff(lower.indptr)):  # fill passes up the elimination tree
             reached[lower.indices[lower.indptr[j]:lower.indptr[j + 1]].min()] |= reached[j]
-        lower = sp.block_array([[lower, None], [sp.csr_array(reached.T), np.ones((border, border))]])
+        lower = sp.block_array([[lower, None],
+                                [sp.csr_array(reached.T), np.ones((border, border))]])
     filled = sp.csr_array(lower + lower.T + sp.eye_array(n + border))
     filled.sort_indices()
     return np.r_[order, n:n + border], filled

@@ -38,9 +38,12 @@ class Projector:
             return x, True
         for _ in range(_NEWTON_STEPS):
             c = np.exp(x)
-            self._system.prepare(1e-29 * (self._squares @ c),
-                                 self._moves.data * np.repeat(c, self._counts))
-            move = self._moves @ self._system.solve(self._target, np.concatenate([c, self._padding]))
+            self._system.prepare(
+                1e-29 * (self._squares @ c), self._moves.data * np.repeat(c, self._counts)
+            )
+            move = self._moves @ self._system.solve(
+                self._target, np.concatenate([c, self._padding])
+            )
             size = abs(move).max()
             if not size < np.inf or x.min() < -720:
                 break
@@ -73,15 +76,21 @@ class Totals:
         with np.errstate(all="ignore"):
             # Without c0, start in the unit of the totals.
             unit = abs(self.l0).sum() / abs(self.L @ np.exp(self.guess)).sum()
-            x, arrived = self.project(self.guess + (np.log(unit) if c0 is None and 0 < unit < np.inf
-                                                    else 0))
+            x, arrived = self.project(
+                self.guess + (np.log(unit) if c0 is None and 0 < unit < np.inf else 0)
+            )
             self.start = np.exp(x)
             errors = np.nan_to_num(self.errors(self.start), nan=np.inf)
         if not arrived or errors.max(initial=0) > 1e-9:
             raise ValueError(
                 "No positive concentrations meet the totals in `conserved`: see row "
-                f"{errors.argmax()} of L" + ("." if arrived else ", and species "
-                                             f"{network.species[x.argmin()]!r}, which vanishes."))
+                f"{errors.argmax()} of L"
+                + (
+                    "."
+                    if arrived
+                    else f", and species {network.species[x.argmin()]!r}, which vanishes."
+                )
+            )
 
     def project(self, x: Vector) -> tuple[Vector, bool]:
         """x moved onto the totals, and whether it arrived."""
@@ -105,16 +114,21 @@ def _read(conserved: Any, network: Network) -> tuple[Any, Vector]:
     L = _inputs.finite_matrix(L if sp.issparse(L) else np.atleast_2d(real_array(L, "L")), "L")
     l0 = real_array(l0, "l0").flatten()
     if L.shape != (len(l0), len(network.species)):
-        raise ValueError(f"In `conserved`, L must have a row for each of the {len(l0)} totals in "
-                         f"l0 and {len(network.species)} columns, not shape {L.shape}.")
+        raise ValueError(
+            f"In `conserved`, L must have a row for each of the {len(l0)} totals in "
+            f"l0 and {len(network.species)} columns, not shape {L.shape}."
+        )
     if not np.isfinite(l0).all():
         raise ValueError("In `conserved`, l0 must be finite.")
     sizes = np.sqrt((L * L).sum(axis=1))
     leaks = sp.coo_array(L @ network.N)
-    for p in np.flatnonzero(abs(leaks.data) > 1e-9 * sizes[leaks.row]
-                            * abs(network.N).sum(axis=0)[leaks.col]):
-        raise ValueError(f"In `conserved`, row {leaks.row[p]} of L is not conserved: reaction "
-                         f"{network.reactions[leaks.col[p]]!r} changes it.")
+    for p in np.flatnonzero(
+        abs(leaks.data) > 1e-9 * sizes[leaks.row] * abs(network.N).sum(axis=0)[leaks.col]
+    ):
+        raise ValueError(
+            f"In `conserved`, row {leaks.row[p]} of L is not conserved: reaction "
+            f"{network.reactions[leaks.col[p]]!r} changes it."
+        )
     return L, l0
 
 
@@ -128,6 +142,8 @@ def _spanning_rows(L: Any, network: Network) -> Any:
         triangle, order = scipy.linalg.qr(block.T, mode="r", pivoting=True)
         rank = int(np.sum(abs(np.diag(triangle)) > 1e-11))
     if rank < len(free):
-        raise ValueError(f"`conserved` fixes {rank} of the network's {len(free)} conserved totals. "
-                         "Give them all, as from `conservation_laws`, or give `c0` instead.")
+        raise ValueError(
+            f"`conserved` fixes {rank} of the network's {len(free)} conserved totals. "
+            "Give them all, as from `conservation_laws`, or give `c0` instead."
+        )
     return np.sort(order[:rank])

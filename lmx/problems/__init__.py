@@ -4,5 +4,13 @@ from lmx.problems._catalogue import collection, get, mgh, names, singular, singu
 from lmx.problems._examples import data_assimilation
 from lmx.problems._problem import Problem
 
-__all__ = ["Problem", "collection", "data_assimilation", "get", "mgh", "names", "singular",
-           "singular_set"]
+__all__ = [
+    "Problem",
+    "collection",
+    "data_assimilation",
+    "get",
+    "mgh",
+    "names",
+    "singular",
+    "singular_set",
+]

@@ -13,21 +13,49 @@ from lmx.problems._problem import Problem, define
 
 # In the order of Moré, Garbow and Hillstrom.
 _MGH: list[Callable[..., Problem]] = [
-    _variable.rosenbrock, _fixed.freudenstein_roth, _fixed.powell_badly_scaled,
-    _fixed.brown_badly_scaled, _fixed.beale, _fixed.jennrich_sampson, _fixed.helical_valley,
-    _fixed.bard, _fixed.gaussian, _fixed.meyer, _fixed.gulf, _fixed.box_3d,
-    _variable.powell_singular, _fixed.wood, _fixed.kowalik_osborne, _fixed.brown_dennis,
-    _fixed.osborne_1, _fixed.biggs_exp6, _fixed.osborne_2, _variable.watson,
-    _variable.extended_rosenbrock, _variable.extended_powell_singular, _variable.penalty_1,
-    _variable.penalty_2, _variable.variably_dimensioned, _variable.trigonometric,
-    _variable.brown_almost_linear, _variable.discrete_boundary_value,
-    _variable.discrete_integral_equation, _variable.broyden_tridiagonal, _variable.broyden_banded,
-    _variable.linear_full_rank, _variable.linear_rank_1, _variable.linear_rank_1_zeros,
-    _variable.chebyquad]
+    _variable.rosenbrock,
+    _fixed.freudenstein_roth,
+    _fixed.powell_badly_scaled,
+    _fixed.brown_badly_scaled,
+    _fixed.beale,
+    _fixed.jennrich_sampson,
+    _fixed.helical_valley,
+    _fixed.bard,
+    _fixed.gaussian,
+    _fixed.meyer,
+    _fixed.gulf,
+    _fixed.box_3d,
+    _variable.powell_singular,
+    _fixed.wood,
+    _fixed.kowalik_osborne,
+    _fixed.brown_dennis,
+    _fixed.osborne_1,
+    _fixed.biggs_exp6,
+    _fixed.osborne_2,
+    _variable.watson,
+    _variable.extended_rosenbrock,
+    _variable.extended_powell_singular,
+    _variable.penalty_1,
+    _variable.penalty_2,
+    _variable.variably_dimensioned,
+    _variable.trigonometric,
+    _variable.brown_almost_linear,
+    _variable.discrete_boundary_value,
+    _variable.discrete_integral_equation,
+    _variable.broyden_tridiagonal,
+    _variable.broyden_banded,
+    _variable.linear_full_rank,
+    _variable.linear_rank_1,
+    _variable.linear_rank_1_zeros,
+    _variable.chebyquad,
+]
 _BUILDERS: dict[str, Callable[..., Problem]] = {
-    **{build.__name__: build for build in _MGH}, "holder": _examples.holder,
-    "holder_shifted": _examples.holder_shifted, "nonisolated": _examples.nonisolated,
-    "data_assimilation": _examples.assimilation}
+    **{build.__name__: build for build in _MGH},
+    "holder": _examples.holder,
+    "holder_shifted": _examples.holder_shifted,
+    "nonisolated": _examples.nonisolated,
+    "data_assimilation": _examples.assimilation,
+}
 
 
 def names() -> list[str]:
@@ -64,8 +92,9 @@ def get(name: str, n: int | None = None, m: int | None = None) -> Problem:
     30
     """
     build = _BUILDERS[_checks.choice(name, "name", _BUILDERS)]
-    sizes = {key: _checks.count(size, key) for key, size in (("n", n), ("m", m))
-             if size is not None}
+    sizes = {
+        key: _checks.count(size, key) for key, size in (("n", n), ("m", m)) if size is not None
+    }
     free = inspect.signature(build).parameters
     problem = build(**{key: size for key, size in sizes.items() if key in free})
     for key, size in sizes.items():
@@ -120,12 +149,17 @@ def singular(problem: Problem, deficiency: int = 1) -> Problem:
     root = problem.solution
     if root is None:
         root = least_squares(problem.fun, problem.x0, problem.jac, xtol=1e-14).x
-    if np.linalg.norm(problem.fun(root)) > 1e-10 * max(1, np.linalg.norm(problem.fun(problem.x0))):
+    if abs(problem.fun(root)).max() > 1e-10 * abs(problem.fun(problem.x0)).max(initial=1):
         raise ValueError(f"`problem` must have a root, and {problem.name!r} shows none.")
-    basis = np.array([np.ones(problem.n), (-1.0)**np.arange(problem.n)][:deficiency]).T
+    basis = np.array([np.ones(problem.n), (-1.0) ** np.arange(problem.n)][:deficiency]).T
     removed = problem.jac(root) @ basis @ np.linalg.solve(basis.T @ basis, basis.T)
-    return define(f"{problem.name}/n-{deficiency}", lambda x: problem.fun(x) - removed @ (x - root),
-                  lambda x: problem.jac(x) - removed, problem.x0, solution=root)
+    return define(
+        f"{problem.name}/n-{deficiency}",
+        lambda x: problem.fun(x) - removed @ (x - root),
+        lambda x: problem.jac(x) - removed,
+        problem.x0,
+        solution=root,
+    )
 
 
 def singular_set(deficiency: int = 1) -> list[Problem]:
@@ -140,11 +174,21 @@ def singular_set(deficiency: int = 1) -> list[Problem]:
     full = get("variably_dimensioned", 10)
     rows = np.r_[:8, 10, 11]  # the paper makes it square by dropping equations n - 1 and n
     square = replace(full, fun=lambda x: full.fun(x)[rows], jac=lambda x: full.jac(x)[rows])
-    return [singular(problem, deficiency) for problem in (
-        get("rosenbrock"), get("powell_badly_scaled"), get("wood"), get("helical_valley"),
-        get("brown_almost_linear", 10), get("discrete_boundary_value", 10),
-        get("discrete_integral_equation", 30), square, get("broyden_tridiagonal", 30),
-        get("broyden_banded", 30))]
+    return [
+        singular(problem, deficiency)
+        for problem in (
+            get("rosenbrock"),
+            get("powell_badly_scaled"),
+            get("wood"),
+            get("helical_valley"),
+            get("brown_almost_linear", 10),
+            get("discrete_boundary_value", 10),
+            get("discrete_integral_equation", 30),
+            square,
+            get("broyden_tridiagonal", 30),
+            get("broyden_banded", 30),
+        )
+    ]
 
 
 def collection() -> list[Problem]:

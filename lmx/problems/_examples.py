@@ -12,14 +12,24 @@ from lmx.problems._problem import Problem, define
 
 def holder() -> Problem:
     """A zero at which the Jacobian vanishes, and is Hölder but not Lipschitz continuous."""
-    return define("holder", lambda x: 0.75 * abs(x)**(4 / 3), lambda x: np.diag(np.cbrt(x)), [1],
-                  solution=[0])
+    return define(
+        "holder",
+        lambda x: 0.75 * abs(x) ** (4 / 3),
+        lambda x: np.diag(np.cbrt(x)),
+        [1],
+        solution=[0],
+    )
 
 
 def holder_shifted() -> Problem:
     """`holder` plus x, whose zeros at 0 and -64/27 are regular."""
-    return define("holder_shifted", lambda x: 0.75 * abs(x)**(4 / 3) + x,
-                  lambda x: np.diag(np.cbrt(x) + 1), [1], solution=[0])
+    return define(
+        "holder_shifted",
+        lambda x: 0.75 * abs(x) ** (4 / 3) + x,
+        lambda x: np.diag(np.cbrt(x) + 1),
+        [1],
+        solution=[0],
+    )
 
 
 def nonisolated() -> Problem:
@@ -27,14 +37,22 @@ def nonisolated() -> Problem:
 
     The residual is not zero there. The global minimum, at (-1, 0), is another matter.
     """
-    return define("nonisolated",
-                  lambda x: [x[0]**3 - x[0] * x[1] + 1, x[0]**3 + x[0] * x[1] + 1],
-                  lambda x: [[3 * x[0]**2 - x[1], -x[0]], [3 * x[0]**2 + x[1], x[0]]],
-                  [0.008, 2], 2.0, [0, 2])
+    return define(
+        "nonisolated",
+        lambda x: [x[0] ** 3 - x[0] * x[1] + 1, x[0] ** 3 + x[0] * x[1] + 1],
+        lambda x: [[3 * x[0] ** 2 - x[1], -x[0]], [3 * x[0] ** 2 + x[1], x[0]]],
+        [0.008, 2],
+        2.0,
+        [0, 2],
+    )
 
 
-def data_assimilation(operator: Callable[[Any], Any], jacobian: Callable[[Any], Any],
-                      background: ArrayLike, observations: ArrayLike) -> Problem:
+def data_assimilation(
+    operator: Callable[[Any], Any],
+    jacobian: Callable[[Any], Any],
+    background: ArrayLike,
+    observations: ArrayLike,
+) -> Problem:
     """The form ``(x - background, operator(x) - observations)`` of Bergou et al.
 
     Parameters
@@ -63,8 +81,13 @@ def data_assimilation(operator: Callable[[Any], Any], jacobian: Callable[[Any], 
     seen = start_vector(observations, "observations")
     if np.shape(operator(prior.copy())) != seen.shape:
         raise ValueError(f"`operator` must return the shape of `observations`, {seen.shape}.")
-    return define("data_assimilation", lambda x: np.r_[x - prior, operator(x) - seen],
-                  lambda x: np.vstack([np.eye(len(prior)), jacobian(x)]), prior, None)
+    return define(
+        "data_assimilation",
+        lambda x: np.r_[x - prior, operator(x) - seen],
+        lambda x: np.vstack([np.eye(len(prior)), jacobian(x)]),
+        prior,
+        None,
+    )
 
 
 def assimilation(n: int = 10) -> Problem:
@@ -72,5 +95,9 @@ def assimilation(n: int = 10) -> Problem:
     grid = np.arange(n) / n
     average = (np.eye(n) + np.roll(np.eye(n), 1, axis=1)) / 2
     truth = 2 + np.sin(2 * np.pi * grid)
-    return data_assimilation(lambda x: average @ x**2, lambda x: 2 * average * x,
-                             truth + 0.1 * np.cos(6 * np.pi * grid), average @ truth**2)
+    return data_assimilation(
+        lambda x: average @ x**2,
+        lambda x: 2 * average * x,
+        truth + 0.1 * np.cos(6 * np.pi * grid),
+        average @ truth**2,
+    )

@@ -57,21 +57,34 @@ class Problem:
         return factor * self.x0 if factor == 1 or self.x0.any() else np.full(self.n, float(factor))
 
 
-def define(name: str, fun: Callable[[Any], Any], jac: Callable[[Any], Any], x0: ArrayLike,
-           squares: float | None = 0.0, solution: ArrayLike | None = None) -> Problem:
+def define(
+    name: str,
+    fun: Callable[[Any], Any],
+    jac: Callable[[Any], Any],
+    x0: ArrayLike,
+    squares: float | None = 0.0,
+    solution: ArrayLike | None = None,
+) -> Problem:
     """A problem whose functions take any array_like, and overflow quietly far from the start.
 
     `squares` is the least sum of squares, as the literature gives it.
     """
+
     def quiet(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def call(x: Any) -> Any:
             with np.errstate(all="ignore"):
                 return np.asarray(function(np.asarray(x) + 0.0))
+
         return call
 
-    return Problem(name, quiet(fun), quiet(jac), np.array(x0, dtype=float),
-                   None if squares is None else squares / 2,
-                   None if solution is None else np.array(solution, dtype=float))
+    return Problem(
+        name,
+        quiet(fun),
+        quiet(jac),
+        np.array(x0, dtype=float),
+        None if squares is None else squares / 2,
+        None if solution is None else np.array(solution, dtype=float),
+    )
 
 
 def columns(*parts: Any) -> Any:

@@ -57,13 +57,19 @@ class Comparison:
 
     def effort(self, measure: str = "calls") -> NDArray[np.float64]:
         """The table of that name, with infinity where a run was not solved."""
-        return np.where(self.solved, getattr(self, _checks.choice(measure, "measure", MEASURES)),
-                        np.inf)
+        return np.where(
+            self.solved, getattr(self, _checks.choice(measure, "measure", MEASURES)), np.inf
+        )
 
 
-def compare(solvers: Mapping[str, Any] | Iterable[str], problems: Iterable[Problem],
-            factors: Iterable[float] = (1,), *, use_jac: bool = True,
-            test: Callable[[Problem, Any], bool] | None = None) -> Comparison:
+def compare(
+    solvers: Mapping[str, Any] | Iterable[str],
+    problems: Iterable[Problem],
+    factors: Iterable[float] = (1,),
+    *,
+    use_jac: bool = True,
+    test: Callable[[Problem, Any], bool] | None = None,
+) -> Comparison:
     """Run each solver on each problem, and count its real calls.
 
     Parameters
@@ -100,22 +106,38 @@ def compare(solvers: Mapping[str, Any] | Iterable[str], problems: Iterable[Probl
     cases = [(problem, factor) for problem in problems for factor in multiples]
     if not (functions and cases):
         raise ValueError("`solvers`, `problems` and `factors` must not be empty.")
-    outcomes = [[_run(function, problem, factor, use_jac) for function in functions]
-                for problem, factor in cases]
-    cost, *counts = np.moveaxis([[numbers for _, numbers in row] for row in outcomes], 2, 0)
+    outcomes = [
+        [_run(function, problem, factor, use_jac) for function in functions]
+        for problem, factor in cases
+    ]
+    cost, *counts = np.array([[numbers for _, numbers in row] for row in outcomes]).transpose(
+        2, 0, 1
+    )
     results = [[result for result, _ in row] for row in outcomes]
     if test is None:
-        least = np.array([row.min() if problem.minimum is None else problem.minimum
-                          for (problem, _), row in zip(cases, cost, strict=True)])
+        least = np.array(
+            [
+                row.min() if problem.minimum is None else problem.minimum
+                for (problem, _), row in zip(cases, cost, strict=True)
+            ]
+        )
         solved = np.isfinite(cost) & (cost <= least[:, None] * (1 + 1e-4) + 1e-10)
     else:
         with np.errstate(all="ignore"):
-            solved = np.array([[not isinstance(result, Exception) and test(problem, result.x)
-                                for result in row]
-                               for (problem, _), row in zip(cases, results, strict=True)], bool)
+            solved = np.array(
+                [
+                    [
+                        not isinstance(result, Exception) and test(problem, result.x)
+                        for result in row
+                    ]
+                    for (problem, _), row in zip(cases, results, strict=True)
+                ],
+                bool,
+            )
     labels = tuple(f"{problem.name} x{factor:g}" for problem, factor in cases)
-    return Comparison(tuple(named), labels, solved, cost, counts[0], counts[1], counts[2],
-                      counts[3], results)
+    return Comparison(
+        tuple(named), labels, solved, cost, counts[0], counts[1], counts[2], counts[3], results
+    )
 
 
 def _solver(solver: Any) -> Callable[..., Any]:
@@ -127,8 +149,9 @@ def _solver(solver: Any) -> Callable[..., Any]:
     return _checks.function(solver, "solvers")
 
 
-def _run(solver: Callable[..., Any], problem: Problem, factor: float,
-         use_jac: bool) -> tuple[Any, list[float]]:
+def _run(
+    solver: Callable[..., Any], problem: Problem, factor: float, use_jac: bool
+) -> tuple[Any, list[float]]:
     calls = [0, 0]
 
     def counted(kind: int, x: Any) -> Any:
@@ -139,11 +162,16 @@ def _run(solver: Callable[..., Any], problem: Problem, factor: float,
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
-            result = solver(partial(counted, 0), problem.start(factor),
-                            *[partial(counted, 1)] * use_jac)
+            result = solver(
+                partial(counted, 0), problem.start(factor), *[partial(counted, 1)] * use_jac
+            )
         except (ValueError, ArithmeticError) as error:
             return error, [np.inf, *calls, np.nan, time.perf_counter() - began]
         seconds = time.perf_counter() - began
         cost = 0.5 * np.sum(np.square(problem.fun(result.x)))
-    return result, [np.inf if np.isnan(cost) else cost, *calls, getattr(result, "nit", np.nan),
-                    seconds]
+    return result, [
+        np.inf if np.isnan(cost) else cost,
+        *calls,
+        getattr(result, "nit", np.nan),
+        seconds,
+    ]

@@ -38,8 +38,9 @@ def performance_profile(effort: ArrayLike) -> tuple[NDArray[np.float64], NDArray
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(table == np.inf, np.inf, np.where(table == best, 1, table / best))
     ratios = np.unique(np.r_[1.0, ratio[np.isfinite(ratio)]])
-    return ratios, np.column_stack([np.searchsorted(np.sort(column), ratios, "right")
-                                    for column in ratio.T]) / len(table)
+    return ratios, np.column_stack(
+        [np.searchsorted(np.sort(column), ratios, "right") for column in ratio.T]
+    ) / len(table)
 
 
 def history_of(result: Any, quantity: str) -> NDArray[np.float64]:
@@ -47,8 +48,9 @@ def history_of(result: Any, quantity: str) -> NDArray[np.float64]:
     if not isinstance(result, dict):
         return real_array(result, "result")
     if quantity not in result.get("history", ()):
-        raise ValueError(f"`result` has no history of {quantity!r}. Solve with "
-                         "options={'history': True}.")
+        raise ValueError(
+            f"`result` has no history of {quantity!r}. Solve with options={{'history': True}}."
+        )
     return result["history"][quantity]
 
 

@@ -11,8 +11,13 @@ from lmx.profiles._compare import Comparison
 from lmx.profiles._measures import history_of, performance_profile
 
 _DASHES = ("-", "--", "-.", ":")
-_WORDS = {"calls": "calls", "fun_calls": "calls of fun", "jac_calls": "calls of jac",
-          "nit": "steps", "seconds": "time"}
+_WORDS = {
+    "calls": "calls",
+    "fun_calls": "calls of fun",
+    "jac_calls": "calls of jac",
+    "nit": "steps",
+    "seconds": "time",
+}
 
 
 def plot_profile(comparison: Comparison, measure: str = "calls", *, ax: Any = None) -> Any:
@@ -45,15 +50,20 @@ def plot_profile(comparison: Comparison, measure: str = "calls", *, ax: Any = No
         ax.step(np.r_[ratios, end], np.r_[column, column[-1]], dashes, where="post", label=label)
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlim=(1, end), ylim=(0, 1.02), xlabel=f"{_WORDS[measure]}, as a multiple of the least",
-           ylabel="fraction of runs solved")
+    ax.set(
+        xlim=(1, end),
+        ylim=(0, 1.02),
+        xlabel=f"{_WORDS[measure]}, as a multiple of the least",
+        ylabel="fraction of runs solved",
+    )
     ax.grid(alpha=0.3)
     ax.legend(loc="lower right")
     return ax
 
 
-def plot_history(results: Mapping[str, Any], quantity: str = "residual_norm", *,
-                 ax: Any = None) -> Any:
+def plot_history(
+    results: Mapping[str, Any], quantity: str = "residual_norm", *, ax: Any = None
+) -> Any:
     """Plot a quantity at each step, on a log scale.
 
     Parameters

@@ -29,8 +29,9 @@ def test_linear_problems_match_bvls(method, storage, n):
     rng = np.random.default_rng(n)
     A, b = rng.standard_normal((2 * n, n)) + 1, 5 * rng.standard_normal(2 * n)
     wanted = scipy.optimize.lsq_linear(A, b, (0, 0.5), "bvls")
-    result = lmx.least_squares(lambda x: A @ x - b, np.zeros(n), stored(lambda x: A, storage),
-                               (0, 0.5), method)
+    result = lmx.least_squares(
+        lambda x: A @ x - b, np.zeros(n), stored(lambda x: A, storage), (0, 0.5), method
+    )
     assert result.success
     assert_allclose(result.x, wanted.x, atol=1e-6)
     assert_array_equal(result.active_mask, wanted.active_mask)
@@ -47,18 +48,21 @@ def test_equal_bounds_fix_parameters(method):
 @each_method
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_start_on_a_bound_where_the_slope_is_infinite(method):
-    result = lmx.least_squares(lambda x: np.sqrt(x) - 2, [0.0], lambda x: np.diag(0.5 / np.sqrt(x)),
-                               (0, np.inf), method)
+    result = lmx.least_squares(
+        lambda x: np.sqrt(x) - 2, [0.0], lambda x: np.diag(0.5 / np.sqrt(x)), (0, np.inf), method
+    )
     assert_allclose(result.x, 4)
 
 
 @each_method
 @pytest.mark.parametrize("storage", STORAGES)
-@pytest.mark.parametrize("loss", [*LOSSES, lambda z: np.array([np.log1p(z), 1 / (1 + z),
-                                                               -1 / (1 + z) ** 2])])
+@pytest.mark.parametrize(
+    "loss", [*LOSSES, lambda z: np.array([np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2])]
+)
 def test_losses_match_scipy(method, storage, loss):
     def fun(p):
         return noisy(p) + 2.0 * (np.arange(30) % 11 == 3)
+
     keywords = {"loss": loss, "f_scale": 0.1, "ftol": 1e-14, "xtol": 1e-14, "gtol": 1e-14}
     theirs = scipy.optimize.least_squares(fun, TRUTH, slopes, **keywords)
     ours = lmx.least_squares(fun, [2.5, 1], stored(slopes, storage), method=method, **keywords)

@@ -34,7 +34,8 @@ def test_at_and_near_zero(scheme, x, unit):
 @pytest.mark.parametrize("baseline", [0, 1e4])
 def test_a_narrow_peak_at_a_large_offset(scheme, offset, baseline):
     def peak(p):
-        return p[0] * np.exp(-((offset + T - p[1]) / p[2]) ** 2) + p[3]
+        return p[0] * np.exp(-(((offset + T - p[1]) / p[2]) ** 2)) + p[3]
+
     data = peak([2, offset + 2.5, 0.8, baseline]) + NOISE / 100
     result = lmx.least_squares(lambda p: peak(p) - data, [1, offset + 2.2, 1, 0.1], scheme)
     assert result.success
@@ -42,15 +43,21 @@ def test_a_narrow_peak_at_a_large_offset(scheme, offset, baseline):
 
 
 @schemes
-@pytest.mark.parametrize("model", [
-    lambda p: decay(T, *p.astype("f4").astype(float)),
-    lambda p: decay(T, *p).astype("f4").astype(float),
-    lambda p: decay(T, p[0], float(np.float32(p[1]))),
-    lambda p: np.round(decay(T, *p), 6)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda p: decay(T, *p.astype("f4").astype(float)),
+        lambda p: decay(T, *p).astype("f4").astype(float),
+        lambda p: decay(T, p[0], float(np.float32(p[1]))),
+        lambda p: np.round(decay(T, *p), 6),
+    ],
+)
 @pytest.mark.parametrize("noise", [0, 1])
 def test_rounding_hidden_in_the_model(scheme, model, noise):
     for x0 in np.random.default_rng(0).uniform(0.5, 4, (8, 2)):
-        result = lmx.least_squares(lambda p: model(p) - decay(T, *TRUTH) - noise * NOISE, x0, scheme)
+        result = lmx.least_squares(
+            lambda p: model(p) - decay(T, *TRUTH) - noise * NOISE, x0, scheme
+        )
         assert result.success, (x0, result.message)
         assert_allclose(result.x, lmx.least_squares(noisy if noise else exact, x0).x, rtol=2e-4)
 

@@ -34,18 +34,28 @@ CASES = [
     ("lmm", {"delta": 0.5}, partial(papers.local, rule=lambda k, h, g: g**0.5)),
     ("zhao-fan", {}, papers.zhao_fan),
     ("lm-yf", {"globalization": "none"}, partial(papers.local, rule=lambda k, h, g: h * h)),
-    ("lmar", {"globalization": "armijo", "theta": 0.3},
-     partial(papers.armijo, rule=papers.local_mu, theta=0.3)),
+    (
+        "lmar",
+        {"globalization": "armijo", "theta": 0.3},
+        partial(papers.armijo, rule=papers.local_mu, theta=0.3),
+    ),
     ("lmls", {"globalization": "wolfe"}, partial(papers.wolfe, rule=papers.global_mu)),
-    ("lmls", {"damping": lambda k, h, g: 1e-3 * h / (k + 1), "theta": 0},
-     partial(papers.armijo, rule=lambda k, h, g: 1e-3 * h / (k + 1), theta=0)),
+    (
+        "lmls",
+        {"damping": lambda k, h, g: 1e-3 * h / (k + 1), "theta": 0},
+        partial(papers.armijo, rule=lambda k, h, g: 1e-3 * h / (k + 1), theta=0),
+    ),
 ]
 
 
 def published(problem, method, x0=None, storage="dense", **options):
-    return lmx.least_squares(problem.fun, problem.x0 if x0 is None else x0,
-                             stored(problem.jac, storage), method=method,
-                             options={"preset": "published", "history": True, **options})
+    return lmx.least_squares(
+        problem.fun,
+        problem.x0 if x0 is None else x0,
+        stored(problem.jac, storage),
+        method=method,
+        options={"preset": "published", "history": True, **options},
+    )
 
 
 @pytest.mark.parametrize("storage", STORAGES)
@@ -59,14 +69,30 @@ def test_iterates_match_the_transcription(method, options, transcription, name, 
     assert_allclose(found, wanted, rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("method, delta, rows", [  # step: distance and |g|, of Zheng et al.
-    ("lmm", 1e-4, {2: (9.3495e-5, 7.4799e-4), 5: (1.2786e-7, 1.0228e-6), 8: (1.7465e-10, 1.3972e-9),
-                   10: (2.1481e-12, 1.7185e-11)}),
-    ("lmm", 0.5, {1: (1.9951e-4, 1.5963e-3), 2: (9.6178e-7, 7.6941e-6), 3: (3.3268e-10, 2.6613e-9)}),
-    ("lmm", 1, {0: (8e-3, 6.4385e-2), 1: (1.6286e-5, 1.3029e-4), 2: (6.6308e-11, 5.3046e-10)}),
-    ("almm", 1, {1: (1.6286e-5, 1.3029e-4), 2: (6.6308e-11, 5.3046e-10)}),
-    ("almm", 1.5, {1: (3.1845e-5, 2.5477e-4), 2: (7.7713e-10, 6.2174e-9)}),
-    ("almm", 2, {1: (4.5185e-5, 3.6159e-4), 2: (1.5793e-9, 1.2639e-8)})])
+@pytest.mark.parametrize(
+    "method, delta, rows",
+    [  # step: distance and |g|, of Zheng et al.
+        (
+            "lmm",
+            1e-4,
+            {
+                2: (9.3495e-5, 7.4799e-4),
+                5: (1.2786e-7, 1.0228e-6),
+                8: (1.7465e-10, 1.3972e-9),
+                10: (2.1481e-12, 1.7185e-11),
+            },
+        ),
+        (
+            "lmm",
+            0.5,
+            {1: (1.9951e-4, 1.5963e-3), 2: (9.6178e-7, 7.6941e-6), 3: (3.3268e-10, 2.6613e-9)},
+        ),
+        ("lmm", 1, {0: (8e-3, 6.4385e-2), 1: (1.6286e-5, 1.3029e-4), 2: (6.6308e-11, 5.3046e-10)}),
+        ("almm", 1, {1: (1.6286e-5, 1.3029e-4), 2: (6.6308e-11, 5.3046e-10)}),
+        ("almm", 1.5, {1: (3.1845e-5, 2.5477e-4), 2: (7.7713e-10, 6.2174e-9)}),
+        ("almm", 2, {1: (4.5185e-5, 3.6159e-4), 2: (1.5793e-9, 1.2639e-8)}),
+    ],
+)
 def test_table_1_of_zheng_chen_and_ma(method, delta, rows):
     history = published(problems.get("nonisolated"), method, delta=delta, gatol=1e-10).history
     for k, row in rows.items():
@@ -96,8 +122,12 @@ def test_the_level_never_rises_and_never_falls_below_the_cost(method):
 
 @pytest.mark.parametrize("method", ["lmls", "almm", "bdk", "lm-yf", "lm-fy", "lm-f"])
 def test_quadratic_convergence_to_a_circle_of_solutions(method):
-    circle = problems.Problem("circle", lambda x: np.array([1, 2]) * (x @ x - 1),
-                              lambda x: np.outer([2, 4], x), np.array([1.0, 0.9]))
+    circle = problems.Problem(
+        "circle",
+        lambda x: np.array([1, 2]) * (x @ x - 1),
+        lambda x: np.outer([2, 4], x),
+        np.array([1.0, 0.9]),
+    )
     errors = published(circle, method, fatol=1e-15, gatol=0).history["residual_norm"]
     tail = errors[(errors < 0.1) & (errors > 1e-14)]
     assert len(tail) >= 2
@@ -133,22 +163,26 @@ def test_wolfe_steps_meet_both_conditions():
     assert searched > 3
 
 
-@pytest.mark.parametrize("method, options, error, words", [
-    ("lmls", {"thetta": 0.5}, TypeError, "Did you mean 'theta'"),
-    ("lmls", {"theta": 1}, ValueError, "`theta`"),
-    ("lmls", {"eta": np.nan}, ValueError, "`eta`"),
-    ("lmls", {"eta": "1"}, ValueError, "`eta`"),
-    ("lmls", {"preset": "paper"}, ValueError, "`preset`"),
-    ("lmar", {"theta": 0.5}, ValueError, "not a constant of method='lmar'"),
-    ("lmtr", {"upsilon1": 0.95}, ValueError, "`upsilon1`"),
-    ("almm", {"delta": 3}, ValueError, "`delta`"),
-    ("almm", {"sigma1": 0.4, "sigma2": 0.3}, ValueError, "`sigma1`"),
-    ("bdk", {"variant": 3}, ValueError, "`variant`"),
-    ("bdk", {"globalization": "armijo"}, ValueError, "ratio test"),
-    ("auto", {"globalization": "wolfe"}, ValueError, "papers' methods"),
-    ("lmls", {"damping": lambda k, h, g: -1}, ValueError, "`damping`"),
-    ("lmls", {"damping": 3}, TypeError, "`damping`"),
-    ("lmsl", {}, ValueError, "Did you mean 'lmls'")])
+@pytest.mark.parametrize(
+    "method, options, error, words",
+    [
+        ("lmls", {"thetta": 0.5}, TypeError, "Did you mean 'theta'"),
+        ("lmls", {"theta": 1}, ValueError, "`theta`"),
+        ("lmls", {"eta": np.nan}, ValueError, "`eta`"),
+        ("lmls", {"eta": "1"}, ValueError, "`eta`"),
+        ("lmls", {"preset": "paper"}, ValueError, "`preset`"),
+        ("lmar", {"theta": 0.5}, ValueError, "not a constant of method='lmar'"),
+        ("lmtr", {"upsilon1": 0.95}, ValueError, "`upsilon1`"),
+        ("almm", {"delta": 3}, ValueError, "`delta`"),
+        ("almm", {"sigma1": 0.4, "sigma2": 0.3}, ValueError, "`sigma1`"),
+        ("bdk", {"variant": 3}, ValueError, "`variant`"),
+        ("bdk", {"globalization": "armijo"}, ValueError, "ratio test"),
+        ("auto", {"globalization": "wolfe"}, ValueError, "papers' methods"),
+        ("lmls", {"damping": lambda k, h, g: -1}, ValueError, "`damping`"),
+        ("lmls", {"damping": 3}, TypeError, "`damping`"),
+        ("lmsl", {}, ValueError, "Did you mean 'lmls'"),
+    ],
+)
 def test_senseless_options_say_why(method, options, error, words):
     with pytest.raises(error, match=words):
         lmx.least_squares(exact, [2, 1], method=method, options=options)

@@ -12,7 +12,9 @@ from lmx._linalg.sparse_matrix import SparseMatrix
 
 @pytest.mark.parametrize("k", [0, 1, 89, 90, 300, 1000])
 def test_schedules(k):
-    assert GlobalSchedule(1.2, None, None, 0.95, 1e-10)(k, 3, 7) == pytest.approx(global_mu(k, 3, 7))
+    assert GlobalSchedule(1.2, None, None, 0.95, 1e-10)(k, 3, 7) == pytest.approx(
+        global_mu(k, 3, 7)
+    )
     assert LocalSchedule(0.999, None, None, 0.95, 1e-9)(k, 3, 7) == pytest.approx(local_mu(k, 3, 7))
 
 
@@ -28,7 +30,13 @@ def values(multiplier, outcomes):
 
 def test_threshold_multiplier():
     assert values(ThresholdMultiplier(1, 0.75, 2, 0.5, 0.1, 0.9, 0), [0, np.nan, 0.5, 1, 1, 1]) == [
-        (False, 2), (False, 4), (True, 4), (True, 2), (True, 1), (True, 0.75)]
+        (False, 2),
+        (False, 4),
+        (True, 4),
+        (True, 2),
+        (True, 1),
+        (True, 0.75),
+    ]
 
 
 @pytest.mark.parametrize("variant, expected", [(1, [4, 0.25, 1]), (2, [4, 1, 4])])
@@ -38,8 +46,9 @@ def test_memory_multiplier(variant, expected):
 
 
 def test_band_multiplier():
-    found = values(BandMultiplier(1, 1e-16, 0.01, 3, None, 0.1, 0.9),
-                   [(0, 0.5), (1, 0.5), (1, 0.01), (1, 5)])
+    found = values(
+        BandMultiplier(1, 1e-16, 0.01, 3, None, 0.1, 0.9), [(0, 0.5), (1, 0.5), (1, 0.01), (1, 5)]
+    )
     assert [value for _, value in found] == [3, 3, 9, 6.75]
 
 

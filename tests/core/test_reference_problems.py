@@ -13,10 +13,14 @@ import lmx
 
 
 def score(**keywords):
-    results = [(problem, lmx.least_squares(problem.fun, start, **keywords))
-               for problem, start in nist_runs()]
-    return (sum(result.success and problem.digits(result.x) > 4 for problem, result in results),
-            sum(result.ncalls for _, result in results))
+    results = [
+        (problem, lmx.least_squares(problem.fun, start, **keywords))
+        for problem, start in nist_runs()
+    ]
+    return (
+        sum(result.success and problem.digits(result.x) > 4 for problem, result in results),
+        sum(result.ncalls for _, result in results),
+    )
 
 
 @needs_data
@@ -28,9 +32,12 @@ def test_nist_at_defaults():
 
 @needs_data
 def test_nist_with_exact_jacobians():
-    digits = [problem.digits(lmx.least_squares(problem.fun, start, problem.jac, ftol=1e-15,
-                                               xtol=1e-15, gtol=1e-15).x)
-              for problem, start in nist_runs()]
+    digits = [
+        problem.digits(
+            lmx.least_squares(problem.fun, start, problem.jac, ftol=1e-15, xtol=1e-15, gtol=1e-15).x
+        )
+        for problem, start in nist_runs()
+    ]
     assert min(digits) > 4 and np.mean(digits) >= 10
 
 
@@ -39,9 +46,11 @@ def test_nist_from_moved_starts_in_random_units():
     rng, solved = np.random.default_rng(5), []
     for problem, start in 3 * nist_runs():
         *units, weight = 10 ** rng.uniform(-6, 6, len(start) + 1)
-        result = lmx.least_squares(lambda b, p, u, w: w * p.fun(b / u),
-                                   start * units * rng.uniform(0.9, 1.1, len(start)),
-                                   args=(problem, units, weight))
+        result = lmx.least_squares(
+            lambda b, p, u, w: w * p.fun(b / u),
+            start * units * rng.uniform(0.9, 1.1, len(start)),
+            args=(problem, units, weight),
+        )
         solved.append(problem.digits(result.x / units) > 4)
     assert np.mean(solved) >= 0.9
 
@@ -50,22 +59,27 @@ def test_nist_from_moved_starts_in_random_units():
 def test_nist_standard_deviations():
     for problem, _ in nist_runs()[::2]:
         if problem.name != "Lanczos1":  # its residual is rounding alone
-            pcov = lmx.curve_fit(lambda p, *b: p.fun(b), problem, 0 * problem.y,
-                                 problem.certified)[1]
+            pcov = lmx.curve_fit(lambda p, *b: p.fun(b), problem, 0 * problem.y, problem.certified)[
+                1
+            ]
             assert_allclose(np.sqrt(np.diag(pcov)), problem.deviations, 5e-3, err_msg=problem.name)
 
 
 @pytest.mark.parametrize("use_jac", [False, True])
 def test_auto_solves_the_most_with_fewer_calls_than_scipy(use_jac):
-    theirs = {name: partial(scipy.optimize.least_squares, method=name, max_nfev=400)
-              for name in ("trf", "dogbox", "lm")}
+    theirs = {
+        name: partial(scipy.optimize.least_squares, method=name, max_nfev=400)
+        for name in ("trf", "dogbox", "lm")
+    }
     ours = {name: {"method": name, "max_nfev": 400} for name in PAPER_METHODS if use_jac}
-    found = lmx.profiles.compare({"auto": "auto", **theirs, **ours}, lmx.problems.collection(),
-                                 (1, 10, 100), use_jac=use_jac)
+    found = lmx.profiles.compare(
+        {"auto": "auto", **theirs, **ours}, lmx.problems.collection(), (1, 10, 100), use_jac=use_jac
+    )
     counts = found.solved.sum(axis=0)
     assert counts[0] == counts.max(), dict(zip(found.solvers, counts, strict=True))
     for column in (1, 2, 3):
         both = found.solved[:, 0] & found.solved[:, column]
         assert np.log(found.calls[both, 0] / found.calls[both, column]).mean() < 0
-    assert all(row[0].success for row, solved in zip(found.results, found.solved, strict=True)
-               if solved[0])
+    assert all(
+        row[0].success for row, solved in zip(found.results, found.solved, strict=True) if solved[0]
+    )

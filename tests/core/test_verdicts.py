@@ -16,8 +16,9 @@ each_method = pytest.mark.parametrize("method", DEFAULT_METHODS)
 @pytest.mark.parametrize("weight", [1e-140, 1e-9, 1e9, 1e170])
 def test_units_change_nothing(method, units, weight):
     plain = lmx.least_squares(noisy, [1, 0.3], method=method)
-    scaled = lmx.least_squares(lambda p: weight * noisy(p / units), np.multiply([1, 0.3], units),
-                               method=method)
+    scaled = lmx.least_squares(
+        lambda p: weight * noisy(p / units), np.multiply([1, 0.3], units), method=method
+    )
     assert plain.success and scaled.success
     assert_allclose(scaled.x / units, plain.x, rtol=1e-6)
 
@@ -39,15 +40,17 @@ def test_an_answer_far_in_size_from_the_start(answer):
 
 @each_method
 def test_equations_in_very_different_units(method):
-    result = lmx.least_squares(lambda x: [1e9 * (x[0]**2 - 2), 1e-9 * (x[1]**3 - 5)], [1, 1],
-                               method=method)
+    result = lmx.least_squares(
+        lambda x: [1e9 * (x[0] ** 2 - 2), 1e-9 * (x[1] ** 3 - 5)], [1, 1], method=method
+    )
     assert result.success
     assert_allclose(result.x, [2**0.5, 5 ** (1 / 3)], rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["auto", *PAPER_METHODS])
-@pytest.mark.parametrize("wrong", [lambda J: -J, lambda J: J[:, ::-1], lambda J: J * [1, 0],
-                                   lambda J: 1e12 * J])
+@pytest.mark.parametrize(
+    "wrong", [lambda J: -J, lambda J: J[:, ::-1], lambda J: J * [1, 0], lambda J: 1e12 * J]
+)
 def test_a_wrong_jacobian_is_never_a_wrong_success(method, wrong):
     result = lmx.least_squares(noisy, [1, 0.3], lambda p: wrong(slopes(p)), method=method)
     assert not result.success or np.allclose(result.x, TRUTH, rtol=0.02)
@@ -63,8 +66,14 @@ def test_a_wall_before_the_minimum_is_a_failure(method, beyond):
 
 
 @each_method
-@pytest.mark.parametrize("fun, x0", [(lambda x: [3.0, 4.0], [1, 2]), (np.exp, [1.0]),
-                                     (lambda x: np.exp(-(T - x[0]) ** 2) - decay(T, 1, 1), [-700])])
+@pytest.mark.parametrize(
+    "fun, x0",
+    [
+        (lambda x: [3.0, 4.0], [1, 2]),
+        (np.exp, [1.0]),
+        (lambda x: np.exp(-((T - x[0]) ** 2)) - decay(T, 1, 1), [-700]),
+    ],
+)
 def test_a_plateau_is_no_success(method, fun, x0):
     result = lmx.least_squares(fun, x0, method=method)
     assert not result.success or -3 < result.x[0] < 0.9
@@ -80,8 +89,9 @@ def test_a_parameter_thrown_out_of_effect_is_brought_back(method):
 @each_method
 def test_equal_starts_do_not_end_on_the_saddle(method):
     data = decay(T, 2, 0.4) + decay(T, 3, 3)
-    result = lmx.least_squares(lambda p: decay(T, *p[:2]) + decay(T, *p[2:]) - data, np.ones(4),
-                               method=method)
+    result = lmx.least_squares(
+        lambda p: decay(T, *p[:2]) + decay(T, *p[2:]) - data, np.ones(4), method=method
+    )
     assert result.success and result.cost < 1e-20
 
 
@@ -92,16 +102,21 @@ def test_a_start_at_a_maximum(method):
 
 
 @each_method
-@pytest.mark.parametrize("fun, x0, cost", [
-    (lambda x: (x - 3) ** 2 + 1, [7.0], 0.5),                    # the Jacobian vanishes there
-    (lambda x: noisy(x[:2]), [1, 1, 1], None),                   # a parameter without effect
-    (lambda x: noisy([x[0] * x[2], x[1]]), [1, 1, 1], None),     # a redundant one
-    (lambda x: x**3, [1.0, -2.0], 0)])                           # a singular root at zero
+@pytest.mark.parametrize(
+    "fun, x0, cost",
+    [
+        (lambda x: (x - 3) ** 2 + 1, [7.0], 0.5),  # the Jacobian vanishes there
+        (lambda x: noisy(x[:2]), [1, 1, 1], None),  # a parameter without effect
+        (lambda x: noisy([x[0] * x[2], x[1]]), [1, 1, 1], None),  # a redundant one
+        (lambda x: x**3, [1.0, -2.0], 0),
+    ],
+)  # a singular root at zero
 def test_degenerate_minima_are_successes(method, fun, x0, cost):
     result = lmx.least_squares(fun, x0, method=method)
     assert result.success
-    assert result.cost == pytest.approx(lmx.least_squares(noisy, TRUTH).cost if cost is None
-                                        else cost, rel=1e-7, abs=1e-40)
+    assert result.cost == pytest.approx(
+        lmx.least_squares(noisy, TRUTH).cost if cost is None else cost, rel=1e-7, abs=1e-40
+    )
 
 
 @each_method
@@ -115,15 +130,21 @@ def test_a_start_at_the_answer(method, fun):
 def test_a_failed_nonmonotone_run_returns_its_best_point():
     problem = lmx.problems.get("rosenbrock")
     for steps in range(1, 12):
-        result = lmx.least_squares(problem.fun, problem.x0, problem.jac, method="almm", options={
-            "globalization": "none", "delta": 2, "max_iter": steps, "history": True})
+        result = lmx.least_squares(
+            problem.fun,
+            problem.x0,
+            problem.jac,
+            method="almm",
+            options={"globalization": "none", "delta": 2, "max_iter": steps, "history": True},
+        )
         assert result.success or result.cost == result.history["cost"].min()
 
 
 @each_method
 @pytest.mark.parametrize("size", [1e-10, 1e-7, 1e-5])
 def test_a_noisy_function_converges_to_its_precision(method, size):
-    result = lmx.least_squares(lambda p: noisy(p) + size * np.sin(1e13 * (p[0] + p[1] * T)), [1, 1],
-                               method=method)
+    result = lmx.least_squares(
+        lambda p: noisy(p) + size * np.sin(1e13 * (p[0] + p[1] * T)), [1, 1], method=method
+    )
     assert result.success
     assert_allclose(result.x, lmx.least_squares(noisy, TRUTH).x, rtol=1e-3)

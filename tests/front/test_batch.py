@@ -29,10 +29,19 @@ def compiled():
     return compile_callback(decay_values), compile_callback(decay_slopes)
 
 
-@pytest.mark.parametrize("keywords", [
-    {}, {"method": "lmls"}, {"loss": "cauchy", "f_scale": 1e-3}, {"jac": "3-point"},
-    {"jac": vector_slopes}, {"bounds": (0, [3, 9, 9])}, {"bounds": (0, [9, 9, 0])},
-    {"sigma": 1 + TIMES, "absolute_sigma": True}])
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"method": "lmls"},
+        {"loss": "cauchy", "f_scale": 1e-3},
+        {"jac": "3-point"},
+        {"jac": vector_slopes},
+        {"bounds": (0, [3, 9, 9])},
+        {"bounds": (0, [9, 9, 0])},
+        {"sigma": 1 + TIMES, "absolute_sigma": True},
+    ],
+)
 def test_each_fit_is_the_single_fit(keywords):
     batch = lmx.curve_fit_batch(decay, TIMES, DATA, START, **keywords)
     assert batch.success.all()
@@ -44,8 +53,12 @@ def test_each_fit_is_the_single_fit(keywords):
 
 @pytest.mark.parametrize("with_jac", [False, True])
 def test_compiled_models_on_threads(compiled, with_jac):
-    results = [lmx.curve_fit_batch(compiled[0], TIMES, DATA, START, workers=workers,
-                                   jac=compiled[1] if with_jac else None) for workers in (None, 3)]
+    results = [
+        lmx.curve_fit_batch(
+            compiled[0], TIMES, DATA, START, workers=workers, jac=compiled[1] if with_jac else None
+        )
+        for workers in (None, 3)
+    ]
     for key in ("x", "cov", "ncalls"):
         assert_array_equal(results[0][key], results[1][key])
     assert_allclose(results[0].x, lmx.curve_fit_batch(decay, TIMES, DATA, START).x, atol=1e-7)
@@ -57,6 +70,7 @@ def test_the_model_is_called_for_all_problems_at_once():
     def fun(x, y):
         sizes.append(len(x))
         return decay(TIMES, *x.T[:, :, None]) - y
+
     result = lmx.least_squares_batch(fun, START, args=(DATA[:200],), covariance=True)
     assert_allclose(result.x, TRUTH[:200], atol=1e-2)
     assert len(sizes) < 30 and sum(sizes) == 1 + result.ncalls.sum()
@@ -89,16 +103,26 @@ def test_each_fit_may_have_its_own_x_bounds_and_gaps(capsys):
     times, upper = np.outer([1, 2, 0.5], TIMES), np.array([[9, 9, 9], [1.5, 9, 9], [9, 9, 9]])
     data = decay(times, 2, 1, 0.5)
     data[2, ::2] = np.nan
-    result = lmx.curve_fit_batch(decay, times, data, bounds=(0, upper), nan_policy="omit",
-                                 progress=True)
+    result = lmx.curve_fit_batch(
+        decay, times, data, bounds=(0, upper), nan_policy="omit", progress=True
+    )
     assert_allclose(result.x[[0, 2]], [[2, 1, 0.5]] * 2)
     assert result.x[1, 0] == 1.5 and "3/3" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("changes, words", [
-    ({"ydata": DATA[0]}, "`ydata`"), ({"p0": np.ones((2, 3))}, "`p0`"), ({"sigma": [1, 2]}, "`sigma`"),
-    ({"bounds": (0, [1, 2])}, "`bounds`"), ({"bounds": (2, 3)}, "`p0`"), ({"jac": "cs"}, "`jac`"),
-    ({"chunk_size": 0}, "`chunk_size`"), ({"options": {"history": True}}, "`history`")])
+@pytest.mark.parametrize(
+    "changes, words",
+    [
+        ({"ydata": DATA[0]}, "`ydata`"),
+        ({"p0": np.ones((2, 3))}, "`p0`"),
+        ({"sigma": [1, 2]}, "`sigma`"),
+        ({"bounds": (0, [1, 2])}, "`bounds`"),
+        ({"bounds": (2, 3)}, "`p0`"),
+        ({"jac": "cs"}, "`jac`"),
+        ({"chunk_size": 0}, "`chunk_size`"),
+        ({"options": {"history": True}}, "`history`"),
+    ],
+)
 def test_bad_input(changes, words):
     with pytest.raises(ValueError, match=words):
         lmx.curve_fit_batch(**{"f": decay, "xdata": TIMES, "ydata": DATA, "p0": START, **changes})
@@ -113,12 +137,17 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results():
 
     ring = Network.from_stoichiometry(np.roll(np.eye(5), 1, axis=0) - np.eye(5))
     members = [ring.with_random_rates(seed) for seed in range(6)]
-    with (distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1",
-                                   dashboard_address="127.0.0.1:0") as cluster,
-          distributed.Client(cluster) as client, ThreadPoolExecutor(1) as background):
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        distributed.Client(cluster) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
         executor, victim = client.get_executor(pure=False), cluster.workers[0]
-        running = background.submit(lmx.curve_fit_batch, slow, TIMES, DATA, START,
-                                    executor=executor, chunk_size=10)
+        running = background.submit(
+            lmx.curve_fit_batch, slow, TIMES, DATA, START, executor=executor, chunk_size=10
+        )
         while not (running.done() or any(client.has_what().values())):
             time.sleep(0.01)
         assert not running.done()
@@ -127,5 +156,6 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results():
     serial = lmx.curve_fit_batch(decay, TIMES, DATA, START)
     assert_array_equal(remote.x, serial.x)
     assert_array_equal(remote.cov, serial.cov)
-    assert_array_equal([state.x for state in states],
-                       [state.x for state in steady_state_batch(members)])
+    assert_array_equal(
+        [state.x for state in states], [state.x for state in steady_state_batch(members)]
+    )

@@ -16,8 +16,15 @@ SIGMAS = [None, 0.1, 0.1 + T / 20, 0.01 * 0.6 ** abs(np.subtract.outer(range(30)
 @pytest.mark.parametrize("storage", [None, *STORAGES])
 def test_matches_scipy(sigma, absolute, storage):
     theirs = scipy.optimize.curve_fit(decay, T, Y, TRUTH, sigma, absolute, ftol=1e-14, xtol=1e-14)
-    ours = lmx.curve_fit(decay, T, Y, None, sigma, absolute,
-                         jac=storage and (lambda t, *p: STORAGES[storage](slopes(p))))
+    ours = lmx.curve_fit(
+        decay,
+        T,
+        Y,
+        None,
+        sigma,
+        absolute,
+        jac=storage and (lambda t, *p: STORAGES[storage](slopes(p))),
+    )
     assert_allclose(ours[0], theirs[0], rtol=1e-6)
     assert_allclose(ours[1], theirs[1], rtol=1e-4)
 
@@ -25,16 +32,30 @@ def test_matches_scipy(sigma, absolute, storage):
 @pytest.mark.parametrize("method", [None, "lm", "trf", *DEFAULT_METHODS])
 def test_inactive_bounds_and_foreign_keywords_change_nothing(method):
     plain = lmx.curve_fit(decay, T, Y)
-    other = lmx.curve_fit(decay, T, Y, bounds=(0, 9), method=method, maxfev=900, factor=50,
-                          x_scale="jac", f_scale=2, gtol=1e-10)
+    other = lmx.curve_fit(
+        decay,
+        T,
+        Y,
+        bounds=(0, 9),
+        method=method,
+        maxfev=900,
+        factor=50,
+        x_scale="jac",
+        f_scale=2,
+        gtol=1e-10,
+    )
     assert_allclose(other[0], plain[0], rtol=1e-6)
     assert_allclose(other[1], plain[1], rtol=1e-4)
 
 
-@pytest.mark.parametrize("model, lost", [
-    (lambda t, a, k, b: decay(t, a, k), [False, False, True]),
-    (lambda t, a, k, b: decay(t, a * b, k), [True, False, True]),
-    (lambda t, a, k, b: decay(t, a, k + 3 * b - 3), [False, True, True])])
+@pytest.mark.parametrize(
+    "model, lost",
+    [
+        (lambda t, a, k, b: decay(t, a, k), [False, False, True]),
+        (lambda t, a, k, b: decay(t, a * b, k), [True, False, True]),
+        (lambda t, a, k, b: decay(t, a, k + 3 * b - 3), [False, True, True]),
+    ],
+)
 def test_only_unidentifiable_parameters_are_infinite(model, lost):
     with pytest.warns(lmx.OptimizeWarning, match="Covariance"):
         variances = np.diag(lmx.curve_fit(model, T, Y)[1])
@@ -60,9 +81,13 @@ def test_gaps_are_left_out(sigma):
     keep = np.arange(30) % 7 != 2
     cut = sigma if np.ndim(sigma) == 0 else sigma[np.ix_(*[keep] * sigma.ndim)]
     wanted, holed = lmx.curve_fit(decay, T[keep], Y[keep], sigma=cut), np.where(keep, Y, np.nan)
-    for x, y, policy in [(T, holed, "omit"), (np.where(keep, T, np.nan), Y, "omit"),
-                         (T, np.ma.masked_invalid(holed), None), (np.ma.array(T, mask=~keep), Y, None),
-                         (pd.Series(T), pd.Series(holed), "omit")]:
+    for x, y, policy in [
+        (T, holed, "omit"),
+        (np.where(keep, T, np.nan), Y, "omit"),
+        (T, np.ma.masked_invalid(holed), None),
+        (np.ma.array(T, mask=~keep), Y, None),
+        (pd.Series(T), pd.Series(holed), "omit"),
+    ]:
         assert_allclose(lmx.curve_fit(decay, x, y, sigma=sigma, nan_policy=policy)[1], wanted[1])
 
 
@@ -72,19 +97,28 @@ def test_a_table_as_xdata():
     assert_array_equal(popt, lmx.curve_fit(decay, T, Y)[0])
 
 
-@pytest.mark.parametrize("changes, error, words", [
-    ({"ydata": Y[:5]}, ValueError, "`ydata`"), ({"ydata": Y * np.nan}, ValueError, "`ydata`"),
-    ({"sigma": np.zeros(30)}, ValueError, "`sigma`"), ({"sigma": -np.eye(30)}, ValueError, "`sigma`"),
-    ({"p0": [1, np.inf]}, ValueError, "`p0`"), ({"f": lambda t, *p: t}, ValueError, "`p0`"),
-    ({"maxfevs": 1}, TypeError, "'maxfev'"), ({"maxfev": 4}, RuntimeError, "Optimal parameters")])
+@pytest.mark.parametrize(
+    "changes, error, words",
+    [
+        ({"ydata": Y[:5]}, ValueError, "`ydata`"),
+        ({"ydata": Y * np.nan}, ValueError, "`ydata`"),
+        ({"sigma": np.zeros(30)}, ValueError, "`sigma`"),
+        ({"sigma": -np.eye(30)}, ValueError, "`sigma`"),
+        ({"p0": [1, np.inf]}, ValueError, "`p0`"),
+        ({"f": lambda t, *p: t}, ValueError, "`p0`"),
+        ({"maxfevs": 1}, TypeError, "'maxfev'"),
+        ({"maxfev": 4}, RuntimeError, "Optimal parameters"),
+    ],
+)
 def test_errors(changes, error, words):
     with pytest.raises(error, match=words):
         lmx.curve_fit(**{"f": decay, "xdata": T, "ydata": Y, **changes})
 
 
 def test_leastsq_gives_the_factors_that_minpack_does():
-    x, cov, info, _, ier = lmx.leastsq(noisy, [1, 1], Dfun=lambda p: slopes(p).T, col_deriv=True,
-                                       full_output=True)
+    x, cov, info, _, ier = lmx.leastsq(
+        noisy, [1, 1], Dfun=lambda p: slopes(p).T, col_deriv=True, full_output=True
+    )
     r, J = np.triu(info["fjac"].T[:2]), slopes(x)[:, info["ipvt"]]
     assert ier in (1, 2, 3, 4)
     assert_allclose(r.T @ r, J.T @ J)

@@ -19,9 +19,11 @@ import lmx
 
 @pytest.mark.parametrize("name", ["least_squares", "curve_fit", "leastsq", "root", "fsolve"])
 def test_signatures_begin_with_scipys(name):
-    ours, theirs = (list(inspect.signature(getattr(module, name)).parameters)
-                    for module in (lmx, scipy.optimize))
-    assert ours[:len(theirs)] == theirs
+    ours, theirs = (
+        list(inspect.signature(getattr(module, name)).parameters)
+        for module in (lmx, scipy.optimize)
+    )
+    assert ours[: len(theirs)] == theirs
 
 
 @pytest.mark.parametrize("method", ["trf", "dogbox", "lm"])
@@ -56,6 +58,7 @@ def test_a_function_may_edit_x_and_reuse_its_output():
 def test_solves_nest():
     def rate(x):
         return lmx.least_squares(lambda k: exact([x[0], k[0]]), [1.0], xtol=1e-14).x - TRUTH[1]
+
     assert_allclose(lmx.least_squares(rate, [2.0]).x, TRUTH[0], rtol=1e-6)
 
 
@@ -105,8 +108,13 @@ def test_other_limits():
 
 def test_callbacks_history_and_reports(capsys):
     seen = []
-    result = lmx.least_squares(noisy, [1, 0.1], callback=seen.append, verbose=2,
-                               options={"history": True, "progress": True})
+    result = lmx.least_squares(
+        noisy,
+        [1, 0.1],
+        callback=seen.append,
+        verbose=2,
+        options={"history": True, "progress": True},
+    )
     assert_array_equal(seen, result.history["x"][1:])
     assert_array_equal(seen[-1], result.x)
     printed = capsys.readouterr()
@@ -115,6 +123,7 @@ def test_callbacks_history_and_reports(capsys):
     def stop(intermediate_result):
         if intermediate_result.nit == 2:
             raise StopIteration
+
     stopped = lmx.least_squares(noisy, [1, 0.1], callback=stop)
     assert (stopped.status, stopped.nit) == (-2, 2)
 
@@ -122,6 +131,7 @@ def test_callbacks_history_and_reports(capsys):
 def test_an_exception_keeps_its_traceback():
     def fragile(x):
         return noisy(x) if x[0] < 1.5 else 1 / 0
+
     with pytest.raises(ZeroDivisionError) as caught:
         lmx.least_squares(fragile, [1, 1])
     assert traceback.extract_tb(caught.tb)[-1].name == "fragile"
@@ -138,8 +148,10 @@ def valley_slopes(m, n, x, out, data, _):
 
 
 def test_compiled_callbacks_match_python_ones():
-    problem, keywords = lmx.problems.get("rosenbrock"), {"args": ([10],),
-                                                         "options": {"n_residuals": 2}}
+    problem, keywords = (
+        lmx.problems.get("rosenbrock"),
+        {"args": ([10],), "options": {"n_residuals": 2}},
+    )
     fun = compile_callback(valley)
     for ours, theirs in (("2-point", "2-point"), (compile_callback(valley_slopes), problem.jac)):
         compiled = lmx.least_squares(fun, problem.x0, ours, **keywords)
@@ -151,13 +163,19 @@ def test_compiled_callbacks_match_python_ones():
     with pytest.raises(ValueError, match="n_residuals"):
         lmx.least_squares(fun, [1, 0])
     with pytest.raises(ValueError, match="C signature"):
-        lmx.least_squares(LowLevelCallable(fun.function, signature="double (double)"), [1, 0],
-                          **keywords)
+        lmx.least_squares(
+            LowLevelCallable(fun.function, signature="double (double)"), [1, 0], **keywords
+        )
 
 
 def test_ctrl_c_interrupts_a_compiled_solve():
-    endless = {"n_residuals": 2, "preset": "published", "max_iter": np.inf, "xi": 1e12,
-               "max_time": 60}
+    endless = {
+        "n_residuals": 2,
+        "preset": "published",
+        "max_iter": np.inf,
+        "xi": 1e12,
+        "max_time": 60,
+    }
     fun, began = compile_callback(valley), time.monotonic()
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -169,38 +187,61 @@ def test_ctrl_c_interrupts_a_compiled_solve():
     assert time.monotonic() - began < 50  # it did not merely run out of time
 
 
-@pytest.mark.parametrize("changes, error, words", [
-    ({"x0": [1, np.nan]}, ValueError, "`x0`"), ({"x0": []}, ValueError, "`x0`"),
-    ({"x0": "ab"}, ValueError, "`x0`"), ({"x0": [[1, 1]]}, ValueError, "`x0`"),
-    ({"x0": [1j, 1]}, ValueError, "`x0`"), ({"x0": [None, 1]}, ValueError, "`x0`"),
-    ({"fun": 3}, TypeError, "`fun`"), ({"fun": lambda x: None}, ValueError, "`fun`"),
-    ({"fun": lambda x: []}, ValueError, "`fun`"), ({"fun": lambda x: [np.inf]}, ValueError, "`x0`"),
-    ({"fun": lambda x: np.eye(2)}, ValueError, "`fun`"),
-    ({"fun": lambda x: abs(x), "jac": "cs"}, ValueError, "jac='cs'"),
-    ({"jac": "4-point"}, ValueError, "`jac`"), ({"jac": np.eye(2)}, ValueError, "`jac`"),
-    ({"jac": lambda x: np.eye(2)}, ValueError, "`jac`"), ({"jac": True}, ValueError, "jac=True"),
-    ({"jac": lambda x: LinearOperator((30, 2), slopes(x).dot)}, ValueError, "rmatvec"),
-    ({"bounds": (2, 1)}, ValueError, "`bounds`"), ({"bounds": (np.nan, 1)}, ValueError, "`bounds`"),
-    ({"bounds": 3}, ValueError, "`bounds`"), ({"bounds": (2, 3)}, ValueError, "`x0`"),
-    ({"ftol": -1}, ValueError, "`ftol`"), ({"xtol": "small"}, ValueError, "`xtol`"),
-    ({"x_scale": [1, 0]}, ValueError, "`x_scale`"), ({"loss": "hubre"}, ValueError, "'huber'"),
-    ({"loss": lambda z: z}, ValueError, "`loss`"), ({"diff_step": -1}, ValueError, "`diff_step`"),
-    ({"loss": "huber", "f_scale": 0}, ValueError, "`f_scale`"),
-    ({"jac_sparsity": np.ones((3, 2))}, ValueError, "`jac_sparsity`"),
-    ({"max_nfev": 0}, ValueError, "`max_nfev`"), ({"verbose": 3}, ValueError, "`verbose`"),
-    ({"callback": 1}, TypeError, "`callback`"), ({"workers": 0}, ValueError, "`workers`"),
-    ({"args": 1}, TypeError, "`args`"), ({"options": [1]}, TypeError, "`options`"),
-    ({"options": {"max_tme": 1}}, TypeError, "'max_time'"),
-    ({"options": {"max_iter": 1.5}}, ValueError, "`max_iter`"),
-    ({"options": {"linear_solver": "qr"}}, ValueError, "`linear_solver`")])
+@pytest.mark.parametrize(
+    "changes, error, words",
+    [
+        ({"x0": [1, np.nan]}, ValueError, "`x0`"),
+        ({"x0": []}, ValueError, "`x0`"),
+        ({"x0": "ab"}, ValueError, "`x0`"),
+        ({"x0": [[1, 1]]}, ValueError, "`x0`"),
+        ({"x0": [1j, 1]}, ValueError, "`x0`"),
+        ({"x0": [None, 1]}, ValueError, "`x0`"),
+        ({"fun": 3}, TypeError, "`fun`"),
+        ({"fun": lambda x: None}, ValueError, "`fun`"),
+        ({"fun": lambda x: []}, ValueError, "`fun`"),
+        ({"fun": lambda x: [np.inf]}, ValueError, "`x0`"),
+        ({"fun": lambda x: np.eye(2)}, ValueError, "`fun`"),
+        ({"fun": lambda x: abs(x), "jac": "cs"}, ValueError, "jac='cs'"),
+        ({"jac": "4-point"}, ValueError, "`jac`"),
+        ({"jac": np.eye(2)}, ValueError, "`jac`"),
+        ({"jac": lambda x: np.eye(2)}, ValueError, "`jac`"),
+        ({"jac": True}, ValueError, "jac=True"),
+        ({"jac": lambda x: LinearOperator((30, 2), slopes(x).dot)}, ValueError, "rmatvec"),
+        ({"bounds": (2, 1)}, ValueError, "`bounds`"),
+        ({"bounds": (np.nan, 1)}, ValueError, "`bounds`"),
+        ({"bounds": 3}, ValueError, "`bounds`"),
+        ({"bounds": (2, 3)}, ValueError, "`x0`"),
+        ({"ftol": -1}, ValueError, "`ftol`"),
+        ({"xtol": "small"}, ValueError, "`xtol`"),
+        ({"x_scale": [1, 0]}, ValueError, "`x_scale`"),
+        ({"loss": "hubre"}, ValueError, "'huber'"),
+        ({"loss": lambda z: z}, ValueError, "`loss`"),
+        ({"diff_step": -1}, ValueError, "`diff_step`"),
+        ({"loss": "huber", "f_scale": 0}, ValueError, "`f_scale`"),
+        ({"jac_sparsity": np.ones((3, 2))}, ValueError, "`jac_sparsity`"),
+        ({"max_nfev": 0}, ValueError, "`max_nfev`"),
+        ({"verbose": 3}, ValueError, "`verbose`"),
+        ({"callback": 1}, TypeError, "`callback`"),
+        ({"workers": 0}, ValueError, "`workers`"),
+        ({"args": 1}, TypeError, "`args`"),
+        ({"options": [1]}, TypeError, "`options`"),
+        ({"options": {"max_tme": 1}}, TypeError, "'max_time'"),
+        ({"options": {"max_iter": 1.5}}, ValueError, "`max_iter`"),
+        ({"options": {"linear_solver": "qr"}}, ValueError, "`linear_solver`"),
+    ],
+)
 def test_bad_input_names_the_argument(changes, error, words):
     with pytest.raises(error, match=words):
         lmx.least_squares(**{"fun": noisy, "x0": [1, 1], **changes})
 
 
-@pytest.mark.parametrize("keywords, alternative", [
-    ({}, "jac_sparsity"),
-    ({"jac": lambda x: sp.eye_array(len(x)), "options": {"linear_solver": "dense"}}, "sparse")])
+@pytest.mark.parametrize(
+    "keywords, alternative",
+    [
+        ({}, "jac_sparsity"),
+        ({"jac": lambda x: sp.eye_array(len(x)), "options": {"linear_solver": "dense"}}, "sparse"),
+    ],
+)
 def test_a_problem_too_large_names_the_alternative(keywords, alternative):
     with pytest.raises(MemoryError, match=alternative):
         lmx.least_squares(lambda x: x - 1, np.zeros(1_000_000), **keywords)

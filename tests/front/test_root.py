@@ -5,8 +5,18 @@ from numpy.testing import assert_allclose
 
 import lmx
 
-SCIPY_METHODS = ["hybr", "lm", "broyden1", "broyden2", "anderson", "linearmixing", "diagbroyden",
-                 "excitingmixing", "krylov", "df-sane"]
+SCIPY_METHODS = [
+    "hybr",
+    "lm",
+    "broyden1",
+    "broyden2",
+    "anderson",
+    "linearmixing",
+    "diagbroyden",
+    "excitingmixing",
+    "krylov",
+    "df-sane",
+]
 pytestmark = pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid", "ignore:divide")
 
 
@@ -14,30 +24,50 @@ pytestmark = pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid", "ig
 @pytest.mark.parametrize("jac", [None, "jac", "operator"])
 def test_every_name_and_storage(method, jac):
     problem = Diffusion(40, 1, 0.5)
-    result = lmx.root(problem.fun, problem.x0, method=method, jac=jac and getattr(problem, jac),
-                      tol=1e-10)
+    result = lmx.root(
+        problem.fun, problem.x0, method=method, jac=jac and getattr(problem, jac), tol=1e-10
+    )
     assert result.success
     assert_allclose(result.x, problem.truth, atol=1e-9)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-@pytest.mark.parametrize("fun, x0", [
-    (lambda x: x**2 + 1, 3), (lambda x: x**2 + 1, 1e9), (lambda x: (x - 1) ** 2 + 1e-9, 5),
-    (np.exp, 0), (lambda x: 1 / x, 1), (lambda x: 0 * x + 1, 1), (lambda x: np.arctan(x) + 2, 0),
-    (lambda x: np.sign(x - 0.3) + 0.1, 1), (lambda x: (x - 1e9) ** 2 + 1, 1e9 + 4),
-    (lambda x: [x[0] + x[1] - 1, x[0] + x[1] - 1.001], [0, 0]),
-    (lambda x: [x[0] - 1, 1e-12 * (x[1] ** 2 + 1)], [3, 3])])
+@pytest.mark.parametrize(
+    "fun, x0",
+    [
+        (lambda x: x**2 + 1, 3),
+        (lambda x: x**2 + 1, 1e9),
+        (lambda x: (x - 1) ** 2 + 1e-9, 5),
+        (np.exp, 0),
+        (lambda x: 1 / x, 1),
+        (lambda x: 0 * x + 1, 1),
+        (lambda x: np.arctan(x) + 2, 0),
+        (lambda x: np.sign(x - 0.3) + 0.1, 1),
+        (lambda x: (x - 1e9) ** 2 + 1, 1e9 + 4),
+        (lambda x: [x[0] + x[1] - 1, x[0] + x[1] - 1.001], [0, 0]),
+        (lambda x: [x[0] - 1, 1e-12 * (x[1] ** 2 + 1)], [3, 3]),
+    ],
+)
 def test_no_root_is_no_success(fun, x0, unit):
     assert not lmx.root(lambda x: unit * np.asarray(fun(x)), x0).success
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-@pytest.mark.parametrize("fun, x0, root", [
-    (lambda x: x**3, 2, 0), (np.sin, 0.5, 0), (lambda x: np.exp(x) - 1, 1, 0),
-    (lambda x: (x - 1) ** 2, 3, 1), (lambda x: x**3 - 3 * x**2 + 3 * x - 1, 2.7, 1),
-    (lambda x: x**2 - 2, 2**0.5, 2**0.5), (np.cbrt, 1, 0), (np.arctan, 30, 0),
-    (lambda x: (x + 1e6) - 1e6 - 0.1, 1, 0.1),
-    (lambda x: [x[0] + x[1] - 1, x[0] ** 2 - x[1] - 1], [2, 1], [1, 0])])
+@pytest.mark.parametrize(
+    "fun, x0, root",
+    [
+        (lambda x: x**3, 2, 0),
+        (np.sin, 0.5, 0),
+        (lambda x: np.exp(x) - 1, 1, 0),
+        (lambda x: (x - 1) ** 2, 3, 1),
+        (lambda x: x**3 - 3 * x**2 + 3 * x - 1, 2.7, 1),
+        (lambda x: x**2 - 2, 2**0.5, 2**0.5),
+        (np.cbrt, 1, 0),
+        (np.arctan, 30, 0),
+        (lambda x: (x + 1e6) - 1e6 - 0.1, 1, 0.1),
+        (lambda x: [x[0] + x[1] - 1, x[0] ** 2 - x[1] - 1], [2, 1], [1, 0]),
+    ],
+)
 def test_a_root_is_a_success(fun, x0, root, unit):
     result = lmx.root(lambda x: unit * np.asarray(fun(x)), x0)
     assert result.success, result
@@ -70,7 +100,8 @@ def test_options():
     with pytest.warns(lmx.OptimizeWarning, match="Unknown solver options: speed"):
         lmx.root(np.sin, 3, options={"speed": 1})
     assert lmx.root(np.sin, 2, options={"maxfev": 3}).status == 2
-    assert lmx.root(np.sin, 3, method="broyden1", options={"jac_options": {"alpha": 1},
-                                                           "line_search": "wolfe"}).success
+    assert lmx.root(
+        np.sin, 3, method="broyden1", options={"jac_options": {"alpha": 1}, "line_search": "wolfe"}
+    ).success
     with pytest.raises(ValueError, match="Unknown solver"):
         lmx.root(np.sin, 3, method="newton")

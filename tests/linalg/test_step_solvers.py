@@ -47,8 +47,9 @@ def test_products(storage, order):
 @pytest.mark.parametrize("storage", STORAGES)
 def test_scale_weighs_the_damping_and_zero_holds_a_variable(storage):
     J, r, scale = RNG.standard_normal((8, 4)), RNG.standard_normal(8), np.array([2, 0, 0.1, 5])
-    assert_allclose(solver(J, storage).step(r, 0.3, scale), scale * step(J * scale, r, 0.3),
-                    atol=1e-9)
+    assert_allclose(
+        solver(J, storage).step(r, 0.3, scale), scale * step(J * scale, r, 0.3), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
@@ -99,8 +100,10 @@ def test_heavy_fill_with_and_without_cholmod(library, monkeypatch):
     sparse, r = solver(J, "sparse"), RNG.standard_normal(J.shape[0])
     d = sparse.step(r, 1e-6)
     assert sparse.route_name == "symmetric"
-    assert isinstance(factors.symmetric_factorizer(1e10, 10, True),
-                      factors.Cholmod if library == "cholmod" else factors.SymmetricLu)
+    assert isinstance(
+        factors.symmetric_factorizer(1e10, 10, True),
+        factors.Cholmod if library == "cholmod" else factors.SymmetricLu,
+    )
     assert np.linalg.norm(J.T @ (J @ d + r) + 1e-6 * d) < 1e-8 * np.linalg.norm(J.T @ r)
 
 
@@ -112,9 +115,14 @@ def test_the_cheapest_route_is_taken(reaction, mu, route):
     assert sparse.route_name == route
 
 
-@pytest.mark.parametrize("problem, jac", [
-    (Diffusion(30_000, 1, 1e-9), "jac"),  # J'J is singular in doubles
-    (Diffusion(60), "jac"), (Diffusion(20_000, 1, 1), "operator")])
+@pytest.mark.parametrize(
+    "problem, jac",
+    [
+        (Diffusion(30_000, 1, 1e-9), "jac"),  # J'J is singular in doubles
+        (Diffusion(60), "jac"),
+        (Diffusion(20_000, 1, 1), "operator"),
+    ],
+)
 def test_large_solves(problem, jac):
     result = lmx.least_squares(problem.fun, problem.x0, getattr(problem, jac))
     assert result.success

@@ -38,9 +38,11 @@ def sbml(law="", level=3, volume=1.0):
     function.setMath(libsbml.parseL3Formula("lambda(u, u * u)"))
     reaction = model.createReaction()
     reaction.setId("join")
-    for reference, name, count in ((reaction.createReactant(), "A", 2),
-                                   (reaction.createReactant(), "X", 1),
-                                   (reaction.createProduct(), "B", 1)):
+    for reference, name, count in (
+        (reaction.createReactant(), "A", 2),
+        (reaction.createReactant(), "X", 1),
+        (reaction.createProduct(), "B", 1),
+    ):
         reference.setSpecies(name)
         reference.setStoichiometry(count)
     if law:
@@ -48,9 +50,15 @@ def sbml(law="", level=3, volume=1.0):
     return libsbml.writeSBMLToString(document)
 
 
-JSON = json.dumps({"name": "café", "metabolites": [{"id": name} for name in "ABE"],
-                   "reactions": [{"id": "join", "metabolites": {"A": -2, "B": 1}}]},
-                  indent=1, ensure_ascii=False)
+JSON = json.dumps(
+    {
+        "name": "café",
+        "metabolites": [{"id": name} for name in "ABE"],
+        "reactions": [{"id": "join", "metabolites": {"A": -2, "B": 1}}],
+    },
+    indent=1,
+    ensure_ascii=False,
+)
 
 
 def matlab(**variables):
@@ -66,8 +74,13 @@ def zipped(data):
     return file.getvalue()
 
 
-COBRA_MAT = matlab(model={"S": sp.csc_array([[-2.0], [1], [0]]), "rxns": np.array(["join"], object),
-                          "mets": np.array(list("ABE"), object)})
+COBRA_MAT = matlab(
+    model={
+        "S": sp.csc_array([[-2.0], [1], [0]]),
+        "rxns": np.array(["join"], object),
+        "mets": np.array(list("ABE"), object),
+    }
+)
 
 
 @pytest.fixture
@@ -75,6 +88,7 @@ def read(tmp_path):
     def read(data, name="MODEL.XML", **keywords):
         (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
         return load(tmp_path / name, **keywords)
+
     return read
 
 
@@ -100,9 +114,15 @@ def test_compression_and_the_size_limit(read, pack):
 
 
 @pytest.mark.parametrize("level", [2, 3])
-@pytest.mark.parametrize("law, kf, kr, catalyst", [
-    ("k * A^2 - 3 * B", 2.5, 1.5, 0), ("cell * (k * A * X * A - B / 4)", 15, 0.25, 0),
-    ("k * square(A)", 2.5, 0, 0), ("E * (-B + 2 * pow(A, 2))", 1, 0.5, 1)])
+@pytest.mark.parametrize(
+    "law, kf, kr, catalyst",
+    [
+        ("k * A^2 - 3 * B", 2.5, 1.5, 0),
+        ("cell * (k * A * X * A - B / 4)", 15, 0.25, 0),
+        ("k * square(A)", 2.5, 0, 0),
+        ("E * (-B + 2 * pow(A, 2))", 1, 0.5, 1),
+    ],
+)
 def test_mass_action_laws_are_read(read, level, law, kf, kr, catalyst):
     network = read(sbml(law, level, volume=2))
     assert_allclose([network.kf[0], network.kr[0], network.F[2, 0]], [kf, kr, catalyst])
@@ -120,8 +140,9 @@ def test_other_laws_are_reported_and_nothing_is_invented(read, law):
 
 
 def test_the_papers_layout(read):
-    network = read(matlab(F=[[2.0], [0]], R=[[0.0], [1]], kin=np.log([[2.0], [1]]), L=[[1.0, 2]],
-                          l0=[[5.0]]))
+    network = read(
+        matlab(F=[[2.0], [0]], R=[[0.0], [1]], kin=np.log([[2.0], [1]]), L=[[1.0, 2]], l0=[[5.0]])
+    )
     assert_allclose(steady_state(network).concentrations, [1, 2])
 
 
@@ -143,11 +164,26 @@ def test_entities_are_refused(read, tmp_path, target):
         read(declared.replace("<listOfSpecies>", "<notes>&e;</notes><listOfSpecies>"))
 
 
-@pytest.mark.parametrize("data", [
-    b"", b"hello", b"<html></html>", b"<a>" * 500, b"{}", b'{"a":' * 100_000, sbml()[:400],
-    JSON.replace('"B": 1', '"Q": 1'), JSON.replace("-2", '"x"'), JSON.replace("-2", "NaN"),
-    gzip.compress(JSON.encode())[:-20], COBRA_MAT[:-20], matlab(other=1.0),
-    sbml().replace('species="B"', 'species="Q"')], ids=range(14))
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        b"hello",
+        b"<html></html>",
+        b"<a>" * 500,
+        b"{}",
+        b'{"a":' * 100_000,
+        sbml()[:400],
+        JSON.replace('"B": 1', '"Q": 1'),
+        JSON.replace("-2", '"x"'),
+        JSON.replace("-2", "NaN"),
+        gzip.compress(JSON.encode())[:-20],
+        COBRA_MAT[:-20],
+        matlab(other=1.0),
+        sbml().replace('species="B"', 'species="Q"'),
+    ],
+    ids=range(14),
+)
 def test_unreadable_files_are_named(read, data):
     with pytest.raises(ValueError, match="MODEL.XML"):
         read(data)

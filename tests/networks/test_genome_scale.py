@@ -31,8 +31,10 @@ class Ode:
         return (abs(self.change(0, c)) / (abs(self.changes) @ self.rates(c))).max()
 
 
-@pytest.mark.parametrize("name, spread", [*((name, 0.5) for name in PAPER_NETWORKS),
-                                          ("iAF692", 1), ("iJP815", 1), ("iCB925", 2)])
+@pytest.mark.parametrize(
+    "name, spread",
+    [*((name, 0.5) for name in PAPER_NETWORKS), ("iAF692", 1), ("iJP815", 1), ("iCB925", 2)],
+)
 def test_true_steady_states(name, spread):
     model = network(name, 0, spread)
     state, L = steady_state(model), model.conservation_laws()
@@ -47,8 +49,9 @@ def test_detailed_balance_gives_the_planted_equilibrium(name):
     ratios = model.N.T @ planted
     assert ratios.min() < -10 and ratios.max() > 10
     L = model.conservation_laws()
-    state = steady_state(model.with_rates(model.kr * np.exp(ratios), model.kr),
-                         conserved=(L, L @ np.exp(planted)))
+    state = steady_state(
+        model.with_rates(model.kr * np.exp(ratios), model.kr), conserved=(L, L @ np.exp(planted))
+    )
     assert state.success
     assert_allclose(state.x, planted, atol=1e-8)
 

@@ -27,7 +27,10 @@ def integrate(network, c0, end=1e7):
     def change(_, c):
         c = np.maximum(c, 0)[:, None]
         return (R - F) @ (network.kf * (c**F).prod(axis=0) - network.kr * (c**R).prod(axis=0))
-    return solve_ivp(change, (0, end), np.array(c0, float), "LSODA", rtol=1e-11, atol=1e-14).y[:, -1]
+
+    return solve_ivp(change, (0, end), np.array(c0, float), "LSODA", rtol=1e-11, atol=1e-14).y[
+        :, -1
+    ]
 
 
 CYCLE = parse(("A B > C", 2, 1), ("C > D", 3, 0.1), ("D > A B", 1, 0.2), ("D D > E", 1, 4))
@@ -45,10 +48,15 @@ CASES = {  # network, c0, the extinct
     "open chain": (parse((" > A", 2, 0), ("A > B", 1, 0.5), ("B > ", 4, 0)), [0, 0], ""),
     "washout": (parse(("A > B", 1, 1), ("B > ", 1, 0)), [1, 1], "AB"),
     "chemostat": (parse((" > S", 3, 1), ("S X > X X", 1, 0), ("X > ", 1, 0)), [0, 1e-6], ""),
-    "starved chemostat": (parse((" > S", 0.5, 1), ("S X > X X", 1, 0), ("X > ", 1, 0)), [1, 1], "X"),
+    "starved chemostat": (
+        parse((" > S", 0.5, 1), ("S X > X X", 1, 0), ("X > ", 1, 0)),
+        [1, 1],
+        "X",
+    ),
     "no inoculum": (parse((" > S", 3, 1), ("S X > X X", 1, 0), ("X > ", 1, 0)), [1, 0], "X"),
     "catalyst": (parse(("A E > B E", 2, 1)), [1, 0, 0.01], ""),
-    "no reaction runs": (parse(("A > B", 0, 0)), [1, 2], "")}
+    "no reaction runs": (parse(("A > B", 0, 0)), [1, 2], ""),
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -64,8 +72,10 @@ def test_agrees_with_integration(name):
 @pytest.mark.parametrize("amount, time", [(1e-12, 1), (1e15, 1e-9), (1, 1e12)])
 def test_units_change_nothing(name, amount, time):
     network, c0, _ = CASES[name]
-    scaled = network.with_rates(network.kf * time * amount ** (1 - network.F.sum(axis=0)),
-                                network.kr * time * amount ** (1 - network.R.sum(axis=0)))
+    scaled = network.with_rates(
+        network.kf * time * amount ** (1 - network.F.sum(axis=0)),
+        network.kr * time * amount ** (1 - network.R.sum(axis=0)),
+    )
     state = steady_state(scaled, np.multiply(c0, amount))
     assert state.success, state
     assert_allclose(state.concentrations / amount, steady_state(network, c0).concentrations, 1e-7)
@@ -81,8 +91,10 @@ def test_the_unstable_state_inside_a_limit_cycle():
     assert_allclose(steady_state(brusselator, [2, 1]).concentrations, [1, 6])
 
 
-@pytest.mark.parametrize("network", [parse((" > A", 1, 0)), parse(("A > A A", 1, 0)),
-                                     parse((" > A", 1, 0), ("A > B", 1, 1))])
+@pytest.mark.parametrize(
+    "network",
+    [parse((" > A", 1, 0)), parse(("A > A A", 1, 0)), parse((" > A", 1, 0), ("A > B", 1, 1))],
+)
 def test_endless_growth_is_a_failure(network):
     state = steady_state(network)
     assert not state.success and "No steady state" in state.message
@@ -130,7 +142,7 @@ def test_conservation_laws_are_exact(seed):
     N = rng.integers(-3, 4, (12, 9)) * (rng.random((12, 9)) < 0.3) * rng.choice([1, 0.1, 1 / 3], 9)
     network, rank = Network.from_stoichiometry(N), np.linalg.matrix_rank(N)
     L = network.conservation_laws().toarray()
-    assert (L == L.round()).all() and not (L @ (30 * N).round()).any()
+    assert (L.round() == L).all() and not (L @ (30 * N).round()).any()
     assert np.linalg.matrix_rank(L) == len(L) == 12 - rank
     assert np.linalg.matrix_rank(N[network.independent_species()]) == rank
 
@@ -138,30 +150,55 @@ def test_conservation_laws_are_exact(seed):
 def test_prepare_says_what_it_set_aside_and_why():
     lines = ["A > B", "B > C", "A > C", "C > A A", " > A", "C > Z", "A > A"]
     network = parse(*((line, 1, 1) for line in lines))
-    named = Network(network.F, network.R, species=network.species,
-                    reactions=["ab", "bc", "ac", "magic", "feed", "Biomass_core", "idle"])
+    named = Network(
+        network.F,
+        network.R,
+        species=network.species,
+        reactions=["ab", "bc", "ac", "magic", "feed", "Biomass_core", "idle"],
+    )
     prepared = named.prepare()
-    assert prepared.set_aside == {"magic": "mass-inconsistent", "feed": "exchange",
-                                  "Biomass_core": "biomass", "idle": "empty"}
+    assert prepared.set_aside == {
+        "magic": "mass-inconsistent",
+        "feed": "exchange",
+        "Biomass_core": "biomass",
+        "idle": "empty",
+    }
     assert (prepared.species, prepared.kf) == (("A", "B", "C"), None)
 
 
-@pytest.mark.parametrize("call, words", [
-    (lambda: CYCLE.with_rates(kf=[1, 1, -1, 1]), "`kf`.*'r2'"),
-    (lambda: CYCLE.with_rates(kr={"r1": np.inf}), "`kr`.*'r1'"),
-    (lambda: CYCLE.with_rates(kf=[1, 1]), "`kf`"), (lambda: CYCLE.with_rates(kf={"r9": 1}), "'r9'"),
-    (lambda: Network([[1]], [[1], [0]]), "`F`"), (lambda: Network([[-1]], [[1]]), "`F`.*'r0'"),
-    (lambda: Network([[1]], [[np.nan]]), "`R`"), (lambda: Network([[1]], [[0]], species="A"), "`sp"),
-    (lambda: Network([[1, 1]], [[0, 0]], reactions=["a", "a"]), "'a' more than once"),
-    (lambda: steady_state(Network([[1]], [[0]], kf=1)), "`kr` for 'r0'"),
-    (lambda: steady_state(CYCLE, {"Q": 1}), "'Q'"), (lambda: steady_state(CYCLE, {"B": -1}), "'B'"),
-    (lambda: steady_state(CYCLE, method="newton"), "`method`"),
-    (lambda: steady_state(CYCLE, tol=0), "`tol`"),
-    (lambda: steady_state(CYCLE, conserved=([[1, 0, 0, 0, 0]], [1])), "row 0.*'r[02]'"),
-    (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0]], [1])), "1 of the network's 2"),
-    (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [1, -1])), "No pos"),
-    (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [-2, 1])), "No pos"),
-    (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [1, 0])), "No pos")])
+@pytest.mark.parametrize(
+    "call, words",
+    [
+        (lambda: CYCLE.with_rates(kf=[1, 1, -1, 1]), "`kf`.*'r2'"),
+        (lambda: CYCLE.with_rates(kr={"r1": np.inf}), "`kr`.*'r1'"),
+        (lambda: CYCLE.with_rates(kf=[1, 1]), "`kf`"),
+        (lambda: CYCLE.with_rates(kf={"r9": 1}), "'r9'"),
+        (lambda: Network([[1]], [[1], [0]]), "`F`"),
+        (lambda: Network([[-1]], [[1]]), "`F`.*'r0'"),
+        (lambda: Network([[1]], [[np.nan]]), "`R`"),
+        (lambda: Network([[1]], [[0]], species="A"), "`sp"),
+        (lambda: Network([[1, 1]], [[0, 0]], reactions=["a", "a"]), "'a' more than once"),
+        (lambda: steady_state(Network([[1]], [[0]], kf=1)), "`kr` for 'r0'"),
+        (lambda: steady_state(CYCLE, {"Q": 1}), "'Q'"),
+        (lambda: steady_state(CYCLE, {"B": -1}), "'B'"),
+        (lambda: steady_state(CYCLE, method="newton"), "`method`"),
+        (lambda: steady_state(CYCLE, tol=0), "`tol`"),
+        (lambda: steady_state(CYCLE, conserved=([[1, 0, 0, 0, 0]], [1])), "row 0.*'r[02]'"),
+        (lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0]], [1])), "1 of the network's 2"),
+        (
+            lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [1, -1])),
+            "No pos",
+        ),
+        (
+            lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [-2, 1])),
+            "No pos",
+        ),
+        (
+            lambda: steady_state(CYCLE, conserved=([[1, -1, 0, 0, 0], [0, 1, 1, 1, 2]], [1, 0])),
+            "No pos",
+        ),
+    ],
+)
 def test_bad_input_names_the_item(call, words):
     with pytest.raises(ValueError, match=words):
         call()

@@ -21,18 +21,29 @@ def spoil(entry):
     def spoiled(value):
         value[3] = entry
         return value
+
     return spoiled
 
 
-FAULTS = {"nan": spoil(np.nan), "inf": spoil(np.inf), "raise": explode,
-          "shape": lambda value: value[1:]}
+FAULTS = {
+    "nan": spoil(np.nan),
+    "inf": spoil(np.inf),
+    "raise": explode,
+    "shape": lambda value: value[1:],
+}
 
 
 class Faulty:
     """Goes wrong at one call, or from that call on."""
 
     def __init__(self, function, fault, at, lasting):
-        self.function, self.fault, self.at, self.lasting, self.calls = function, fault, at, lasting, 0
+        self.function, self.fault, self.at, self.lasting, self.calls = (
+            function,
+            fault,
+            at,
+            lasting,
+            0,
+        )
 
     def __call__(self, x):
         self.calls += 1
@@ -42,20 +53,36 @@ class Faulty:
 
 @pytest.mark.parametrize("lasting", [False, True])
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("target, source", [("fun", "2-point"), ("fun", "3-point"),
-                                            *((t, s) for t in ("fun", "jac") for s in STORAGES)])
-@pytest.mark.parametrize("method, keywords", [
-    ("auto", {}), ("auto", {"bounds": (0, 4)}), ("lmls", {}), ("lmtr", {}), ("almm", {}),
-    ("lmar", {})])
-def test_no_fault_yields_a_false_success(method, keywords, target, source, fault, lasting,
-                                         record_property):
+@pytest.mark.parametrize(
+    "target, source",
+    [("fun", "2-point"), ("fun", "3-point"), *((t, s) for t in ("fun", "jac") for s in STORAGES)],
+)
+@pytest.mark.parametrize(
+    "method, keywords",
+    [
+        ("auto", {}),
+        ("auto", {"bounds": (0, 4)}),
+        ("lmls", {}),
+        ("lmtr", {}),
+        ("almm", {}),
+        ("lmar", {}),
+    ],
+)
+def test_no_fault_yields_a_false_success(
+    method, keywords, target, source, fault, lasting, record_property
+):
     for at in range(1 + (lasting and fault == "shape"), 200):  # else it is merely another problem
         faulty = Faulty(noisy if target == "fun" else slopes, FAULTS[fault], at, lasting)
         fun, jac = (faulty, slopes) if target == "fun" else (noisy, faulty)
         try:
             result = lmx.least_squares(
-                fun, [2, 1], (lambda x, jac=jac: STORAGES[source](jac(x))) if source in STORAGES
-                else source, method=method, max_nfev=100, **keywords)
+                fun,
+                [2, 1],
+                (lambda x, jac=jac: STORAGES[source](jac(x))) if source in STORAGES else source,
+                method=method,
+                max_nfev=100,
+                **keywords,
+            )
         except InjectedError:
             assert fault == "raise"
             continue

@@ -10,8 +10,18 @@ import pytest
 import lmx
 
 PACKAGE = Path(lmx.__file__).parent
-LAYERS = ["_optional", "_checks", "_linalg", "_eval", "_core", "_methods", "_front", "problems",
-          "profiles", "networks"]
+LAYERS = [
+    "_optional",
+    "_checks",
+    "_linalg",
+    "_eval",
+    "_core",
+    "_methods",
+    "_front",
+    "problems",
+    "profiles",
+    "networks",
+]
 
 
 def python(code, folder):
@@ -19,8 +29,9 @@ def python(code, folder):
 
 
 def test_import_loads_no_optional_dependency(tmp_path):
-    loaded = python("import sys, lmx; lmx.networks, lmx.problems, lmx.profiles; print(*sys.modules)",
-                    tmp_path).stdout.split()
+    loaded = python(
+        "import sys, lmx; lmx.networks, lmx.problems, lmx.profiles; print(*sys.modules)", tmp_path
+    ).stdout.split()
     assert "lmx.networks" in loaded
     assert not {"libsbml", "cobra", "matplotlib", "tqdm", "sksparse", "numba", "pandas"} & {*loaded}
 
@@ -46,8 +57,11 @@ def test_version_and_types():
 
 def test_imports_go_one_way():
     source = Path(__file__).parents[2] / "lmx"
-    files = [file for file in (source if source.is_dir() else PACKAGE).glob("*/*.p[yx]*")
-             if file.suffix != ".pyc"]
+    files = [
+        file
+        for file in (source if source.is_dir() else PACKAGE).glob("*/*.p[yx]*")
+        if file.suffix != ".pyc"
+    ]
     assert len(files) > 50
     for file in files:
         for layer in re.findall(r"^\s*from lmx\.(\w+)", file.read_text(), re.MULTILINE):

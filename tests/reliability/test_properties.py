@@ -36,8 +36,10 @@ def test_invariants(method, source):
         assert result.cost <= lmx.least_squares(model, x0, max_nfev=1, **keywords).cost
         assert all(((lower <= x) & (x <= upper)).all() for x in fun.points + jac.points)
         assert result.ncalls == len(fun.points) and result.nfev <= 150
-        assert source not in STORAGES or (result.nfev, result.njev) == (result.ncalls,
-                                                                        len(jac.points))
+        assert source not in STORAGES or (result.nfev, result.njev) == (
+            result.ncalls,
+            len(jac.points),
+        )
 
         there = lmx.least_squares(model, result.x, jac.function, max_nfev=1, **keywords)
         size = abs(there.jac).max()
@@ -67,8 +69,15 @@ def test_memory_stays_flat():
         for k in range(count):
             lmx.least_squares(lambda x: x * x - 2, [1.0])
             if k % 100 == 0:
-                lmx.least_squares(noisy, [1, 1], stored(slopes, "sparse"), (0, 2), "lmls",
-                                  loss="huber", options={"history": True})
+                lmx.least_squares(
+                    noisy,
+                    [1, 1],
+                    stored(slopes, "sparse"),
+                    (0, 2),
+                    "lmls",
+                    loss="huber",
+                    options={"history": True},
+                )
                 lmx.least_squares_batch(lambda x: x * x - 2, np.ones((3, 1)))
                 with pytest.raises(ZeroDivisionError):
                     lmx.least_squares(lambda x: x if x[0] == 1 else 1 / 0, [1.0])

@@ -8,11 +8,24 @@ import scipy.sparse as sp
 from benchmarks.reference_data import DATA
 from scipy.sparse.linalg import aslinearoperator
 
-needs_data = pytest.mark.skipif(not (DATA.is_dir() or os.environ.get("LMX_REQUIRE_DATA")),
-                                reason="needs the reference data; see docs/contributing.md")
+needs_data = pytest.mark.skipif(
+    not (DATA.is_dir() or os.environ.get("LMX_REQUIRE_DATA")),
+    reason="needs the reference data; see docs/contributing.md",
+)
 
-PAPER_METHODS = ["lmls", "lmtr", "lmar", "almm", "bdk", "lm-yf", "lm-fy", "lm-f", "levmar", "lmm",
-                 "zhao-fan"]
+PAPER_METHODS = [
+    "lmls",
+    "lmtr",
+    "lmar",
+    "almm",
+    "bdk",
+    "lm-yf",
+    "lm-fy",
+    "lm-f",
+    "levmar",
+    "lmm",
+    "zhao-fan",
+]
 DEFAULT_METHODS = ["auto", "lmls", "lmtr"]
 STORAGES = {"dense": np.asarray, "sparse": sp.csr_array, "operator": aslinearoperator}
 

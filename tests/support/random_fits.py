@@ -36,6 +36,7 @@ def random_fit(seed):
     def fun(p):
         with np.errstate(all="ignore"):
             return model(p) - y
+
     return fun, x0, keywords
 
 
@@ -48,8 +49,16 @@ def first_order_error(fun, x, loss="linear", f_scale=1.0, bounds=(-np.inf, np.in
     """The largest cosine between a column and the residual that no bound excuses."""
     f, jacobian = fun(x), exact_jacobian(fun)(x)
     z = (f / f_scale) ** 2
-    pull = f * {"linear": 1, "soft_l1": (1 + z) ** -0.5, "huber": np.maximum(z, 1) ** -0.5,
-                "cauchy": 1 / (1 + z), "arctan": 1 / (1 + z * z)}[loss]
+    pull = (
+        f
+        * {
+            "linear": 1,
+            "soft_l1": (1 + z) ** -0.5,
+            "huber": np.maximum(z, 1) ** -0.5,
+            "cauchy": 1 / (1 + z),
+            "arctan": 1 / (1 + z * z),
+        }[loss]
+    )
     g = jacobian.T @ pull
     g[((x <= bounds[0]) & (g > 0)) | ((x >= bounds[1]) & (g < 0))] = 0
     return np.max(abs(g) / (np.linalg.norm(jacobian, axis=0) * np.linalg.norm(pull) + 1e-300))

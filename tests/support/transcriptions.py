@@ -8,8 +8,9 @@ from numpy.linalg import norm
 
 def step(J, h, mu):
     n = J.shape[1]
-    return np.linalg.lstsq(np.vstack([J, np.sqrt(mu) * np.eye(n)]), np.r_[-h, np.zeros(n)],
-                           rcond=1e-300)[0]
+    return np.linalg.lstsq(
+        np.vstack([J, np.sqrt(mu) * np.eye(n)]), np.r_[-h, np.zeros(n)], rcond=1e-300
+    )[0]
 
 
 def cauchy_step(J, h, mu):
@@ -80,7 +81,13 @@ def wolfe(fun, jac, x, rule):
             else:
                 break
             shrink = 0.5 * t * slope / (t * slope + 0.5 * (h @ h - there @ there))
-            t = 2 * t if high == np.inf else (low + high) / 2 if low else t * np.clip(shrink, .1, .5)
+            t = (
+                2 * t
+                if high == np.inf
+                else (low + high) / 2
+                if low
+                else t * np.clip(shrink, 0.1, 0.5)
+            )
         x = x + t * d
         yield x
 
@@ -88,7 +95,9 @@ def wolfe(fun, jac, x, rule):
 def regularised_ratio(fun, x, J, gamma, solve):
     h = fun(x)
     d = solve(J, h, gamma)
-    return d, (psi(fun, x) - psi(fun, x + d)) / (0.5 * (h @ h - norm(h + J @ d)**2 - gamma * d @ d))
+    return d, (psi(fun, x) - psi(fun, x + d)) / (
+        0.5 * (h @ h - norm(h + J @ d) ** 2 - gamma * d @ d)
+    )
 
 
 def bdk(fun, jac, x, variant, solve=step):
@@ -96,7 +105,11 @@ def bdk(fun, jac, x, variant, solve=step):
     while True:
         d, ratio = regularised_ratio(fun, x, jac(x), mu * norm(fun(x)) ** 2, solve)
         if ratio >= 1e-2:
-            x, remembered, mu = x + d, mu, max(remembered / 5, 1e-16) if variant == 1 else remembered
+            x, remembered, mu = (
+                x + d,
+                mu,
+                max(remembered / 5, 1e-16) if variant == 1 else remembered,
+            )
             yield x
         else:
             mu *= 5

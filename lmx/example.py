@@ -1,0 +1,55 @@
+"""Solve a real metabolic network: ``python -m lmx.example [core | iJO1366]``.
+
+The reconstructions ship with the `cobra` package. They have no rate constants, so seeded random
+ones stand in.
+"""
+
+import argparse
+import importlib.util
+import time
+from pathlib import Path
+
+import numpy as np
+
+import lmx
+from lmx._optional import require
+from lmx.networks import Equations, load, steady_state
+
+__all__: list[str] = []
+_FILES = {"core": "textbook.xml.gz", "iJO1366": "iJO1366.xml.gz"}
+
+
+def _main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m lmx.example", description=__doc__)
+    parser.add_argument("model", nargs="?", choices=_FILES, default="core")
+    name = parser.parse_args().model
+    package = importlib.util.find_spec("cobra") or require("cobra", "example", "The example")
+    network = load(Path(str(package.origin)).parent / "data" / _FILES[name]).prepare()
+    network = network.with_random_rates(seed=0)
+    print(
+        f"E. coli {name}: {len(network.species)} species and {len(network.reactions)} "
+        f"reactions, with {len(network.set_aside)} set aside."
+    )
+
+    h, began = Equations(network), time.perf_counter()
+    fit = lmx.least_squares(h.fun, h.x0, h.jac, method="lmls", options={"fatol": 1e-6})
+    print(
+        f"lmls:         |h| = {np.linalg.norm(fit.fun):.1e} after {fit.nit} steps, in "
+        f"{time.perf_counter() - began:.2f} s. {fit.message}"
+    )
+
+    began = time.perf_counter()
+    state = steady_state(network)
+    print(
+        f"steady_state: |h| = {np.linalg.norm(h.fun(state.x)):.1e} after {state.nit} steps, in "
+        f"{time.perf_counter() - began:.2f} s. {state.message}"
+    )
+    print(
+        f"A small |h| is not yet a steady state: the two differ by up to "
+        f"{abs(fit.x - state.x).max():.2g} in ln c. ATP is at {state['M_atp_c']:.4g}."
+    )
+    return 0 if fit.success and state.success else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(_main())
