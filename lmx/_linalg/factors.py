@@ -23,7 +23,7 @@ _LDL_RATE = 1.5e9
 _SUPERLU_RATE = 3e9
 _CHOLMOD_RATE = 8e9
 # Below this many operations for each row, dense blocks do not repay their bookkeeping.
-_LIGHT_FILL = 5e3
+_LIGHT_FILL = 2e3
 
 
 class Ldl:

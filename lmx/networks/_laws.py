@@ -82,27 +82,28 @@ def left_null_space(columns: list[Row], size: int) -> tuple[Any, NDArray[np.intp
     pivots = _eliminate([dict(column) for column in columns], size)
     independent = np.sort(np.array([pivot for pivot, _ in pivots], dtype=np.intp))
     free = np.setdiff1d(np.arange(size), independent).tolist()
-    shares: dict[int, dict[int, Any]] = {i: {law: 1} for law, i in enumerate(free)}
+    # Each species' entries in the laws are whole numbers over a denominator of its own.
+    shares, denominators = {i: {law: 1} for law, i in enumerate(free)}, dict.fromkeys(free, 1)
     for pivot, equation in reversed(pivots):
-        lead, total = equation.pop(pivot), dict[int, Any]()
+        lead, total = equation.pop(pivot), Row()
+        common = math.lcm(*(denominators[i] for i in equation))
         for i, value in equation.items():
+            weight = value * (common // denominators[i])
             for law, share in shares[i].items():
-                total[law] = total.get(law, 0) - value * share
-        shares[pivot] = {
-            law: Fraction(share, lead) if share % lead else share // lead
-            for law, share in total.items()
-            if share
-        }
-    laws: list[dict[int, Any]] = [{} for _ in free]
+                total[law] = total.get(law, 0) - weight * share
+        divisor = math.gcd(common * lead, *total.values()) * (1 if lead > 0 else -1)
+        shares[pivot] = {law: share // divisor for law, share in total.items() if share}
+        denominators[pivot] = common * lead // divisor
+    laws: list[Row] = [{} for _ in free]
     for i in range(size):
         for law, share in shares[i].items():
             laws[law][i] = share
     values: list[float] = []
     for row in laws:
-        multiple = math.lcm(*(share.denominator for share in row.values()))
-        largest = max(map(abs, row.values()))
-        unit = multiple if multiple * largest < 2**53 else Fraction(1, 1) / largest
-        values += [float(share * unit) for share in row.values()]
+        common = math.lcm(*{denominators[i] for i in row})
+        whole = [share * (common // denominators[i]) for i, share in row.items()]
+        divisor, largest = math.gcd(*whole), max(map(abs, whole))
+        values += [share / (divisor if largest < divisor * 2**53 else largest) for share in whole]
     starts = np.cumsum([0, *map(len, laws)])
     places = np.array([i for row in laws for i in row], dtype=np.intp)
     return sp.csr_array((np.array(values), places, starts), (len(free), size)), independent

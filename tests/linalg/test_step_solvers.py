@@ -96,7 +96,7 @@ def test_heavy_fill_with_and_without_cholmod(library, monkeypatch):
         monkeypatch.setattr(factors, "cholmod", lambda: None)
     elif factors.cholmod() is None:
         pytest.skip("needs the extra 'cholmod'")
-    J = Diffusion(160).jac(np.zeros(160**2))
+    J = Diffusion(110).jac(np.zeros(110**2))
     sparse, r = solver(J, "sparse"), RNG.standard_normal(J.shape[0])
     d = sparse.step(r, 1e-6)
     assert sparse.route_name == "symmetric"
@@ -109,7 +109,7 @@ def test_heavy_fill_with_and_without_cholmod(library, monkeypatch):
 
 @pytest.mark.parametrize("reaction, mu, route", [(1e-3, 0, "square"), (50, 1, "diagonal")])
 def test_the_cheapest_route_is_taken(reaction, mu, route):
-    J = Diffusion(160, reaction=reaction).jac(np.zeros(160**2))
+    J = Diffusion(110, reaction=reaction).jac(np.zeros(110**2))
     sparse = solver(J, "sparse")
     assert sparse.step(RNG.standard_normal(J.shape[0]), mu) is not None
     assert sparse.route_name == route
