@@ -62,14 +62,14 @@ cdef class RowFunction(Function):
 
     cdef void subtract_and_weigh(self, double* out) noexcept nogil:
         cdef const double* values
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, m = self.m
         if self.has_targets:
             values = row_of(self.targets, self.row)
-            for i in range(self.m):
+            for i in range(m):
                 out[i] -= values[i]
         if self.has_weights:
             values = row_of(self.weights, self.row)
-            for i in range(self.m):
+            for i in range(m):
                 out[i] = out[i] * values[i] if values[i] != 0 else 0
 
     cdef void weigh_rows(self, double* jacobian) noexcept nogil:

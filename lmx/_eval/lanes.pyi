@@ -3,10 +3,13 @@ from typing import Any
 
 from lmx._eval.compiled import RowDerivative, RowFunction
 
-class Queue:
-    def __init__(self, function: Callable[..., Any], capacity: int, n: int, size: int) -> None: ...
+class Relay:
+    def run(self, tasks: Sequence[Callable[[], Any]], queues: Sequence[Queue]) -> None: ...
 
-def run_lanes(tasks: Sequence[Callable[[], Any]], queues: Sequence[Queue]) -> None: ...
+class Queue:
+    def __init__(
+        self, relay: Relay, function: Callable[..., Any], capacity: int, n: int, size: int
+    ) -> None: ...
 
 class LaneFunction(RowFunction):
     def __init__(

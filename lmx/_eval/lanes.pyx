@@ -14,17 +14,51 @@ from lmx._eval.compiled cimport RowDerivative, RowFunction
 
 
 @cython.final
+cdef class Relay:
+    """Takes the lanes in turn. Each hands over to the next, which halves the switches."""
+
+    cdef list waiting  # those yet to run in this round, last first
+    cdef object home
+
+    cdef int hand_over(self) except -1:
+        (self.waiting.pop() if self.waiting else self.home).switch()
+        return 0
+
+    def run(self, tasks, queues):
+        """Run each callable in a lane, until all have returned."""
+        cdef Queue queue
+        lanes, self.waiting, self.home = [greenlet(task) for task in tasks], [], getcurrent()
+        try:
+            for lane in lanes:  # started one by one, so that their stacks do not pile up
+                lane.switch()
+            while lanes:
+                for queue in queues:
+                    queue.serve()
+                lanes = [lane for lane in lanes if lane]
+                self.waiting = lanes[::-1]
+                while self.waiting:  # a lane that ends comes back here
+                    self.hand_over()
+        finally:
+            self.waiting = []
+            for lane in lanes:
+                if lane:
+                    lane.throw()
+
+
+@cython.final
 cdef class Queue:
     """Points that wait for `function(points, rows)`, which gives a row of numbers for each."""
 
-    cdef object function, resume
+    cdef Relay relay
+    cdef object function
     cdef double[:, ::1] points
     cdef Py_ssize_t[::1] rows
     cdef const double[:, ::1] values
     cdef Py_ssize_t count, size
 
-    def __init__(self, function, Py_ssize_t capacity, Py_ssize_t n, Py_ssize_t size):
-        self.function, self.resume, self.size = function, getcurrent().switch, size
+    def __init__(self, Relay relay not None, function, Py_ssize_t capacity, Py_ssize_t n,
+                 Py_ssize_t size):
+        self.relay, self.function, self.size = relay, function, size
         self.points, self.rows = np.empty((capacity, n)), np.empty(capacity, dtype=np.intp)
 
     cdef int ask(self, Py_ssize_t row, Py_ssize_t count, const double* points,
@@ -36,7 +70,7 @@ cdef class Queue:
         for k in range(first, first + count):
             self.rows[k] = row
         self.count += count
-        self.resume()
+        self.relay.hand_over()
         memcpy(out, &self.values[first, 0], count * self.size * sizeof(double))
         return 0
 
@@ -48,23 +82,6 @@ cdef class Queue:
                 raise RuntimeError("The values do not fit the queue.")
         self.count = 0
         return 0
-
-
-def run_lanes(tasks, queues):
-    """Run each callable in a lane, until all have returned."""
-    cdef Queue queue
-    lanes = [greenlet(task) for task in tasks]
-    try:
-        while lanes:
-            for lane in lanes:
-                lane.switch()
-            lanes = [lane for lane in lanes if lane]
-            for queue in queues:
-                queue.serve()
-    finally:
-        for lane in lanes:
-            if lane:
-                lane.throw()
 
 
 @cython.final

@@ -26,7 +26,7 @@ from lmx._linalg.matrix import ShapeError
 
 Table = NDArray[np.float64]
 
-_LANES = 256  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
+_LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
 
 
@@ -171,14 +171,18 @@ def _solve_chunk(batch: Batch) -> tuple[dict[str, Any], dict[int, Exception]]:
 def _run_vectorised(
     batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Exception]
 ) -> None:
-    from lmx._eval.lanes import LaneDerivative, LaneFunction, Queue, run_lanes
+    from lmx._eval.lanes import LaneDerivative, LaneFunction, Queue, Relay
 
-    (count, n), m = batch.x0.shape, batch.m
+    (count, n), m, relay = batch.x0.shape, batch.m, Relay()
     lanes, width = min(count, _LANES, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
-    queues = [Queue(partial(_evaluate, batch, batch.fun, "fun", (m,), errors), lanes * width, n, m)]
+    queues = [
+        Queue(relay, partial(_evaluate, batch, batch.fun, "fun", (m,), errors), lanes * width, n, m)
+    ]
     if callable(batch.jac):
         queues.append(
-            Queue(partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n, m * n)
+            Queue(
+                relay, partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n, m * n
+            )
         )
     tasks = []
     for _ in range(lanes):
@@ -189,7 +193,7 @@ def _run_vectorised(
             else settings.derivative(function, batch.jac, None)
         )
         tasks.append(partial(rows.work, settings.loop(function, derivative)))
-    run_lanes(tasks, queues)
+    relay.run(tasks, queues)
 
 
 def _evaluate(
@@ -210,7 +214,7 @@ def _evaluate(
             return np.full((1, np.prod(shape)), np.nan)
         return np.vstack(
             [
-                _evaluate(batch, function, name, shape, errors, points[half], rows[half])
+                _evaluate(batch, function, name, shape, errors, points[half], rows[half]).copy()
                 for half in (slice(len(rows) // 2), slice(len(rows) // 2, None))
             ]
         )
@@ -220,4 +224,4 @@ def _evaluate(
             f"For {len(rows)} points, `{name}` must return real values of shape "
             f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}."
         )
-    return np.array(value, dtype=float, order="C").reshape(len(rows), -1)
+    return np.require(value, float, "CA").reshape(len(rows), -1)

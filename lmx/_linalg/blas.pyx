@@ -25,10 +25,20 @@ cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, con
         for j in range(n):
             y[j] = dot_at(a + j * m, x, m)
     else:
-        for j in range(m):
-            y[j] = a[j] * x[0]
-        for j in range(1, n):
-            axpy_at(y, x[j], a + j * m, m)
+        combine_columns(m, n, a, x, y)
+
+
+cdef inline void combine_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
+                                 double* y) noexcept nogil:
+    """y = A x, with the first three columns in one pass."""
+    cdef const double* b = a + m * (n > 1)
+    cdef const double* c = a + 2 * m * (n > 2)
+    cdef double u = x[0], v = x[1] if n > 1 else 0, w = x[2] if n > 2 else 0
+    cdef Py_ssize_t i
+    for i in range(m):
+        y[i] = a[i] * u + b[i] * v + c[i] * w
+    for i in range(3, n):
+        axpy_at(y, x[i], a + i * m, m)
 
 
 cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,

@@ -71,8 +71,8 @@ def test_the_model_is_called_for_all_problems_at_once():
         sizes.append(len(x))
         return decay(TIMES, *x.T[:, :, None]) - y
 
-    result = lmx.least_squares_batch(fun, START, args=(DATA[:200],), covariance=True)
-    assert_allclose(result.x, TRUTH[:200], atol=1e-2)
+    result = lmx.least_squares_batch(fun, START, args=(DATA[:60],), covariance=True)
+    assert_allclose(result.x, TRUTH[:60], atol=1e-2)
     assert len(sizes) < 30 and sum(sizes) == 1 + result.ncalls.sum()
     J = vector_slopes(TIMES, *result.x[5])
     assert_allclose(result.cov[5], np.linalg.inv(J.T @ J), rtol=1e-4)
