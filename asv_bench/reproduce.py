@@ -1,6 +1,6 @@
 """Run the papers' experiments, and write their tables and plots for docs/papers.md.
 
-python asv_bench/reproduce.py DATA [--out docs/results] [--only PART ...]
+python asv_bench/reproduce.py DATA [--out docs/results] [--only PART ...] [--species N]
 """
 
 import argparse
@@ -125,8 +125,9 @@ def bergou(_, out):
     )
 
 
-def network_papers(data, out, names=PAPER_NETWORKS, limit=1000):
-    systems = [networks.Equations(network(name, folder=data)) for name in names]
+def network_papers(data, out, species=np.inf, limit=1000):
+    models = [network(name, folder=data) for name in PAPER_NETWORKS]
+    systems = [networks.Equations(model) for model in models if len(model.species) <= species]
 
     def row(method, theirs="", **options):
         settings = published(method, fatol=1e-6, gatol=0, max_iter=limit, **options)
@@ -148,7 +149,9 @@ def network_papers(data, out, names=PAPER_NETWORKS, limit=1000):
         ]
     rows += [row("lm-yf"), row("lm-fy"), row("levmar", mu_min=1e-16)]
     (out / "networks.md").write_text(
-        table(["Method", f"Solved of {len(names)} in {limit} steps", "Mean steps", "Printed"], rows)
+        table(
+            ["Method", f"Solved of {len(systems)} in {limit} steps", "Mean steps", "Printed"], rows
+        )
     )
 
 
@@ -208,8 +211,10 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="the folder with models/ and networks/")
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "results")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--species", type=int, default=np.inf, help="leave out larger networks")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
+    PARTS["network_papers"] = partial(network_papers, species=arguments.species)
     for name in arguments.only:
         PARTS[name](arguments.data, arguments.out)
         print(name, "is written", flush=True)
