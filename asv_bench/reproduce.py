@@ -46,29 +46,18 @@ def panels(count):
 
 
 def zheng(_, out):
+    def cell(problem, factor, **options):
+        x0, deltas = problem.start(factor), (1, 1.5, 2)
+        settings = [published("almm", delta=delta, **options) for delta in deltas]
+        return " ".join(str(steps(problem.fun, x0, problem.jac, one) or "–") for one in settings)
+
     rows = []
     for deficiency, counts in printed.ALMM_STEPS.items():
         for problem, theirs in zip(problems.singular_set(deficiency), counts, strict=True):
-            cells = [
-                "; ".join(
-                    " ".join(
-                        str(
-                            steps(
-                                problem.fun,
-                                problem.start(factor),
-                                problem.jac,
-                                published("almm", delta=delta, globalization=search),
-                            )
-                            or "–"
-                        )
-                        for delta in (1, 1.5, 2)
-                    )
-                    for factor in FACTORS
-                )
-                for search in ("wolfe", "none")
-            ]
-            rows.append([problem.name, theirs, *cells])
-    (out / "zheng.md").write_text(table(["Problem", "Printed", "`almm`", "Full steps"], rows))
+            ours = "; ".join(cell(problem, factor) for factor in FACTORS)
+            full = "; ".join(cell(problem, f, globalization="none", gatol=1e-5) for f in FACTORS)
+            rows.append([problem.name, theirs, ours, full])
+    (out / "zheng.md").write_text(table(["Problem", "Printed", "`almm`", "Full steps, 1e-5"], rows))
 
 
 def bergou(_, out):

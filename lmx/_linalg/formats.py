@@ -35,6 +35,11 @@ def real_array(value: Any, name: str) -> NDArray[np.float64]:
     return array.astype(np.float64, copy=False)
 
 
+def indices(array: Any) -> NDArray[np.intp]:
+    """Indices of the one type that compiled code uses."""
+    return np.ascontiguousarray(array, dtype=np.intp)
+
+
 def checked_csr(matrix: Any, name: str) -> Any:
     """`matrix` as CSR, once its indices are known to be safe for compiled code, SciPy's too."""
     if matrix.ndim == 1:

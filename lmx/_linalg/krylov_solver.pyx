@@ -35,7 +35,7 @@ cdef class KrylovSolver(StepSolver):
         for j in range(self.matrix.n):
             self.scale[j] = scale[j] if self.norms[j] > 0 else 0
             self.damping[j] = mu / scale[j] / scale[j] if self.scale[j] != 0 else 0
-        return all_finite(self.damping)
+        return all_finite(self.damping) and all_finite(self.norms)
 
     cdef int factor(self, double mu, const double[::1] scale) except -1 nogil:
         return self.set_damping(mu, scale)

@@ -3,17 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lmx._linalg.formats import checked_csr, real_array
+from lmx._linalg.formats import checked_csr, indices, real_array
 
 cimport cython
 from libc.math cimport sqrt
 
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport fill
-
-
-cdef inline object indices(object array):
-    return np.ascontiguousarray(array, dtype=np.intp)
 
 
 @cython.final

@@ -123,7 +123,7 @@ class Method:
     aliases: Mapping[str, str] = field(default_factory=dict)  # the paper's names for constants
 
 
-_SCALED = {"theta": 0.5, "lambda0": 0.1, "lambda_min": 1e-30, "mu_min": 0.0, "upsilon2": 0.7}
+_SCALED = {"lambda_min": 1e-30, "mu_min": 0.0, "upsilon2": 0.7}
 
 METHODS = {
     "lmls": Method(GLOBAL, "armijo", AFV, {"theta": 0.95}, scaled={**_SCALED, "upsilon1": 0.1}),

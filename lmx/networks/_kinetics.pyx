@@ -3,14 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
+from lmx._linalg.formats import indices
+
 cimport cython
 from libc.math cimport INFINITY, NAN, exp, fabs
 
 from lmx._linalg.vector cimport larger
-
-
-cdef inline object indices(object array):
-    return np.ascontiguousarray(array, dtype=np.intp)
 
 
 @cython.final

@@ -4,6 +4,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
+from lmx._linalg.formats import indices
+
 cimport cython
 from libc.math cimport fabs, isfinite
 
@@ -13,10 +15,6 @@ from lmx.networks._double cimport (Wide, divided, exact_product, exact_sum, nega
 
 cdef int REFINEMENTS = 5
 cdef double ACCURACY = 1e-4
-
-
-cdef inline object indices(object array):
-    return np.ascontiguousarray(array, dtype=np.intp)
 
 
 def factor_pattern(pattern, border):
