@@ -157,20 +157,17 @@ def everything(_, out):
         f"SciPy {name}": partial(scipy.optimize.least_squares, method=name)
         for name in ("trf", "dogbox", "lm")
     }
-    solvers, columns, (figure, axes) = {"auto": "auto", **theirs}, [], panels(2)
-    for use_jac in (False, True):
+    solvers, rows, (figure, axes) = {"auto": "auto", **theirs}, [], panels(2)
+    for others in ({}, {name: name for name in METHODS}):
         found = profiles.compare(
-            {**solvers, **{name: name for name in METHODS}},
-            problems.collection(),
-            FACTORS,
-            use_jac=use_jac,
+            {**solvers, **others}, problems.collection(), FACTORS, use_jac=bool(others)
         )
         both = found.solved & found.solved[:, :1]
         ratios = np.exp(np.sum(both * np.log(found.calls / found.calls[:, :1]), 0) / both.sum(0))
-        columns += [found.solved.sum(axis=0), [f"{ratio:.2f}" for ratio in ratios]]
-    profiles.plot_profile(
-        profiles.compare(solvers, problems.collection(), FACTORS, use_jac=False), ax=axes[0]
-    ).set(title=f"{len(found.runs)} standard runs, at defaults")
+        for label, count, ratio in zip(found.solvers, found.solved.sum(0), ratios, strict=True):
+            rows.append([label, "exact" if others else "differences", count, f"{ratio:.2f}"])
+        if not others:
+            profiles.plot_profile(found, ax=axes[0]).set(title=f"{len(found.runs)} standard runs")
     powell = problems.get("powell_singular")
     profiles.plot_history(
         {
@@ -185,12 +182,7 @@ def everything(_, out):
         ax=axes[1],
     ).set(title="Powell singular, as published")
     figure.savefig(out / "everything.png", dpi=90)
-    (out / "everything.md").write_text(
-        table(
-            ["Method", "Differences: solved", "calls", "Jacobian: solved", "calls"],
-            zip(found.solvers, *columns, strict=True),
-        )
-    )
+    (out / "everything.md").write_text(table(["Method", "Jacobian", "Solved", "Calls"], rows))
 
 
 PARTS = {part.__name__: part for part in (zheng, bergou, everything, balance, network_papers)}

@@ -1,6 +1,7 @@
 """Whole solves: time, memory, calls and digits."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import scipy.optimize
@@ -63,6 +64,17 @@ class Large:
 
     def peakmem_solve(self, _):
         _solve(self.problem, self.jac)
+
+
+class BesideScipy:
+    """The faster of SciPy's methods for each: "lm" when dense, and "trf" when sparse."""
+
+    params = ["dense", "grid 100"]
+
+    def track_speedup(self, name):
+        problem, method = Large.PROBLEMS[name][0](), "lm" if name == "dense" else "trf"
+        theirs = partial(_solve, problem, "jac", scipy.optimize, method=method, max_nfev=100)
+        return speedup(partial(_solve, problem), theirs, 2)
 
 
 class Nist:

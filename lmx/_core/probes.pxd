@@ -20,6 +20,7 @@ cdef class Probes:
     cdef bint interrupted  # a limit cut a probe short
     cdef bint all_zero     # every column that could move is zero
     cdef bint met_plateau  # a parameter whose column is not zero had no effect
+    cdef bint met_minimum  # a parameter that seemed to have none was at a minimum
     cdef Py_ssize_t zero_columns
 
     cdef void set_threshold(self, double ftol) noexcept nogil

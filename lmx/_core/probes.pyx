@@ -142,6 +142,7 @@ cdef class Probes:
                        or x == (self.model.box.upper[j] if k else self.model.box.lower[j]))
             rise = larger(rise, -gain)
         if rising == 2 and rise > 0:
+            self.met_minimum = True
             return RISING
         for k in range(9):
             if self.gain_at(self.direction, FAR[k] * anchor - x) > self.threshold:

@@ -28,6 +28,8 @@ cdef class DampedSearch(Search):
     cdef Damping damping
     cdef Multiplier multiplier
     cdef Reference reference
+    cdef double record    # the best cost when it last fell by a hundredth ...
+    cdef Py_ssize_t idle  # ... and the steps since
     cdef bint scaled  # the formula sees the residual in units of the first one
 
     cdef double mu(self) except? -1 nogil

@@ -14,6 +14,7 @@ from lmx._linalg.matrix cimport missing
 from lmx._linalg.vector cimport larger
 
 cdef double CAUTION = 1e3
+cdef Py_ssize_t IDLE = 20
 
 
 cdef class Search:
@@ -47,7 +48,7 @@ cdef class DampedSearch(Search):
     cdef int restart(self) except -1 nogil:
         self.multiplier.restart()
         self.multiplier.value *= CAUTION if self.cautious else 1
-        self.reference.excess = 0
+        self.reference.excess, self.record, self.idle = 0, INFINITY, 0
         return 0
 
     cdef double excess(self) noexcept nogil:
@@ -86,7 +87,12 @@ cdef class DampedSearch(Search):
             self.model.trial.cost = INFINITY
             return False
         self.reference.lower(decrease)
-        if self.cautious:
+        self.idle += 1
+        if self.model.best.cost < 0.99 * self.record:
+            self.record, self.idle = self.model.best.cost, 0
+        # A high level would let the run circle a minimum for hundreds of steps. Theta_k may be 0.
+        if self.cautious or (self.scaled and self.idle > IDLE
+                             and self.model.current.cost < 1.01 * self.record):
             self.reference.excess = 0
         return True
 

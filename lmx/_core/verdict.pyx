@@ -10,7 +10,7 @@ from lmx._core.model cimport Point
 from lmx._core.probes cimport BLOCKED, CONTRADICTED, LEVEL, LOWER, new_probes
 from lmx._core.search cimport Search
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport larger, largest, smaller
+from lmx._linalg.vector cimport all_finite, larger, largest, smaller
 
 cdef int RESCUES = 12
 
@@ -32,7 +32,8 @@ cdef class Verdict:
     cdef void restart(self) noexcept nogil:
         self.polished = self.polished_move = INFINITY
         self.rescues, self.fewest_dead = 0, self.model.n + 1
-        self.returned = self.search.cautious = self.probes.met_plateau = False
+        self.returned = self.search.cautious = False
+        self.probes.met_plateau = self.probes.met_minimum = False
 
     cdef void note_rank(self) noexcept nogil:
         self.fewest_dead = min(self.fewest_dead, self.model.dead + self.model.solver.deficient)
@@ -45,6 +46,8 @@ cdef class Verdict:
             return self.resume() if self.probes.free_held_axis() == LOWER else GOING
         if reason == ZERO or reason == FATOL or reason == FLAT or MAX_NFEV <= reason < STALLED:
             return reason
+        if not all_finite(self.model.gradient):
+            return BAD_JACOBIAN
         if self.stopping.published or reason == GATOL:
             if reason == GATOL and largest(self.model.norms) == 0:
                 return self.rule_out_traps(reason)
@@ -152,9 +155,9 @@ cdef class Verdict:
             self.returned = self.search.cautious
             self.search.cautious = True
             return self.go_to(self.model.best)
-        if self.search.cautious or self.is_solved() or not (
+        if self.search.cautious or self.is_solved() or not (self.probes.met_plateau or (
                 self.model.dead + self.model.solver.deficient > self.fewest_dead
-                or self.probes.met_plateau):
+                and (self.model.solver.deficient or not self.probes.met_minimum))):
             return reason
         self.search.cautious = True
         self.model.scaling.restart()

@@ -32,12 +32,12 @@ def is_root(result: Any, reason: Reason, loop: Loop, x0: Vector, xtol: float) ->
     if reason.status in (0, -2) or not fallen < 1e-4:
         return False
     # Terms that cancel inside an equation may leave more noise than its Jacobian shows.
-    step = 1e-6 * x * np.cos(np.arange(len(x)))
-    near = np.array([function(x + k * step) for k in range(1, 9)])
+    step = 1.2345e-6 * x * np.cos(np.arange(len(x)))
+    near = np.array([function(x + k * step) for k in range(1, 13)])
     result.ncalls += len(near)
     with np.errstate(all="ignore"):
         noise = abs(np.diff(near, 4, axis=0)).max(axis=0)
-    return bool((abs(result.fun) <= noise[: len(unmet)])[unmet].all())
+    return bool((abs(result.fun) <= 8 * noise[: len(unmet)])[unmet].all())
 
 
 def _spread(jacobian: Any, slack: Vector) -> Vector:

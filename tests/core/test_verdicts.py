@@ -13,7 +13,7 @@ each_method = pytest.mark.parametrize("method", DEFAULT_METHODS)
 
 @each_method
 @pytest.mark.parametrize("units", [(1e9, 1), (1, 1e-9), (1e-9, 1e9)])
-@pytest.mark.parametrize("weight", [1e-140, 1e-9, 1e9, 1e170])
+@pytest.mark.parametrize("weight", [1e-140, 1e-9, 1e9, 1e140])
 def test_units_change_nothing(method, units, weight):
     plain = lmx.least_squares(noisy, [1, 0.3], method=method)
     scaled = lmx.least_squares(

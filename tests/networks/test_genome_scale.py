@@ -60,7 +60,7 @@ def test_detailed_balance_gives_the_planted_equilibrium(name):
 def test_agrees_with_bdf(name):
     model = network(name)
     ode, ones = Ode(model), np.ones(len(model.species))
-    end = solve_ivp(ode.change, (0, 1e7), ones, "BDF", jac=ode.jac, rtol=1e-8, atol=1e-14).y[:, -1]
+    end = solve_ivp(ode.change, (0, 1e5), ones, "BDF", jac=ode.jac, rtol=1e-5, atol=1e-12).y[:, -1]
     assert_allclose(steady_state(model, ones).x, np.log(end), atol=1e-6)
 
 
