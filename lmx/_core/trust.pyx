@@ -108,9 +108,11 @@ cdef class TrustSearch(Search):
         if ratio > GOOD:
             self.radius = larger(self.radius, 2 * self.step.length)
         elif not ratio >= POOR:
-            # The minimum of the parabola through the cost along the step.
+            # The minimum of the parabola through the cost along the step. After an explosion,
+            # as of an exponential, the parabola says nothing.
             fraction = 0.5 * slope / (slope + self.model.decrease())
-            self.radius = smaller(self.radius, self.step.length) * clip(fraction, 0.25, 0.5)
+            fraction = clip(fraction, 0.1, 0.5) if fraction > 1e-3 else 0.25
+            self.radius = smaller(self.radius, self.step.length) * fraction
 
     cdef int fit_radius(self) except -1 nogil:
         """Find a mu whose step is about as long as the radius, or else the undamped step."""

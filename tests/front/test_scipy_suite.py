@@ -31,6 +31,7 @@ ACCEPTS_MORE = {
     "TestCurveFit.test_data_point_number_validation",
 }
 ASSERTS_AN_INTERNAL = {
+    "TestCurveFit.test_gh4555b",  # pcov to 2e-7, which is that of MINPACK's own last iterate
     "TestLM.test_full_result",  # MINPACK does not count its Jacobians
     "test_least_squares.test_gh_18793_and_19351",  # which test of convergence is met first
     "TestCurveFit.test_pcov",  # one unidentifiable parameter makes all of MINPACK's pcov infinite
