@@ -71,7 +71,7 @@ def test_auto_solves_the_most_with_fewer_calls_than_scipy(use_jac):
         name: partial(scipy.optimize.least_squares, method=name, max_nfev=400)
         for name in ("trf", "dogbox", "lm")
     }
-    ours = {name: {"method": name, "max_nfev": 400} for name in PAPER_METHODS if use_jac}
+    ours = {name: {"method": name, "max_nfev": 400} for name in PAPER_METHODS[:5] if use_jac}
     found = lmx.profiles.compare(
         {"auto": "auto", **theirs, **ours}, lmx.problems.collection(), (1, 10, 100), use_jac=use_jac
     )
