@@ -224,4 +224,4 @@ def _evaluate(
             f"For {len(rows)} points, `{name}` must return real values of shape "
             f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}."
         )
-    return np.require(value, float, "CA").reshape(len(rows), -1)
+    return np.require(value, float, ["C", "A"]).reshape(len(rows), -1)
