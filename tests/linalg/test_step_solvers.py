@@ -108,7 +108,8 @@ def test_heavy_fill_with_and_without_cholmod(library, monkeypatch):
 
 
 @pytest.mark.parametrize("reaction, mu, route", [(1e-3, 0, "square"), (50, 1, "diagonal")])
-def test_the_cheapest_route_is_taken(reaction, mu, route):
+def test_the_cheapest_route_is_taken(reaction, mu, route, monkeypatch):
+    monkeypatch.setattr(factors, "cholmod", lambda: None)  # it would change the prices
     J = Diffusion(110, reaction=reaction).jac(np.zeros(110**2))
     sparse = solver(J, "sparse")
     assert sparse.step(RNG.standard_normal(J.shape[0]), mu) is not None

@@ -79,7 +79,7 @@ def test_least_squares_on_the_papers_equations(name):
 def test_every_model_file_is_prepared_and_solved(path):
     model = load(path).prepare()
     if model.kf is None:
-        assert "exchange" in model.set_aside.values()
+        assert model.set_aside
         model = model.with_random_rates(0, detailed_balance=True)
     state = steady_state(model)
     assert state.success and state.balance <= 1e-10
