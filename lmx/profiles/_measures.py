@@ -73,7 +73,7 @@ def order_of_convergence(result: Any) -> float:
     Examples
     --------
     >>> import lmx
-    >>> lmx.profiles.order_of_convergence([1, 1e-2, 1e-4, 1e-8])
+    >>> round(lmx.profiles.order_of_convergence([1, 1e-2, 1e-4, 1e-8]), 6)
     2.0
     """
     norms = history_of(result, "gradient_norm")

@@ -29,9 +29,11 @@ def python(code, folder):
 
 
 def test_import_loads_no_optional_dependency(tmp_path):
-    loaded = python(
-        "import sys, lmx; lmx.networks, lmx.problems, lmx.profiles; print(*sys.modules)", tmp_path
-    ).stdout.split()
+    code = (
+        "import sys, scipy.optimize; before = set(sys.modules)\n"  # SciPy may load sksparse itself
+        "import lmx; lmx.networks, lmx.problems, lmx.profiles; print(*set(sys.modules) - before)"
+    )
+    loaded = python(code, tmp_path).stdout.split()
     assert "lmx.networks" in loaded
     assert not {"libsbml", "cobra", "matplotlib", "tqdm", "sksparse", "numba", "pandas"} & {*loaded}
 
