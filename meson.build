@@ -1,5 +1,5 @@
 project(
-  'lmx', 'c', 'cython',
+  'lmx', 'c',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.4.0',
@@ -8,7 +8,6 @@ project(
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
-cython = find_program(meson.get_compiler('cython').cmd_array()[0])
 checked = get_option('checked')
 
 numpy_include = run_command(
@@ -40,13 +39,25 @@ c_args = [
 
 directives = [
   'language_level=3', 'cdivision=True', 'wraparound=False', 'auto_pickle=False', 'cpow=True',
+  'binding=False',
   'boundscheck=@0@'.format(checked ? 'True' : 'False'),
   'initializedcheck=@0@'.format(checked ? 'True' : 'False'),
 ]
-cython_args = [
-  '--directive', ','.join(directives),
-  '--include-dir', meson.project_build_root(),
-  '--shared=lmx._cyutility',
+# Cython runs under the Python that is built for: the one on PATH may see another SciPy's headers.
+# Memoryviews are passed by value, and allowing them fewer dimensions makes them 88 bytes, not 208.
+cython = [
+  '-c',
+  'from Cython.Compiler import Options; Options.buffer_max_dims = 3; '
+  + 'from Cython.Compiler.Main import setuptools_main; setuptools_main()',
 ]
+cythonize = generator(
+  py,
+  output: '@BASENAME@.c',
+  depfile: '@BASENAME@.c.dep',
+  arguments: cython + [
+    '-M', '--fast-fail', '--directive', ','.join(directives), '--shared=lmx._cyutility',
+    '--include-dir', meson.project_build_root(), '@INPUT@', '-o', '@OUTPUT@',
+  ],
+)
 
 subdir('lmx')

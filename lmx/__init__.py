@@ -19,9 +19,10 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from lmx._front.batch import curve_fit_batch, least_squares_batch
 from lmx._front.curve_fit import curve_fit
+from lmx._front.fsolve import fsolve
 from lmx._front.least_squares import least_squares
 from lmx._front.leastsq import leastsq
-from lmx._front.root import fsolve, root
+from lmx._front.root import root
 
 __version__ = "0.1.0"
 __all__ = [

@@ -56,6 +56,13 @@ def function(value: Any, name: str) -> Any:
     return value
 
 
+def keys(given: Iterable[Any], known: Collection[str], refusal: str) -> None:
+    """Raise a TypeError for the first unknown key. Its message begins with `refusal`."""
+    for key in given:
+        if key not in known:
+            raise TypeError(f"{refusal} {key!r}.{suggestion(key, known)}")
+
+
 def suggestion(word: Any, known: Iterable[Any]) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     nearest = difflib.get_close_matches(str(word), [k for k in known if isinstance(k, str)], 1)

@@ -1,19 +1,19 @@
 compiled = {
-  '_linalg': ['arena', 'blas', 'dense_matrix', 'dense_solver', 'fill', 'krylov_solver', 'matrix',
-              'normal_matrix', 'operator_matrix', 'qr_solver', 'solver', 'sparse_matrix',
-              'sparse_solver', 'wide_solver'],
+  '_linalg': ['arena', 'arrays', 'blas', 'dense_matrix', 'dense_solver', 'fill', 'krylov_solver',
+              'matrix', 'normal_matrix', 'operator_matrix', 'qr_solver', 'solver',
+              'sparse_matrix', 'sparse_solver', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
             'lanes', 'stencil'],
   '_core': ['correction', 'damping', 'limits', 'line_search', 'loop', 'loss', 'model',
-            'multiplier', 'probes', 'reference', 'rows', 'scaling', 'search', 'secant', 'step',
-            'stopping', 'trust', 'verdict'],
+            'multiplier', 'probes', 'reference', 'report', 'rows', 'scaling', 'search', 'secant',
+            'step', 'stopping', 'trust', 'verdict'],
   'networks': ['_kinetics', '_stiff'],
 }
 
 # Cython's memoryview support is compiled once, and shared by every module.
 shared = custom_target(
   output: '_cyutility.c',
-  command: [cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
+  command: [py, cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
 )
 py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
 
@@ -21,8 +21,8 @@ sources = []
 foreach folder, modules : compiled
   foreach module : modules
     py.extension_module(
-      module, folder / module + '.pyx',
-      c_args: c_args, cython_args: cython_args, install: true, subdir: 'lmx' / folder,
+      module, cythonize.process(folder / module + '.pyx'),
+      c_args: c_args, install: true, subdir: 'lmx' / folder,
     )
     sources += [folder / module + '.pyx']
   endforeach

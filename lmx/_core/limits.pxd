@@ -36,7 +36,7 @@ cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, i
 @cython.final
 cdef class Limits:
     # The counts of a run, and what it may spend.
-    cdef readonly Py_ssize_t nfev, njev, nit
+    cdef Py_ssize_t nfev, njev, nit
     cdef Py_ssize_t max_nfev, max_iter, max_calls
     cdef double max_time, deadline, next_signals
     cdef bint watch_signals  # for a run that no Python callback would interrupt

@@ -1,4 +1,1 @@
-class Limits:
-    nfev: int
-    njev: int
-    nit: int
+class Limits: ...

@@ -16,7 +16,8 @@ cdef class Limits:
     cdef void restart(self) noexcept nogil:
         cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
         self.nfev = self.njev = self.nit = 0
-        self.deadline, self.next_signals = now + self.max_time, now + SIGNAL_SECONDS
+        self.deadline = now + self.max_time
+        self.next_signals = self.next_signals or now + SIGNAL_SECONDS  # a batch keeps its clock
 
     cdef int spent(self, Py_ssize_t reserve) except -1 nogil:
         cdef double now

@@ -12,7 +12,7 @@ from lmx._linalg.arena cimport Arena
 cdef class Loop:
     # One method on one shape of problem, with all its workspace. It can be run many times.
     cdef readonly Model model
-    cdef readonly Stopping stopping
+    cdef Stopping stopping
     cdef Step step
     cdef Search search
     cdef Verdict verdict
@@ -28,4 +28,3 @@ cdef class Loop:
     cdef int conclude(self, int reason) except -1 nogil
     cdef int observe(self, int reason) except -1 nogil
     cdef int call_observer(self) except -1 with gil
-    cdef double optimality(self) noexcept nogil

@@ -5,14 +5,11 @@ from numpy.typing import ArrayLike
 from lmx._core.loss import Loss
 from lmx._core.model import Model
 from lmx._core.search import Search
-from lmx._core.stopping import Stopping
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
 
 class Loop:
     model: Model
-    stopping: Stopping
-    start_cost: float
     def __init__(
         self,
         function: Function,
@@ -26,8 +23,3 @@ class Loop:
         watch_signals: bool = False,
     ) -> None: ...
     def run(self, x0: ArrayLike) -> int: ...
-    def describe(self, fields: dict[str, Any]) -> Any: ...
-    def describe_end(
-        self, fields: dict[str, Any], status: int, message: str, method: str
-    ) -> Any: ...
-    def inner_state(self) -> tuple[float, float, float]: ...

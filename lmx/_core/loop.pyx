@@ -3,8 +3,6 @@
 from lmx._linalg.choice import new_matrix, new_solver
 
 cimport cython
-cimport numpy as cnp
-from libc.math cimport fabs, isnan
 
 from lmx._core.limits cimport BAD_START, CALLBACK, GOING, MAX_NFEV, Limits
 from lmx._core.loss cimport Loss
@@ -17,12 +15,10 @@ from lmx._core.verdict cimport new_verdict
 from lmx._eval.box cimport new_box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
-from lmx._linalg.arena cimport Arena, read_vector, to_array
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.dense_matrix cimport dense_matrix
 from lmx._linalg.dense_solver cimport dense_solver
-from lmx._linalg.vector cimport norm
-
-cnp.import_array()
 
 cdef double WORTH_RELEASING = 1e5  # entries of a Jacobian
 
@@ -113,51 +109,3 @@ cdef class Loop:
         with nogil:
             reason = self.minimize()
         return reason
-
-    cdef double optimality(self) noexcept nogil:
-        """The largest entry of the gradient that no bound excuses."""
-        cdef double worst = 0, g
-        cdef Py_ssize_t j
-        for j in range(self.model.n):
-            g = self.model.gradient[j]
-            if isnan(g) or fabs(g) > worst and not self.model.box.holds(
-                    j, self.model.current.x[j], g):
-                worst = fabs(g)
-        return worst
-
-    def describe(self, fields):
-        """Put the current point's values and the counts in a mapping, and return it."""
-        cdef dict into = <dict>fields
-        into["x"], into["fun"] = to_array(self.model.current.x), to_array(self.model.current.f)
-        into["cost"] = self.model.current.cost * self.model.loss.unit * self.model.loss.unit
-        into["grad"], into["optimality"] = to_array(self.model.gradient), self.optimality()
-        into["nfev"], into["njev"] = self.model.limits.nfev, self.model.limits.njev
-        into["nit"], into["ncalls"] = self.model.limits.nit, self.model.function.calls
-        return fields
-
-    def describe_end(self, fields, int status, str message, str method):
-        """The whole result. `message` may have places for a quantity and its threshold."""
-        cdef dict into = <dict>fields
-        cdef cnp.npy_intp j, n = self.model.n
-        cdef cnp.ndarray mask = cnp.PyArray_ZEROS(1, &n, cnp.NPY_INTP, 0)
-        cdef cnp.npy_intp* active = <cnp.npy_intp*>cnp.PyArray_DATA(mask)
-        for j in range(n if self.model.box.bounded else 0):
-            if self.model.current.x[j] == self.model.box.lower[j]:
-                active[j] = -1
-            elif self.model.current.x[j] == self.model.box.upper[j]:
-                active[j] = 1
-        if "%" in message:
-            message %= self.stopping.quantity, self.stopping.threshold
-        into["message"], into["success"], into["status"] = message, status > 0, status
-        into["jac"], into["active_mask"], into["method"] = self.model.matrix.export(), mask, method
-        return self.describe(fields)
-
-    def inner_state(self):
-        """The damping of the last step, the level D_k, and the norm of the residual."""
-        cdef double unit = self.model.loss.unit
-        return (self.step.mu, (self.model.current.cost + self.search.excess()) * unit * unit,
-                norm(self.model.current.f))
-
-    @property
-    def start_cost(self):
-        return self.model.start_cost * self.model.loss.unit * self.model.loss.unit

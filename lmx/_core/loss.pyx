@@ -8,7 +8,8 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, atan, exp2, fabs, log1p, logb, sqrt
 
-from lmx._linalg.arena cimport Arena, read_vector, to_array
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.vector cimport all_finite, dot, larger, largest
 
 LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")

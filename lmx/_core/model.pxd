@@ -25,7 +25,7 @@ cdef class Model:
     cdef readonly Function function
     cdef readonly Matrix matrix
     cdef readonly StepSolver solver
-    cdef readonly Limits limits
+    cdef Limits limits
     cdef Derivative derivative
     cdef Loss loss
     cdef Box box
@@ -65,6 +65,10 @@ cdef class Model:
     cdef void exchange(self) noexcept nogil
     cdef int advance(self) except -1 nogil
     cdef int report(self) except -1 nogil
+    # A cost, or a gradient, without the unit that kept it within the range of floats.
+    cdef double unscaled(self, double cost) noexcept nogil
+    # The largest entry of the gradient that no bound excuses.
+    cdef double optimality(self) noexcept nogil
 
 
 cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n)

@@ -1,4 +1,3 @@
-from lmx._core.limits import Limits
 from lmx._eval.function import Function
 from lmx._linalg.matrix import Matrix
 from lmx._linalg.solver import StepSolver
@@ -7,4 +6,3 @@ class Model:
     function: Function
     matrix: Matrix
     solver: StepSolver
-    limits: Limits

@@ -1,7 +1,7 @@
 """The points of a run, and the linear model at the current one."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
 from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
 from lmx._linalg.arena cimport Arena
@@ -212,3 +212,15 @@ cdef class Model:
             self.loss.weigh(self.current.f, 0, self.weights, self.r)
             self.matrix.weigh(self.weights)
         return self.matrix.transposed_times(self.r, self.gradient)
+
+    cdef double unscaled(self, double cost) noexcept nogil:
+        return cost * self.loss.unit * self.loss.unit
+
+    cdef double optimality(self) noexcept nogil:
+        cdef double worst = 0, g
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            g = self.gradient[j]
+            if isnan(g) or fabs(g) > worst and not self.box.holds(j, self.current.x[j], g):
+                worst = fabs(g)
+        return worst

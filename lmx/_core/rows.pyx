@@ -80,8 +80,8 @@ cdef class Rows:
         return 0
 
     cdef void record(self, Loop loop, Py_ssize_t row, int reason) noexcept nogil:
-        self.values[0, row] = loop.model.current.cost * loop.model.loss.unit * loop.model.loss.unit
-        self.values[1, row] = NAN if reason == BAD_START else loop.optimality()
+        self.values[0, row] = loop.model.unscaled(loop.model.current.cost)
+        self.values[1, row] = NAN if reason == BAD_START else loop.model.optimality()
         self.counts[1, row], self.counts[2, row] = loop.model.limits.nfev, loop.model.limits.njev
         self.counts[3, row], self.counts[4, row] = loop.model.limits.nit, loop.model.function.calls
 

@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from lmx._linalg.arena cimport Arena, read_vector
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.vector cimport fill, larger, smaller
 
 

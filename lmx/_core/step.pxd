@@ -16,7 +16,7 @@ cdef class Step:
     cdef double[::1] free      # the model's scale, less the parameters that this step pinned
 
     cdef Py_ssize_t version    # of the model, while d is its plain solution for mu
-    cdef double forcing, first_cosine
+    cdef double forcing
     cdef double[::1] base, cut, low, high, shifted, approached
 
     cdef void restart(self) noexcept nogil

@@ -14,7 +14,7 @@ cdef class Stopping:
     cdef bint published
     cdef double f_threshold, g_threshold, f_steps, vanishing
     cdef Py_ssize_t wait, patience, watched, creeping, held, held_limit
-    cdef readonly double quantity, threshold  # of the test that passed
+    cdef double quantity, threshold   # of the test that passed
 
     cdef void restart(self) noexcept nogil
     cdef int test(self) except -1 nogil  # returns a Reason

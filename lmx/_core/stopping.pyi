@@ -1,3 +1,1 @@
-class Stopping:
-    quantity: float
-    threshold: float
+class Stopping: ...

@@ -39,7 +39,7 @@ cdef class Stopping:
         for j in range(self.model.n):
             if self.model.scale[j] != 0:
                 total += self.model.gradient[j] ** 2
-        return sqrt(total) * self.model.loss.unit * self.model.loss.unit
+        return self.model.unscaled(sqrt(total))
 
     cdef int test(self) except -1 nogil:
         cdef int reason = GOING

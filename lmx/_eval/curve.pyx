@@ -10,7 +10,8 @@ cimport numpy as cnp
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 
-from lmx._eval.function cimport PythonFunction, is_plain_vector
+from lmx._eval.function cimport PythonFunction
+from lmx._linalg.arrays cimport is_plain_vector
 
 cnp.import_array()
 

@@ -10,7 +10,8 @@ cimport cython
 
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
-from lmx._linalg.arena cimport Arena, to_array
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport to_array
 from lmx._linalg.matrix cimport Matrix, missing
 from lmx._linalg.vector cimport equal
 

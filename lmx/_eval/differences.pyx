@@ -8,7 +8,8 @@ from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
 from lmx._eval.stencil cimport CENTRAL, COMPLEX, DONE, FORWARD, Stencil, new_stencil
-from lmx._linalg.arena cimport Arena, read_vector
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport clip, fill, larger, norm, smaller
 

@@ -20,6 +20,7 @@ cdef class PythonFunction(Function):
     cdef tuple args
     cdef dict kwargs
     cdef object first  # the value at x0, which gave m, until it is asked for
+    cdef object spare  # the last x, if `fun` kept nothing of it
 
     cdef int begin(self, object x0) except -1
     cdef object call(self, object x)
@@ -30,6 +31,3 @@ cdef class PythonFunction(Function):
 
 cdef class PairedFunction(PythonFunction):
     cdef object point, jacobian
-
-
-cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept

@@ -6,22 +6,22 @@ from lmx._linalg.formats import as_vector, numeric_array
 from lmx._linalg.matrix import ShapeError
 
 cimport numpy as cnp
+from cpython.ref cimport Py_REFCNT
 from libc.float cimport DBL_EPSILON
 from libc.string cimport memcpy
 
-from lmx._linalg.arena cimport array_at, read_vector, to_array
+from lmx._linalg.arrays cimport array_at, is_plain_vector, read_vector, to_array
 from lmx._linalg.matrix cimport missing
 
 cnp.import_array()
 
+cdef extern from *:
+    """
+    #define has_weak_references(array) (((PyArrayObject_fields*)(array))->weakreflist != NULL)
+    """
+    bint has_weak_references(object array)
+
 cdef Py_ssize_t MAPPED_POINTS = 256
-
-
-cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept:
-    """Whether `value` is a contiguous float64 vector, of that size unless it is negative."""
-    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
-            and cnp.PyArray_NDIM(value) == 1 and cnp.PyArray_ISCARRAY_RO(value)
-            and (size < 0 or cnp.PyArray_DIM(value, 0) == size))
 
 
 def as_residual(value):
@@ -71,7 +71,7 @@ class BoundFunction:
 
 
 cdef class PythonFunction(Function):
-    """`fun(x, *args, **kwargs)`. It gets a new x each time, and what it returns is copied.
+    """`fun(x, *args, **kwargs)`. It may keep or change its x, and what it returns is copied.
 
     `mapper` is a map-like callable that evaluates the points of a difference in parallel.
     """
@@ -113,7 +113,16 @@ cdef class PythonFunction(Function):
             return self.one(points, out) if count == 1 else self.many(count, points, out)
 
     cdef int one(self, const double* x, double* out) except -1:
-        return self.store(self.call(array_at(x, self.n)), out)
+        point, self.spare = self.spare, None
+        if point is None:
+            point = array_at(x, self.n)
+        else:
+            memcpy(cnp.PyArray_DATA(point), x, self.n * sizeof(double))
+        self.store(self.call(point), out)
+        if (Py_REFCNT(point) == 1 and not has_weak_references(point)
+                and is_plain_vector(point, self.n) and cnp.PyArray_ISWRITEABLE(point)):
+            self.spare = point
+        return 0
 
     cdef int many(self, Py_ssize_t count, const double* points, double* out) except -1:
         cdef Py_ssize_t k

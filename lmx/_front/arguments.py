@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from lmx import _checks
-from lmx._linalg.arena import finite_vector
+from lmx._linalg.arrays import finite_vector
 from lmx._linalg.formats import as_vector, checked_csr, numeric_array, real_array
 
 Vector = NDArray[np.float64]
@@ -46,23 +46,31 @@ def positive_vector(value: Any, name: str, n: int) -> Vector:
     return np.resize(array, n)
 
 
-def read_bounds(bounds: Any, n: int) -> Box | None:
-    """Lower and upper vectors, or None if none is finite."""
+def read_bounds(bounds: Any, n: int, problems: int | None = None) -> Box | None:
+    """Lower and upper vectors, or None if none is finite.
+
+    For a number of `problems` they are tables, with one row for all or a row for each.
+    """
     if isinstance(bounds, Bounds):
         bounds = [side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub)]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements, or be a `Bounds`.")
-    lower, upper = (real_array(as_vector(side), "bounds") for side in bounds)
-    if lower.shape not in ((), (n,)) or upper.shape not in ((), (n,)):
+    sides = [real_array(as_vector(side), "bounds") for side in bounds]
+    allowed: list[tuple[int, ...]] = [(), (n,)]
+    shape: tuple[int, ...] = (n,)
+    if problems is not None:
+        allowed += [(1,), (1, 1), (1, n), (problems, 1), (problems, n)]
+        shape = (max(len(np.atleast_2d(side)) for side in sides), n)
+    if sides[0].shape not in allowed or sides[1].shape not in allowed:
         raise ValueError(
             f"Inconsistent shapes between bounds and `x0`: `bounds` has "
-            f"{lower.shape} and {upper.shape}, for {n} parameters."
+            f"{sides[0].shape} and {sides[1].shape}, for {n} parameters."
         )
-    lower, upper = np.full(n, lower), np.full(n, upper)
+    lower, upper = np.full(shape, sides[0]), np.full(shape, sides[1])
     if not (lower <= upper).all():
         raise ValueError(
             "Each lower bound in `bounds` must be at most its upper bound, and "
-            f"neither NaN; see parameter {np.argmin(lower <= upper)}."
+            f"neither NaN; see parameter {np.argmin(lower <= upper) % n}."
         )
     return None if lower.max() == -np.inf and upper.min() == np.inf else (lower, upper)
 
@@ -108,11 +116,7 @@ def read_tr_options(tr_options: Any) -> tuple[tuple[str, float], ...]:
     """What SciPy's options for LSMR mean to the conjugate-gradient solver."""
     if not isinstance(tr_options, Mapping):
         raise TypeError(f"`tr_options` must be a dict, not {type(tr_options).__name__}.")
-    for key in tr_options:
-        if key not in _LSMR_OPTIONS:
-            raise TypeError(
-                f"`tr_options` has no key {key!r}.{_checks.suggestion(key, _LSMR_OPTIONS)}"
-            )
+    _checks.keys(tr_options, _LSMR_OPTIONS, "`tr_options` has no key")
     settings: dict[str, float] = {}
     tolerances = [
         _checks.number(tr_options[key], key) for key in ("atol", "btol") if key in tr_options

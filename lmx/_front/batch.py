@@ -8,26 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
-from lmx import _checks
-from lmx._front.arguments import UNBOUNDED, require_inside
+from lmx._front import batch_arguments as read
+from lmx._front.arguments import UNBOUNDED
 from lmx._front.batch_engine import Batch, Table, solve_batch
-from lmx._front.curve_data import default_start, parameter_count
-from lmx._front.settings import Settings
 from lmx._linalg.formats import real_array
-
-_KEYWORDS = (
-    "ftol",
-    "xtol",
-    "gtol",
-    "x_scale",
-    "loss",
-    "f_scale",
-    "diff_step",
-    "max_nfev",
-    "options",
-)
 
 
 def least_squares_batch(
@@ -97,7 +83,7 @@ def least_squares_batch(
     """
     if not isinstance(args, tuple | list):
         raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
-    tables, starts = tuple(np.asarray(table) for table in args), _starts(x0, "x0")
+    tables, starts = tuple(np.asarray(table) for table in args), read.starts(x0, "x0")
     lengths = {len(table) if table.ndim else 0 for table in (starts, *tables)} - {1} or {1}
     if len(lengths) > 1 or 0 in lengths:
         raise ValueError(
@@ -105,14 +91,14 @@ def least_squares_batch(
             f"shapes are {[table.shape for table in (starts, *tables)]}."
         )
     (count,), n = lengths, starts.shape[1]
-    made = _settings(n, method, settings, fun, jac)
+    made = read.settings(n, method, settings, fun, jac)
     if isinstance(fun, LowLevelCallable):
         if made.n_residuals is None or len(tables) > 1 or kwargs:
             raise ValueError(
                 "A compiled `fun` needs options={'n_residuals': m}, and takes one "
                 "table in `args` at most, and no `kwargs`."
             )
-        tables = tuple(_table(real_array(table, "args"), len(table)) for table in tables)
+        tables = tuple(read.table(real_array(table, "args"), len(table)) for table in tables)
     elif kwargs:
         fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
     starts = np.broadcast_to(starts, (count, n))
@@ -121,7 +107,7 @@ def least_squares_batch(
         jac,
         made,
         starts,
-        _box(bounds, starts, "x0"),
+        read.box(bounds, starts, "x0"),
         tables,
         covariance,
         m=made.n_residuals or 0,
@@ -197,13 +183,13 @@ def curve_fit_batch(
     if targets.ndim != 2 or targets.size == 0:
         raise ValueError(f"`ydata` must have a row for each fit, not shape {targets.shape}.")
     (count, m), own_x = targets.shape, x.shape == targets.shape
-    weights = _weights(sigma, ydata, targets, nan_policy)
-    starts = _default_starts(f, bounds, count) if p0 is None else _starts(p0, "p0")
+    weights = read.weights(sigma, ydata, targets, nan_policy)
+    starts = read.default_starts(f, bounds, count) if p0 is None else read.starts(p0, "p0")
     if len(starts) not in (1, count):
         raise ValueError(f"`p0` must have one row or {count}, not {len(starts)}.")
     starts, jac = np.broadcast_to(starts, (count, starts.shape[1])), jac or "2-point"
-    made = _settings(starts.shape[1], method or "auto", settings, f, jac)
-    tables: tuple[Table, ...] = (_table(x, count if own_x else 1),)
+    made = read.settings(starts.shape[1], method or "auto", settings, f, jac)
+    tables: tuple[Table, ...] = (read.table(x, count if own_x else 1),)
     if not isinstance(f, LowLevelCallable):
         tables, shared = (tables, None) if own_x else ((), x)
         f = partial(_call_model, f, shared, (m,))
@@ -213,10 +199,10 @@ def curve_fit_batch(
         jac,
         made,
         starts,
-        _box(bounds, starts, "p0"),
+        read.box(bounds, starts, "p0"),
         tables,
         True,
-        _table(targets, count),
+        read.table(targets, count),
         weights,
         m,
     )
@@ -237,73 +223,3 @@ def _call_model(
     if value.shape in (shape, (len(points), 1)):
         return np.broadcast_to(value, (len(points), *shape))
     return value
-
-
-def _table(array: Table, rows: int) -> Table:
-    return np.ascontiguousarray(array).reshape(rows, -1)
-
-
-def _starts(value: Any, name: str) -> Table:
-    array = np.atleast_2d(real_array(value, name))
-    if array.ndim != 2 or array.size == 0:
-        raise ValueError(f"`{name}` must have shape (n,) or (problems, n), not {array.shape}.")
-    return array
-
-
-def _default_starts(model: Any, bounds: Any, count: int) -> Table:
-    n = parameter_count(model)
-    box = _box(bounds, np.full((count, n), np.nan), "p0")
-    return default_start(n, box).reshape(-1, n)
-
-
-def _settings(n: int, method: str, keywords: dict[str, Any], fun: Any, jac: Any) -> Settings:
-    for key in keywords.keys() - _KEYWORDS:
-        raise TypeError(f"A batch takes no keyword {key!r}.{_checks.suggestion(key, _KEYWORDS)}")
-    compiled = isinstance(fun, LowLevelCallable)
-    if not compiled:
-        _checks.function(fun, "fun")
-    if not (isinstance(jac, LowLevelCallable) if compiled else callable(jac)):
-        _checks.choice(jac, "jac", ("2-point", "3-point"))
-    settings = Settings(n, method=method, **keywords)
-    if settings.history or settings.rules.linear_solver == "sparse":
-        raise ValueError("In `options`, a batch takes neither `history` nor a sparse solver.")
-    return settings
-
-
-def _box(bounds: Any, starts: Table, name: str) -> tuple[Table, Table] | None:
-    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
-    try:
-        lower, upper = np.broadcast_arrays(
-            *(np.atleast_2d(real_array(side, "bounds")) for side in sides), starts[:1]
-        )[:2]
-        fits = len(sides) == 2 and lower.shape in (starts.shape, starts[:1].shape)
-    except (TypeError, ValueError):
-        fits = False
-    if not (fits and (lower <= upper).all()):
-        raise ValueError(
-            "`bounds` must be a pair, lower and then upper, that broadcasts to the "
-            f"starts' shape {starts.shape}."
-        )
-    if lower.max() == -np.inf and upper.min() == np.inf:
-        return None
-    require_inside(np.where(np.isfinite(starts), starts, lower), (lower, upper), name)
-    return lower, upper
-
-
-def _weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> Table | None:
-    """1 / sigma, and zero for each point that is left out."""
-    gaps = np.ma.getmask(ydata)
-    if _checks.choice(nan_policy, "nan_policy", (None, "omit", "raise")):
-        gaps = gaps | np.isnan(targets)
-    if nan_policy == "raise" and np.isnan(targets).any():
-        raise ValueError("The input contains nan values: see `ydata`.")
-    if sigma is None and not gaps.any():
-        return None
-    sigma = np.atleast_2d(real_array(1 if sigma is None else sigma, "sigma"))
-    if sigma.ndim != 2 or any(
-        a not in (1, b) for a, b in zip(sigma.shape, targets.shape, strict=True)
-    ):
-        raise ValueError(f"`sigma` {sigma.shape} must broadcast to `ydata` {targets.shape}.")
-    with np.errstate(divide="ignore"):
-        weights = np.ones(targets.shape[1]) / sigma
-    return np.ascontiguousarray(np.where(gaps, 0, weights) if gaps.any() else weights)

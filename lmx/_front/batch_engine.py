@@ -28,6 +28,7 @@ Table = NDArray[np.float64]
 
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
+_RAISED = object()
 
 
 @dataclass(frozen=True)
@@ -212,12 +213,11 @@ def _evaluate(
         if len(rows) == 1:
             errors.setdefault(int(rows[0]), error.with_traceback(None))
             return np.full((1, np.prod(shape)), np.nan)
-        return np.vstack(
-            [
-                _evaluate(batch, function, name, shape, errors, points[half], rows[half]).copy()
-                for half in (slice(len(rows) // 2), slice(len(rows) // 2, None))
-            ]
-        )
+        value = _RAISED  # the search goes on outside, so that no kept error holds this one
+    if value is _RAISED:
+        halves = slice(len(rows) // 2), slice(len(rows) // 2, None)
+        again = partial(_evaluate, batch, function, name, shape, errors)
+        return np.vstack([again(points[half], rows[half]).copy() for half in halves])
     value = numeric_array(value, name)
     if value.shape != (len(rows), *shape) or value.dtype.kind == "c":
         raise ShapeError(

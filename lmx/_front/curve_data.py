@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from lmx._front.arguments import Box, Vector
 from lmx._front.covariance import dense
-from lmx._linalg.arena import is_finite_array
+from lmx._linalg.arrays import is_finite_array
 from lmx._linalg.formats import checked_csr, numeric_array, real_array
 from lmx._linalg.matrix import ShapeError
 

@@ -9,33 +9,18 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from lmx import _checks
+from lmx._core.report import answer
 from lmx._eval.curve import CurveFunction, misfit
 from lmx._eval.function import PythonFunction
 from lmx._front import minpack
 from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
 from lmx._front.covariance import inverse_gram
 from lmx._front.curve_data import CurveData, default_start, parameter_count
-from lmx._front.settings import Settings
-from lmx._front.solve import mapping, solve
+from lmx._front.settings import KEYWORDS, Settings
+from lmx._front.solve import Solve, mapping
 from lmx._linalg.matrix import ShapeError
 
-_KEYWORDS = minpack.KEYWORDS | {
-    "ftol",
-    "xtol",
-    "gtol",
-    "x_scale",
-    "loss",
-    "f_scale",
-    "diff_step",
-    "tr_solver",
-    "tr_options",
-    "jac_sparsity",
-    "max_nfev",
-    "options",
-    "verbose",
-    "callback",
-    "workers",
-}
+_KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}
 
 
 def curve_fit(
@@ -126,7 +111,9 @@ def curve_fit(
     n = parameter_count(f) if start is None else len(start)
     callback, verbose, workers = None, 0, None
     if kwargs:
-        _check_keywords(kwargs)
+        if "args" in kwargs:
+            raise ValueError("'args' is not a supported keyword argument.")
+        _checks.keys(kwargs, _KEYWORDS, "curve_fit() got an unexpected keyword argument")
         callback, verbose = kwargs.pop("callback", None), kwargs.pop("verbose", 0)
         workers = kwargs.pop("workers", None)
         if kwargs.pop("col_deriv", False) and callable(jac):
@@ -141,60 +128,63 @@ def curve_fit(
     if settings.box is not None:
         require_inside(start, settings.box, "p0")
     data = CurveData(xdata, ydata, sigma, check_finite, nan_policy)
-    source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
     try:
-        if workers is None and data.cholesky is None:
-            function: PythonFunction = CurveFunction(f, start, data.x, data.y, data.weights)
-            result, reason, loop = solve(
-                function,
-                settings.derivative(function, source, start),
-                start,
-                settings,
-                callback,
-                verbose,
-            )
+        if workers is None:
+            solve = _solve(f, jac, data, start, settings, callback, verbose)
         else:
             with mapping(workers) as mapper:
-                function = PythonFunction(_residual, start, (f, data), None, mapper)
-                result, reason, loop = solve(
-                    function,
-                    settings.derivative(function, source, start),
-                    start,
-                    settings,
-                    callback,
-                    verbose,
-                )
+                solve = _solve(f, jac, data, start, settings, callback, verbose, mapper)
     except ShapeError as error:
         raise minpack.MismatchError(f"curve_fit: {error}") from None
-    if reason.status <= 0:
-        raise RuntimeError(f"Optimal parameters not found: {result.message}")
-
-    pcov, rank, finite = inverse_gram(loop, settings.box)
-    if not absolute_sigma and function.m <= rank:
-        pcov[:], finite = np.inf, False
-    elif not absolute_sigma:
-        variance = 2 * result["cost"] / (function.m - rank)
-        np.multiply(pcov, variance, pcov, where=finite or np.isfinite(pcov))
-    if not finite:
-        warnings.warn(
-            "Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=2
-        )
+    if solve.reason.status <= 0:
+        raise RuntimeError(f"Optimal parameters not found: {solve.result().message}")
+    popt, cost = answer(solve.loop)
+    pcov = _covariance(solve, None if absolute_sigma else 2 * cost)
     if not full_output:
-        return result["x"], pcov
-    info = minpack.information(result, loop, callable(jac))
+        return popt, pcov
+    result = solve.result()
+    info = minpack.information(result, solve.loop, callable(jac))
     if settings.history:
         info["history"] = result.history
-    return result.x, pcov, info, result.message, reason.ier
+    return popt, pcov, info, result.message, solve.reason.ier
 
 
-def _check_keywords(kwargs: dict[str, Any]) -> None:
-    if "args" in kwargs:
-        raise ValueError("'args' is not a supported keyword argument.")
-    for key in kwargs.keys() - _KEYWORDS:
-        raise TypeError(
-            f"curve_fit() got an unexpected keyword argument {key!r}."
-            f"{_checks.suggestion(key, _KEYWORDS)}"
+def _solve(
+    model: Callable[..., Any],
+    jac: Any,
+    data: CurveData,
+    start: Vector,
+    settings: Settings,
+    callback: Any,
+    verbose: int,
+    mapper: Any = None,
+) -> Solve:
+    function: PythonFunction
+    if mapper is None and data.cholesky is None:
+        function = CurveFunction(model, start, data.x, data.y, data.weights)
+    else:
+        function = PythonFunction(_residual, start, (model, data), None, mapper)
+    source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
+    derivative = settings.derivative(function, source, start)
+    return Solve(function, derivative, start, settings, callback, verbose)
+
+
+def _covariance(solve: Solve, chi_square: float | None) -> Any:
+    """`pcov`, scaled by the reduced `chi_square` if that is given."""
+    pcov, rank, finite = inverse_gram(solve.loop, solve.settings.box)
+    if chi_square is not None:
+        spare = solve.loop.model.function.m - rank
+        if spare <= 0:
+            pcov[:], finite = np.inf, False
+        elif finite:
+            pcov *= chi_square / spare
+        else:
+            pcov[np.isfinite(pcov)] *= chi_square / spare
+    if not finite:
+        warnings.warn(
+            "Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=3
         )
+    return pcov
 
 
 def _residual(p: Vector, model: Callable[..., Any], data: CurveData) -> Any:

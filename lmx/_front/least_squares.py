@@ -12,7 +12,7 @@ from lmx._eval.compiled import CompiledFunction
 from lmx._eval.function import Function, PairedFunction, PythonFunction
 from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
 from lmx._front.settings import Settings
-from lmx._front.solve import mapping, solve
+from lmx._front.solve import Solve, mapping
 from lmx._linalg.formats import real_array
 
 
@@ -151,9 +151,10 @@ def least_squares(
         options,
     )
     if workers is None:
-        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose)[0]
+        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose).result()
     with mapping(workers) as mapper:
-        return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)[0]
+        solve = solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)
+    return solve.result()
 
 
 def solve_function(
@@ -166,8 +167,8 @@ def solve_function(
     callback: Any = None,
     verbose: int = 0,
     mapper: Any = None,
-) -> tuple[Any, Any, Any]:
-    """`solve`, for the user's own kinds of `fun` and `jac`."""
+) -> Solve:
+    """A solve of the user's own kinds of `fun` and `jac`."""
     if settings.box is not None:
         require_inside(x0, settings.box)
     if type(args) is not tuple or kwargs is not None:
@@ -182,14 +183,8 @@ def solve_function(
         function = PythonFunction(fun, x0, args, kwargs, mapper)
     if settings.n_residuals and settings.n_residuals * (1 + function.is_complex) != function.m:
         raise ValueError(f"`fun` does not return the {settings.n_residuals} `n_residuals`.")
-    return solve(
-        function,
-        settings.derivative(function, jac, x0, args, kwargs),
-        x0,
-        settings,
-        callback,
-        verbose,
-    )
+    derivative = settings.derivative(function, jac, x0, args, kwargs)
+    return Solve(function, derivative, x0, settings, callback, verbose)
 
 
 def _extra_arguments(args: Any, kwargs: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from lmx._front import minpack
 from lmx._front.arguments import start_vector
-from lmx._front.covariance import inverse_gram
 from lmx._front.least_squares import solve_function
 from lmx._linalg.matrix import ShapeError
 
@@ -90,20 +89,15 @@ def leastsq(
     )
     jac = "2-point" if Dfun is None else minpack.transposed(Dfun) if col_deriv else Dfun
     try:
-        result, reason, loop = solve_function(
+        solve = solve_function(
             func, jac, start, settings, args if isinstance(args, tuple) else (args,)
         )
     except ShapeError as error:
         raise minpack.MismatchError(f"leastsq: {error}") from None
-    if not full_output:
-        if not result.success:
-            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
-        return result.x, reason.ier
-    inverse, _, finite = inverse_gram(loop, None) if result.success else (None, 0, False)
-    return (
-        result.x,
-        inverse if finite else None,
-        minpack.information(result, loop, Dfun is not None),
-        result.message,
-        reason.ier,
-    )
+    result, ier = solve.result(), solve.reason.ier
+    if full_output:
+        info = minpack.information(result, solve.loop, Dfun is not None)
+        return result.x, minpack.cov_x(solve), info, result.message, ier
+    if not result["success"]:
+        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+    return result["x"], ier

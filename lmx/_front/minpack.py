@@ -11,8 +11,9 @@ from scipy.sparse.linalg import LinearOperator
 from lmx import _checks
 from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, positive_vector
-from lmx._front.covariance import dense
+from lmx._front.covariance import dense, inverse_gram
 from lmx._front.settings import Settings
+from lmx._front.solve import Solve
 from lmx._linalg.formats import checked_csr
 
 XTOL = 1.49012e-08
@@ -79,6 +80,14 @@ def information(result: Any, loop: Loop, has_jacobian: bool) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             info.update(fjac=fjac, ipvt=order, qtf=residual @ q)
     return info
+
+
+def cov_x(solve: Solve) -> Any:
+    """The inverse of J'J, or None if it is singular or the solve failed."""
+    if solve.reason.status <= 0:
+        return None
+    inverse, _, finite = inverse_gram(solve.loop, None)
+    return inverse if finite else None
 
 
 def square_factors(result: Any) -> dict[str, Any]:

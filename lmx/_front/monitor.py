@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from lmx import _checks
 from lmx._core.loop import Loop
+from lmx._core.report import describe, inner_state
 from lmx._optional import progress_bar
 
 _COLUMNS = ("Iteration", "Total nfev", "Cost", "Cost reduction", "Step norm", "Optimality")
@@ -21,25 +22,33 @@ def _wants_result(callback: Callable[..., Any]) -> bool:
         return False
 
 
+def print_summary(result: Any, start_cost: float) -> None:
+    """The last lines of a verbose solve."""
+    print(
+        f"{result.message}\nFunction evaluations {result.nfev}, initial cost {start_cost:.4e}, "
+        f"final cost {result.cost:.4e}, first-order optimality {result.optimality:.2e}."
+    )
+
+
 class Monitor:
     """An observer of a loop. It returns True to stop it."""
 
     def __init__(self, callback: Any, verbose: int, history: bool, progress: bool) -> None:
         self._callback = None if callback is None else _checks.function(callback, "callback")
         self._wants_result = callback is not None and _wants_result(callback)
-        self._print = verbose == 2
+        self._print = _checks.choice(verbose, "verbose", (0, 1, 2)) == 2
         self._rows: list[dict[str, Any]] | None = [] if history else None
         self._bar = progress_bar(unit=" steps") if progress else None
         self._last: Any = None
 
     def __call__(self, loop: Loop) -> bool:
-        now, function = loop.describe(OptimizeResult()), loop.model.function
+        now, function = describe(loop, OptimizeResult()), loop.model.function
         if function.is_complex:
             now.fun = function.unstacked(now.fun)
         if self._print:
             self._print_row(now)
         if self._rows is not None:
-            damping, reference, residual_norm = loop.inner_state()
+            damping, reference, residual_norm = inner_state(loop)
             self._rows.append(
                 {
                     "x": now.x.copy(),

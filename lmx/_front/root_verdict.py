@@ -5,22 +5,23 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from lmx._core.loop import Loop
+from lmx._core.report import start_cost
 from lmx._front.arguments import Vector
-from lmx._front.reasons import Reason
+from lmx._front.solve import Solve
 
 _ROUNDINGS = 1e3
 
 
-def is_root(result: Any, reason: Reason, loop: Loop, x0: Vector, xtol: float) -> bool:
+def is_root(solve: Solve, result: Any, x0: Vector) -> bool:
     """Whether each equation is as near zero as a small relative error in x explains.
 
     That error is `xtol` if the solve ended on a short Newton step, and otherwise rounding.
     """
+    reason, loop, xtol = solve.reason, solve.loop, solve.settings.rules.xtol
     if reason.name in ("zero", "fatol"):
         return True
     function, x = loop.model.function, result.x
-    rounding, fallen = _ROUNDINGS * function.precision, np.sqrt(result.cost / loop.start_cost)
+    rounding, fallen = _ROUNDINGS * function.precision, np.sqrt(result.cost / start_cost(loop))
     error = max(10 * xtol, rounding) if reason.name == "xtol" and fallen**2 <= xtol else rounding
     # A root at zero has no size, so a short step towards it is measured against the start.
     slack = error * abs(x) + (10 * max(xtol * xtol, function.precision) * abs(x0) * result.success)

@@ -1,5 +1,6 @@
 """Everything that shapes a solve, apart from the function and the start."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ from lmx._methods.recipe import Recipe
 from lmx._methods.table import AUTO, METHODS
 
 SCHEMES = ("2-point", "3-point", "cs")
+# The keywords of `least_squares` that other front ends pass on, and those that suit a batch.
+DENSE_KEYWORDS = frozenset(
+    ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev", "options")
+)
+KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity"}
 _DEFAULT_RULES = Rules()
 
 
@@ -161,14 +167,13 @@ class Settings:
         pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
 
-    def loop(
-        self,
-        function: Function,
-        derivative: Derivative,
-        observer: Any = None,
-        watch_signals: bool = False,
-    ) -> Loop:
+    def loop(self, function: Function, derivative: Derivative, observer: Any = None) -> Loop:
         """A loop with fresh parts."""
+        # Only the main thread gets signals, and a Python function lets them in by itself.
+        watch_signals = (
+            type(function) is CompiledFunction
+            and threading.current_thread() is threading.main_thread()
+        )
         return Loop(
             function,
             derivative,

@@ -2,7 +2,6 @@
 
 import contextlib
 import multiprocessing
-import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,57 +9,56 @@ from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
-from lmx._core.loop import Loop
-from lmx._eval.compiled import CompiledFunction
+from lmx._core.report import describe_end, start_cost
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
 from lmx._front.arguments import Vector
-from lmx._front.monitor import Monitor
-from lmx._front.reasons import BAD_START, REASONS, Reason
+from lmx._front.monitor import Monitor, print_summary
+from lmx._front.reasons import BAD_START, REASONS
 from lmx._front.settings import Settings
 
 
-def solve(
-    function: Function,
-    derivative: Derivative,
-    x0: Vector,
-    settings: Settings,
-    callback: Any = None,
-    verbose: int = 0,
-) -> tuple[Any, Reason, Loop]:
-    """The result of `least_squares`, why the run ended, and the loop that ran."""
-    watch = (
-        type(function) is CompiledFunction and threading.current_thread() is threading.main_thread()
-    )
-    if callback is None and not (verbose or settings.history or settings.progress):
-        loop = settings.loop(function, derivative, None, watch)
-        code = loop.run(x0)
-    else:
-        with contextlib.closing(
-            Monitor(
-                callback,
-                _checks.choice(verbose, "verbose", (0, 1, 2)),
-                settings.history,
-                settings.progress,
-            )
-        ) as monitor:
-            loop = settings.loop(function, derivative, monitor, watch)
-            code = loop.run(x0)
-    reason = REASONS[code]
-    if code == BAD_START:
-        raise ValueError(reason.message + " That includes their `loss`." * bool(settings.loss))
-    result = loop.describe_end(OptimizeResult(), reason.status, reason.message, settings.method)
-    if function.is_complex:
-        result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
-    if settings.history:
-        result.history = monitor.history()
-    if verbose:
-        print(
-            f"{result.message}\nFunction evaluations {result.nfev}, initial cost "
-            f"{loop.start_cost:.4e}, final cost {result.cost:.4e}, first-order optimality "
-            f"{result.optimality:.2e}."
+class Solve:
+    """A finished run: its `loop`, and the `reason` for which it ended."""
+
+    __slots__ = ("_monitor", "loop", "reason", "settings")
+
+    def __init__(
+        self,
+        function: Function,
+        derivative: Derivative,
+        x0: Vector,
+        settings: Settings,
+        callback: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        monitor = None
+        if callback is not None or verbose or settings.history or settings.progress:
+            monitor = Monitor(callback, verbose, settings.history, settings.progress)
+        try:
+            self.loop = settings.loop(function, derivative, monitor)
+            code = self.loop.run(x0)
+        finally:
+            if monitor is not None:
+                monitor.close()
+        self.reason, self.settings, self._monitor = REASONS[code], settings, monitor
+        if code == BAD_START:
+            loss = " That includes their `loss`." if settings.loss else ""
+            raise ValueError(self.reason.message + loss)
+        if verbose:
+            print_summary(self.result(), start_cost(self.loop))
+
+    def result(self) -> Any:
+        """The result of `least_squares`."""
+        reason, function = self.reason, self.loop.model.function
+        result = describe_end(
+            self.loop, OptimizeResult(), reason.status, reason.message, self.settings.method
         )
-    return result, reason, loop
+        if function.is_complex:
+            result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
+        if self._monitor is not None and self.settings.history:
+            result.history = self._monitor.history()
+        return result
 
 
 def _complex_jacobian(stacked: Any) -> Any:

@@ -12,8 +12,4 @@ cdef class Arena:
     cdef double[::1] full(self, Py_ssize_t size, double value)
 
 
-cdef object new_array(Py_ssize_t size)
-cdef object array_at(const double* values, Py_ssize_t size)
-cdef object to_array(const double[::1] values)
-cdef int read_vector(double[::1] target, object source) except -1
 cdef int require_memory(double entries, str purpose, str alternative) except -1

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from lmx._linalg cimport blas
-from lmx._linalg.arena cimport Arena, to_array
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport to_array
 from lmx._linalg.dense_matrix cimport DenseMatrix
 from lmx._linalg.qr_solver cimport qr_solver
 from lmx._linalg.solver cimport StepSolver

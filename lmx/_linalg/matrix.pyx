@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.float cimport DBL_EPSILON
 
-from lmx._linalg.arena cimport read_vector
+from lmx._linalg.arrays cimport read_vector
 
 
 class ShapeError(ValueError):

@@ -8,7 +8,7 @@ from lmx._linalg.formats import checked_csr, real_array
 
 cimport cython
 
-from lmx._linalg.arena cimport read_vector, to_array
+from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.matrix cimport Matrix
 
 cdef Py_ssize_t EXACT_COLUMNS = 32

@@ -5,7 +5,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
-from lmx._linalg.arena cimport read_vector
+from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport missing
 
 

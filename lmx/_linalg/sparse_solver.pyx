@@ -8,7 +8,8 @@ from lmx._linalg.fill import predicted_flops
 cimport cython
 from libc.math cimport INFINITY
 
-from lmx._linalg.arena cimport Arena, read_vector, require_memory, to_array
+from lmx._linalg.arena cimport Arena, require_memory
+from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.krylov_solver cimport KrylovSolver
 from lmx._linalg.normal_matrix cimport NormalMatrix
 from lmx._linalg.sparse_matrix cimport SparseMatrix

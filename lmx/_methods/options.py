@@ -47,14 +47,10 @@ def check_keys(options: Any) -> dict[str, Any]:
     """A copy of `options`, all of whose keys are known."""
     if not isinstance(options, Mapping | None):
         raise TypeError(f"`options` must be a dict, not {type(options).__name__}.")
-    for key in options or ():
-        if key not in OPTIONS:
-            hint = (
-                " It is an argument of its own."
-                if key in Rules._fields
-                else _checks.suggestion(key, OPTIONS)
-            )
-            raise TypeError(f"`options` has no key {key!r}.{hint}")
+    for key in ("ftol", "xtol", "gtol", "max_nfev"):
+        if key in (options or ()):
+            raise TypeError(f"`options` has no key {key!r}. It is an argument of its own.")
+    _checks.keys(options or (), OPTIONS, "`options` has no key")
     return dict(options or ())
 
 

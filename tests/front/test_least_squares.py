@@ -3,6 +3,7 @@ import signal
 import threading
 import time
 import traceback
+import weakref
 
 import numpy as np
 import pytest
@@ -168,7 +169,27 @@ def test_compiled_callbacks_match_python_ones():
         )
 
 
-def test_ctrl_c_interrupts_a_compiled_solve():
+def test_an_x_that_fun_keeps_or_alters_is_never_used_again():
+    kept, weak = [], []
+
+    def fun(x):
+        assert x.shape == (2,) and x.flags.writeable and all(ref() is not x for ref in weak)
+        value, habit = [10 * (x[1] - x[0] ** 2), 1 - x[0]], len(kept) % 5
+        kept.append((x[::-1], x[::-1].copy()) if habit == 0 else (0, 0))
+        if habit == 1:
+            weak.append(weakref.ref(x))
+        elif habit == 2:
+            x.flags.writeable = False
+        elif habit == 3:
+            x.resize(1, refcheck=False)
+        return value
+
+    assert_allclose(lmx.least_squares(fun, [-1.2, 1]).x, 1)
+    assert all(np.array_equal(view, copy) for view, copy in kept)
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_ctrl_c_interrupts_a_compiled_solve(batch):
     endless = {
         "n_residuals": 2,
         "preset": "published",
@@ -181,7 +202,8 @@ def test_ctrl_c_interrupts_a_compiled_solve():
     try:
         with pytest.raises(KeyboardInterrupt):
             threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
-            lmx.least_squares(fun, [-1, 1], method="lm-fy", args=([10],), options=endless)
+            solve = lmx.least_squares_batch if batch else lmx.least_squares
+            solve(fun, [-1, 1], method="lm-fy", args=([10],), options=endless)
     finally:
         signal.signal(signal.SIGINT, previous)
     assert time.monotonic() - began < 50  # it did not merely run out of time

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from benchmarks.models import Diffusion
 from numpy.testing import assert_allclose
 
@@ -105,3 +106,11 @@ def test_options():
     ).success
     with pytest.raises(ValueError, match="Unknown solver"):
         lmx.root(np.sin, 3, method="newton")
+
+
+@pytest.mark.parametrize(
+    "options", [{"linear_solver": "cg"}, {"jac_sparsity": sp.eye_array(3)}, {"fatol": np.inf}]
+)
+def test_the_krylov_names_take_options_of_any_type(options):
+    result = lmx.root(lambda x: x**3 - 8, np.ones(3), method="krylov", options=options)
+    assert result.success and np.allclose(result.x, 2)

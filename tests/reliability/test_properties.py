@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -56,6 +57,38 @@ def test_invariants(method, source):
         assert (list(again.x), again.ncalls) == (list(result.x), result.ncalls)
 
 
+@pytest.mark.parametrize("source", ["2-point", *STORAGES])
+@pytest.mark.parametrize("method", ["auto", "lmls", "lmtr", "bdk"])
+@pytest.mark.parametrize("test", ["fatol", "gatol", "gtol", "xtol", "ftol"])
+def test_success_implies_the_stated_test(test, method, source):
+    """With one test on, and far above rounding, NumPy finds it met where the message says so."""
+    limit, stated = 1e-4, 0
+    rules = {"ftol": None, "xtol": None, "gtol": None}
+    rules |= {"options": {test: limit}} if "a" in test else {test: limit}
+    for seed in range(8):
+        model, x0, _ = random_fit(seed)
+        floor = model(lmx.least_squares(model, x0).x) if test == "fatol" else 0
+        jac = stored(exact_jacobian(model), source) if source in STORAGES else source
+
+        def fun(x, model=model, floor=floor):
+            return model(x) - floor
+
+        result = lmx.least_squares(fun, x0, jac, method=method, max_nfev=150, **rules)
+        if f"`{test}` termination" in result.message and "no nearby" not in result.message:
+            f, J = fun(result.x), exact_jacobian(model)(result.x)
+            step = np.linalg.lstsq(J, -f, rcond=None)[0]
+            quantity = {
+                "fatol": np.linalg.norm(f),
+                "gatol": np.linalg.norm(J.T @ f),
+                "gtol": first_order_error(fun, result.x),
+                "xtol": abs(step / np.maximum(abs(result.x), abs(x0))).max(),
+                "ftol": np.sum((J @ step) ** 2) / (f @ f),
+            }[test]
+            assert result.success and quantity <= 1.01 * limit, seed
+            stated += 1
+    assert stated >= 4
+
+
 def test_eight_threads_match_the_serial_results():
     cases = list(itertools.product(range(12), ["auto", "lmls"], SOURCES))
     with ThreadPoolExecutor(8) as pool:
@@ -82,12 +115,13 @@ def test_memory_stays_flat():
                 with pytest.raises(ZeroDivisionError):
                     lmx.least_squares(lambda x: x if x[0] == 1 else 1 / 0, [1.0])
         gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        return sys.getallocatedblocks(), tracemalloc.get_traced_memory()[0]
 
-    work(200)
-    tracemalloc.start()
+    blocks = work(200)[0]
+    assert work(100_000)[0] - blocks < 500
+    tracemalloc.start()  # it also sees what grows in place, but is far slower
     try:
-        before, after = work(1000), work(100_000)
+        size = work(2000)[1]
+        assert work(4000)[1] - size < 20_000
     finally:
         tracemalloc.stop()
-    assert after - before < 200_000  # bytes: one leaked object a solve would be ten times that

@@ -1,0 +1,64 @@
+"""The state of a loop as Python objects, in the user's units."""
+
+cimport numpy as cnp
+
+from lmx._core.loop cimport Loop
+from lmx._core.model cimport Model
+from lmx._linalg.arrays cimport to_array
+from lmx._linalg.vector cimport norm
+
+cnp.import_array()
+
+
+def answer(Loop loop not None):
+    """The current point and its cost."""
+    return to_array(loop.model.current.x), loop.model.unscaled(loop.model.current.cost)
+
+
+def start_cost(Loop loop not None):
+    return loop.model.unscaled(loop.model.start_cost)
+
+
+def inner_state(Loop loop not None):
+    """The damping of the last step, the level D_k, and the norm of the residual."""
+    return (loop.step.mu, loop.model.unscaled(loop.model.current.cost + loop.search.excess()),
+            norm(loop.model.current.f))
+
+
+def describe(Loop loop not None, fields):
+    """Put the current point's values and the counts in a dict of any class, and return it."""
+    fill_point(loop.model, <dict>fields)
+    return fields
+
+
+def describe_end(Loop loop not None, fields, int status, str message, str method):
+    """The whole result. `message` may have places for a quantity and its threshold."""
+    cdef dict into = <dict>fields
+    if "%" in message:
+        message %= loop.stopping.quantity, loop.stopping.threshold
+    into["message"], into["success"], into["status"] = message, status > 0, status
+    into["jac"], into["active_mask"] = loop.model.matrix.export(), active_mask(loop.model)
+    into["method"] = method
+    fill_point(loop.model, into)
+    return fields
+
+
+cdef int fill_point(Model model, dict into) except -1:
+    into["x"], into["fun"] = to_array(model.current.x), to_array(model.current.f)
+    into["cost"] = model.unscaled(model.current.cost)
+    into["grad"], into["optimality"] = to_array(model.gradient), model.optimality()
+    into["nfev"], into["njev"] = model.limits.nfev, model.limits.njev
+    into["nit"], into["ncalls"] = model.limits.nit, model.function.calls
+    return 0
+
+
+cdef object active_mask(Model model):
+    cdef cnp.npy_intp j, n = model.n
+    cdef cnp.ndarray mask = cnp.PyArray_ZEROS(1, &n, cnp.NPY_INTP, 0)
+    cdef cnp.npy_intp* active = <cnp.npy_intp*>cnp.PyArray_DATA(mask)
+    for j in range(n if model.box.bounded else 0):
+        if model.current.x[j] == model.box.lower[j]:
+            active[j] = -1
+        elif model.current.x[j] == model.box.upper[j]:
+            active[j] = 1
+    return mask

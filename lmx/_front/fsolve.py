@@ -1,0 +1,91 @@
+"""`fsolve`."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from lmx._front import minpack
+from lmx._front.root import root
+
+
+def fsolve(
+    func: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    fprime: Callable[..., Any] | None = None,
+    full_output: bool | int = 0,
+    col_deriv: bool | int = 0,
+    xtol: float = minpack.XTOL,
+    maxfev: int = 0,
+    band: tuple[int, int] | None = None,
+    epsfcn: float | None = None,
+    factor: float = 100,
+    diag: ArrayLike | None = None,
+) -> Any:
+    """Find a root of a vector function, with the interface of `scipy.optimize.fsolve`.
+
+    Parameters
+    ----------
+    func : callable
+        ``func(x, *args)`` returns as many values as x has.
+    x0 : array_like
+        The start.
+    args : tuple
+        Passed on to `func` and `fprime`.
+    fprime : callable or None
+        The Jacobian. By default it is found by differences.
+    full_output : bool
+        Whether to return all four values.
+    col_deriv : bool
+        Whether `fprime` returns the transposed Jacobian.
+    xtol : float
+        The relative error wanted in each unknown.
+    maxfev : int
+        The most calls of `func`. Zero leaves the limit of `least_squares`.
+    band : (int, int) or None
+        The numbers of diagonals of the Jacobian below and above the main one.
+    epsfcn, factor, diag
+        As in `leastsq`.
+
+    Returns
+    -------
+    x : ndarray
+        The root, or else the best point seen, with a ``RuntimeWarning``.
+    infodict : dict
+        ``nfev``, ``fvec``, and the QR of the Jacobian in ``fjac``, ``r`` and ``qtf``. Only with
+        `full_output`, as are `ier` and `mesg`.
+    ier : int
+        1 at a root, 2 at the limit of calls, and 4 otherwise.
+    mesg : str
+        Why the solve ended.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lmx
+    >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
+    array([0.739085])
+    """
+    result = root(
+        func,
+        x0,
+        args,
+        jac=fprime,
+        options={
+            "col_deriv": col_deriv,
+            "xtol": xtol,
+            "maxfev": maxfev,
+            "band": band,
+            "eps": epsfcn,
+            "factor": factor,
+            "diag": diag,
+        },
+    )
+    if full_output:
+        info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}
+        return result.x, {**info, "fvec": result.fun}, result.status, result.message
+    if not result.success:
+        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+    return result.x

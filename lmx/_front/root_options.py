@@ -1,0 +1,85 @@
+"""SciPy's methods and options for `root`, in lmx's terms."""
+
+import math
+import warnings
+from numbers import Real
+from typing import Any
+
+import scipy.sparse as sp
+from scipy.optimize import OptimizeWarning
+
+from lmx import _checks
+from lmx._front import minpack
+from lmx._methods.options import OPTIONS
+from lmx._methods.table import METHODS
+
+# These of SciPy's methods keep the shape of x0, and allow it to be complex.
+SHAPED = (
+    "broyden1",
+    "broyden2",
+    "anderson",
+    "linearmixing",
+    "diagbroyden",
+    "excitingmixing",
+    "krylov",
+    "df-sane",
+)
+_RENAMED = {
+    "maxfev": "maxfev",
+    "eps": "epsfcn",
+    "factor": "factor",
+    "diag": "diag",
+    "xtol": "xtol",
+    "ftol": "ftol",
+    "gtol": "gtol",
+    "jac_sparsity": "jac_sparsity",
+}
+# These tune algorithms that lmx does not run.
+_IDLE = (
+    "line_search",
+    "jac_options",
+    "tol_norm",
+    "xatol",
+    "fnorm",
+    "eta_strategy",
+    "sigma_eps",
+    "sigma_0",
+    "M",
+)
+
+
+def read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy's options for `root`, as keywords of `minpack.settings`."""
+    keywords: dict[str, Any] = {
+        "xtol": minpack.XTOL,
+        "gtol": 0,
+        "options": {},
+        "ftol": minpack.XTOL if method == "lm" else 1e-12,
+        "method": method if method in METHODS else "auto",
+    }
+    unknown = []
+    for key, value in options.items():
+        infinite = isinstance(value, Real) and value == math.inf
+        off = method in SHAPED and (key == "ftol" or infinite)
+        if value is None or off or key in (*_IDLE, "col_deriv", "disp"):
+            continue
+        if key in _RENAMED:
+            keywords[_RENAMED[key]] = value
+        elif key == "maxiter" and method == "lm":
+            keywords["maxfev"] = value
+        elif key in ("maxiter", "nit"):
+            keywords["options"]["max_iter"] = value
+        elif key == "band":
+            below, above = (min(_checks.count(side, "band", 0), n - 1) for side in value[:2])
+            keywords["jac_sparsity"] = sp.diags_array(
+                [1.0] * (below + above + 1), offsets=range(-below, above + 1), shape=(n, n)
+            )
+        elif key in OPTIONS:
+            keywords["options"][key] = value
+        else:
+            unknown.append(key)
+    if unknown:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
+        )
+    return keywords

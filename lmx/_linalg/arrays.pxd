@@ -1,0 +1,10 @@
+# Whether `value` is a contiguous float64 vector, of that size unless it is negative.
+cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept
+
+# New vectors: an unfilled one, and copies.
+cdef object new_array(Py_ssize_t size)
+cdef object array_at(const double* values, Py_ssize_t size)
+cdef object to_array(const double[::1] values)
+
+# Copy real numbers from an array_like of the same size.
+cdef int read_vector(double[::1] target, object source) except -1

@@ -1,0 +1,75 @@
+"""Cheap passage between NumPy arrays and memoryviews."""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport isfinite
+from libc.string cimport memcpy
+
+cnp.import_array()
+
+
+cdef bint is_plain(object value) noexcept:
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(value))
+
+
+cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept:
+    return (is_plain(value) and cnp.PyArray_NDIM(value) == 1
+            and (size < 0 or cnp.PyArray_DIM(value, 0) == size))
+
+
+cdef object new_array(Py_ssize_t size):
+    cdef cnp.npy_intp length = size
+    return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
+cdef object array_at(const double* values, Py_ssize_t size):
+    array = new_array(size)
+    memcpy(cnp.PyArray_DATA(array), values, size * sizeof(double))
+    return array
+
+
+cdef object to_array(const double[::1] values):
+    return array_at(&values[0], values.shape[0])
+
+
+cdef int read_vector(double[::1] target, object source) except -1:
+    if not is_plain(source):
+        source = np.ascontiguousarray(source, dtype=np.float64)
+    if cnp.PyArray_SIZE(source) != target.shape[0]:
+        raise ValueError(f"Expected {target.shape[0]} numbers, but got {source.size}.")
+    memcpy(&target[0], cnp.PyArray_DATA(source), target.shape[0] * sizeof(double))
+    return 0
+
+
+def is_finite_array(value):
+    """Whether `value` is a contiguous float64 array with no NaN or infinity."""
+    cdef const double* values
+    cdef Py_ssize_t i
+    if not (is_plain(value) and cnp.PyArray_NDIM(value) > 0):
+        return False
+    values = <const double*>cnp.PyArray_DATA(value)
+    for i in range(cnp.PyArray_SIZE(value)):
+        if not isfinite(values[i]):
+            return False
+    return True
+
+
+def finite_vector(value):
+    """A new vector, if `value` is plainly one of finite numbers. Otherwise None."""
+    cdef double* values
+    cdef Py_ssize_t i
+    if type(value) is not list and type(value) is not tuple:
+        plain = is_finite_array(value) and cnp.PyArray_NDIM(value) == 1 and len(value) > 0
+        return cnp.PyArray_Copy(value) if plain else None
+    array = new_array(len(value))
+    values = <double*>cnp.PyArray_DATA(array)
+    for i in range(len(array)):
+        item = value[i]
+        if not (isinstance(item, float) or type(item) is int and -2**53 < item < 2**53):
+            return None
+        values[i] = item
+        if not isfinite(values[i]):
+            return None
+    return array if len(array) else None
