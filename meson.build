@@ -46,18 +46,13 @@ directives = [
 # Cython runs under the Python that is built for: the one on PATH may see another SciPy's headers.
 # Memoryviews are passed by value, and allowing them fewer dimensions makes them 88 bytes, not 208.
 cython = [
-  '-c',
+  py, '-c',
   'from Cython.Compiler import Options; Options.buffer_max_dims = 3; '
   + 'from Cython.Compiler.Main import setuptools_main; setuptools_main()',
 ]
-cythonize = generator(
-  py,
-  output: '@BASENAME@.c',
-  depfile: '@BASENAME@.c.dep',
-  arguments: cython + [
-    '-M', '--fast-fail', '--directive', ','.join(directives), '--shared=lmx._cyutility',
-    '--include-dir', meson.project_build_root(), '@INPUT@', '-o', '@OUTPUT@',
-  ],
-)
+cython_args = [
+  '--fast-fail', '--directive', ','.join(directives), '--shared=lmx._cyutility',
+  '--include-dir', meson.project_build_root(),
+]
 
 subdir('lmx')

@@ -13,19 +13,38 @@ compiled = {
 # Cython's memoryview support is compiled once, and shared by every module.
 shared = custom_target(
   output: '_cyutility.c',
-  command: [py, cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
+  command: [cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
 )
 py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
 
-sources = []
+interfaces = ['_linalg/vector.pxd', 'networks/_double.pxd']
 foreach folder, modules : compiled
   foreach module : modules
-    py.extension_module(
-      module, cythonize.process(folder / module + '.pyx'),
-      c_args: c_args, install: true, subdir: 'lmx' / folder,
-    )
-    sources += [folder / module + '.pyx']
+    if import('fs').exists(folder / module + '.pxd')
+      interfaces += [folder / module + '.pxd']
+    endif
   endforeach
+endforeach
+
+sources = []
+foreach folder, modules : compiled
+  inputs = []
+  outputs = []
+  foreach module : modules
+    inputs += [folder / module + '.pyx']
+    outputs += [module + '.c']
+  endforeach
+  # One run for a folder, because Cython takes longer to warm up than to translate a module.
+  translated = custom_target(
+    input: inputs, output: outputs, depend_files: interfaces,
+    command: [cython, cython_args, '@INPUT@', '-o', '@OUTDIR@'],
+  )
+  foreach k : range(modules.length())
+    py.extension_module(
+      modules[k], translated[k], c_args: c_args, install: true, subdir: 'lmx' / folder,
+    )
+  endforeach
+  sources += inputs
 endforeach
 
 install_subdir(

@@ -13,7 +13,8 @@ cdef class RowFunction(Function):
     cdef bint has_targets, has_weights
 
     cdef void select(self, Py_ssize_t row) noexcept nogil
-    cdef void subtract_and_weigh(self, double* out) noexcept nogil
+    # The residual, from the values of the model. They may be in `out` already.
+    cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil
     cdef void weigh_rows(self, double* jacobian) noexcept nogil
 
 

@@ -6,6 +6,7 @@ cimport cython
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
@@ -60,13 +61,15 @@ cdef class RowFunction(Function):
     cdef void select(self, Py_ssize_t row) noexcept nogil:
         self.row, self.calls = row, 0
 
-    cdef void subtract_and_weigh(self, double* out) noexcept nogil:
+    cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil:
         cdef const double* values
         cdef Py_ssize_t i, m = self.m
         if self.has_targets:
             values = row_of(self.targets, self.row)
             for i in range(m):
-                out[i] -= values[i]
+                out[i] = model[i] - values[i]
+        elif model != out:
+            memcpy(out, model, m * sizeof(double))
         if self.has_weights:
             values = row_of(self.weights, self.row)
             for i in range(m):
@@ -108,7 +111,7 @@ cdef class CompiledFunction(RowFunction):
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         self.calls += 1
         self.run(self.pointer, points, out, self.m)
-        self.subtract_and_weigh(out)
+        self.subtract_and_weigh(out, out)
         return 0
 
 

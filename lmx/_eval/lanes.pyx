@@ -47,10 +47,13 @@ cdef class Relay:
 
 @cython.final
 cdef class Queue:
-    """Points that wait for `function(points, rows)`, which gives a row of numbers for each."""
+    """Points that wait for `function(points, rows)`, which gives a row of numbers for each.
+
+    It gets views of the queue, and must neither keep nor change them.
+    """
 
     cdef Relay relay
-    cdef object function
+    cdef object function, point_array, row_array
     cdef double[:, ::1] points
     cdef Py_ssize_t[::1] rows
     cdef const double[:, ::1] values
@@ -59,10 +62,12 @@ cdef class Queue:
     def __init__(self, Relay relay not None, function, Py_ssize_t capacity, Py_ssize_t n,
                  Py_ssize_t size):
         self.relay, self.function, self.size = relay, function, size
-        self.points, self.rows = np.empty((capacity, n)), np.empty(capacity, dtype=np.intp)
+        self.points = self.point_array = np.empty((capacity, n))
+        self.rows = self.row_array = np.empty(capacity, dtype=np.intp)
 
-    cdef int ask(self, Py_ssize_t row, Py_ssize_t count, const double* points,
-                 double* out) except -1 with gil:
+    cdef const double* ask(self, Py_ssize_t row, Py_ssize_t count,
+                           const double* points) except NULL with gil:
+        """The rows of values, which last until this lane asks again."""
         cdef Py_ssize_t k, first = self.count
         if first + count > self.rows.shape[0]:
             raise RuntimeError("The queue of points is full.")
@@ -71,13 +76,11 @@ cdef class Queue:
             self.rows[k] = row
         self.count += count
         self.relay.hand_over()
-        memcpy(out, &self.values[first, 0], count * self.size * sizeof(double))
-        return 0
+        return &self.values[first, 0]
 
     cdef int serve(self) except -1:
         if self.count:
-            self.values = self.function(np.array(self.points[:self.count]),
-                                        np.array(self.rows[:self.count]))
+            self.values = self.function(self.point_array[:self.count], self.row_array[:self.count])
             if self.values.shape[0] != self.count or self.values.shape[1] != self.size:
                 raise RuntimeError("The values do not fit the queue.")
         self.count = 0
@@ -95,11 +98,11 @@ cdef class LaneFunction(RowFunction):
         self.queue, self.width, self.precision, self.needs_gil = queue, width, precision, True
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef const double* values = self.queue.ask(self.row, count, points)
         cdef Py_ssize_t k
         self.calls += count
-        self.queue.ask(self.row, count, points, out)
         for k in range(count):
-            self.subtract_and_weigh(out + k * self.m)
+            self.subtract_and_weigh(values + k * self.m, out + k * self.m)
         return 0
 
 
@@ -116,4 +119,5 @@ cdef class LaneDerivative(RowDerivative):
         self.queue = queue
 
     cdef int fill(self, const double* x, double* rows) except -1 nogil:
-        return self.queue.ask(self.rows.row, 1, x, rows)
+        memcpy(rows, self.queue.ask(self.rows.row, 1, x), self.queue.size * sizeof(double))
+        return 0

@@ -25,6 +25,7 @@ from lmx._linalg.formats import numeric_array
 from lmx._linalg.matrix import ShapeError
 
 Table = NDArray[np.float64]
+Answer = tuple[dict[str, Any], dict[int, Exception]]  # the tables of a chunk, and its errors
 
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
@@ -90,58 +91,37 @@ def solve_batch(
     batch: Batch, workers: Any, executor: Executor | None, chunk_size: Any, progress: bool
 ) -> OptimizeResult:
     """The answers of all the problems, in order, with the `rank` of each Jacobian."""
-    threads = (
-        1
-        if workers is None
-        else (os.cpu_count() or 1)
-        if workers == -1
-        else _checks.count(workers, "workers")
-    )
+    workers = (os.cpu_count() or 1) if workers == -1 else 1 if workers is None else workers
+    threads = _checks.count(workers, "workers")
     if threads > 1 and executor is not None:
         raise ValueError("Give either `workers` or `executor`, not both.")
     count = len(batch.x0)
-    size = (
-        min(4096, -(-count // (8 * threads if threads > 1 else 1)))
-        if chunk_size is None
-        else _checks.count(chunk_size, "chunk_size")
-    )
+    if chunk_size is None:  # threads get short chunks, so that they end together
+        chunk_size = min(1024, -(-count // (8 * threads))) if threads > 1 else 4096
+    size = _checks.count(chunk_size, "chunk_size")
     batch = batch.measured()
     parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
+    tasks, sizes = [(part,) for part in parts], [len(part.x0) for part in parts]
     with ThreadPoolExecutor(threads) as pool:
-        answers = list(
-            run_chunks(
-                _solve_chunk,
-                [(part,) for part in parts],
-                [len(part.x0) for part in parts],
-                pool if threads > 1 else executor,
-                progress,
-            )
-        )
+        runner = pool if threads > 1 else executor
+        answers = list(run_chunks(_solve_chunk, tasks, sizes, runner, progress))
+    return _joined(answers, size, batch.settings.method)
+
+
+def _joined(answers: list[Answer], size: int, method: str) -> OptimizeResult:
     result = OptimizeResult(
         {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
     )
     reasons = result.pop("reason")
     result.status = np.array([reason.status for reason in REASONS])[reasons]
-    result.message = np.array(
-        [
-            reason.message.partition(":")[0] + "." if "%" in reason.message else reason.message
-            for reason in REASONS
-        ],
-        dtype=object,
-    )[reasons]
-    result.update(
-        success=result.status > 0,
-        method=batch.settings.method,
-        errors={
-            k * size + row: error
-            for k, (_, errors) in enumerate(answers)
-            for row, error in sorted(errors.items())
-        },
-    )
+    result.message = np.array([reason.summary for reason in REASONS], dtype=object)[reasons]
+    result.success, result.method, result.errors = result.status > 0, method, {}
+    for k, (_, errors) in enumerate(answers):
+        result.errors.update((k * size + row, errors[row]) for row in sorted(errors))
     return result
 
 
-def _solve_chunk(batch: Batch) -> tuple[dict[str, Any], dict[int, Exception]]:
+def _solve_chunk(batch: Batch) -> Answer:
     count, n = batch.x0.shape
     box: Any = batch.box and tuple(np.broadcast_to(side, (count, n)) for side in batch.box)
     settings, errors = copy.copy(batch.settings), dict[int, Exception]()

@@ -11,6 +11,11 @@ class Reason(NamedTuple):
     ier: int  # of `leastsq`
     message: str
 
+    @property
+    def summary(self) -> str:
+        """The message without its numbers."""
+        return self.message.partition(":")[0] + "." if "%" in self.message else self.message
+
 
 # In the order of the enum in lmx/_core/limits.pxd.
 REASONS = (

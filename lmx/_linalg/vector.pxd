@@ -19,16 +19,22 @@ cdef inline double clip(double value, double low, double high) noexcept nogil:
 cdef inline double dot_at(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
     # Independent sums let the compiler vectorise without reordering anything itself.
     cdef double s[8]
+    cdef double first = 0
     cdef Py_ssize_t i = 0, k
+    if n < 8:
+        for k in range(n):
+            first += a[k] * b[k]
+        return first
     for k in range(8):
         s[k] = 0
     while i + 8 <= n:
         for k in range(8):
             s[k] += a[i + k] * b[i + k]
         i += 8
+    first = s[0]
     for k in range(i, n):
-        s[0] += a[k] * b[k]
-    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
+        first += a[k] * b[k]
+    return ((first + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
 
 
 cdef inline void axpy_at(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:

@@ -7,7 +7,8 @@ from typing import Any
 from lmx import _checks
 from lmx._front.chunks import run_chunks
 from lmx.networks._network import Network, require_network
-from lmx.networks._steady import SteadyState, steady_state
+from lmx.networks._state import SteadyState
+from lmx.networks._steady import steady_state
 
 
 def steady_state_batch(
@@ -64,17 +65,9 @@ def steady_state_batch(
     pairs = list(zip(members, starts or [None] * len(members), strict=True))
     size = _checks.count(chunk_size, "chunk_size")
     chunks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
-    return [
-        state
-        for states in run_chunks(
-            _solve,
-            [(chunk, settings) for chunk in chunks],
-            list(map(len, chunks)),
-            executor,
-            progress,
-        )
-        for state in states
-    ]
+    tasks, sizes = [(chunk, settings) for chunk in chunks], list(map(len, chunks))
+    answers = run_chunks(_solve, tasks, sizes, executor, progress)
+    return [state for states in answers for state in states]
 
 
 def _solve(pairs: list[tuple[Network, Any]], settings: dict[str, Any]) -> list[SteadyState]:

@@ -162,6 +162,6 @@ def _read_json(model: Any) -> Network:
             ],
         )
     except (KeyError, TypeError, AttributeError, OverflowError) as error:
-        if isinstance(error, ValueError):
+        if isinstance(error, _inputs.UnknownNameError):
             raise
         raise ValueError(f"it is not laid out as COBRA JSON ({error!r}).") from None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmx._optional import axes
-from lmx.networks._steady import SteadyState
+from lmx.networks._state import SteadyState
 
 _NAMED = 30  # the most species that get a label each
 

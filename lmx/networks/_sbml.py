@@ -99,6 +99,11 @@ def _concentration(model: Any, species: Any) -> float:
     return species.getInitialAmount() / size if species.isSetInitialAmount() and size else np.nan
 
 
+def _column(matrix: Any, k: int) -> dict[int, float]:
+    entries = slice(matrix.indptr[k], matrix.indptr[k + 1])
+    return dict(zip(matrix.indices[entries].tolist(), matrix.data[entries], strict=True))
+
+
 def _with_laws(network: Network, reactions: list[Any], reader: LawReader) -> Network:
     """A catalyst that only the law names is added to both sides of its reaction."""
     constants, unread = np.full((2, len(reactions)), np.nan), {}
@@ -108,19 +113,7 @@ def _with_laws(network: Network, reactions: list[Any], reader: LawReader) -> Net
         formula = law.getFormula() if law is not None and law.isSetMath() else ""
         if formula.strip() in ("", "FLUX_VALUE"):  # how reconstructions say that there is none
             continue
-        found = reader.read(
-            law,
-            *(
-                dict(
-                    zip(
-                        side.indices[side.indptr[k] : side.indptr[k + 1]].tolist(),
-                        side.data[side.indptr[k] : side.indptr[k + 1]],
-                        strict=True,
-                    )
-                )
-                for side in sides
-            ),
-        )
+        found = reader.read(law, _column(sides[0], k), _column(sides[1], k))
         if found is None:
             unread[network.reactions[k]] = formula
             continue

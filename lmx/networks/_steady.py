@@ -1,11 +1,10 @@
-"""`steady_state` and its result."""
+"""`steady_state`."""
 
 import contextlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from lmx import _checks
 from lmx._front.least_squares import least_squares
@@ -16,70 +15,8 @@ from lmx.networks._inputs import Vector
 from lmx.networks._network import Network, require_network
 from lmx.networks._record import Record
 from lmx.networks._search import search
+from lmx.networks._state import SteadyState  # old pickles look for it here too
 from lmx.networks._totals import Totals
-
-
-class SteadyState(OptimizeResult):
-    """The result of `steady_state`. ``result[name]`` is the concentration of that species.
-
-    Attributes
-    ----------
-    x, concentrations : ndarray
-        ln c, which is minus infinity for an extinct species, and c.
-    fluxes : ndarray
-        The net rate of each reaction.
-    balance : float
-        The worst of each species' net flux over its gross flux, and of each total's error over
-        its gross size.
-    success : bool
-        For ``'auto'``, whether this is a steady state with ``balance <= tol``. For a method of
-        the papers, whether it met their test, ``|h| <= 1e-6``.
-    status, message : int, str
-        1 on success, 0 at a limit, and less otherwise; and the same in words.
-    nit, method : int, str
-        The steps taken, and by which method.
-    species, reactions : tuple of str
-        The names.
-    extinct, worst_species : tuple of str
-        The species that are absent, and up to five whose balance is worse than `tol`.
-    history : dict
-        ``history["balance"]`` holds the species' worst balance at each step.
-
-    Examples
-    --------
-    >>> from lmx.networks import Network, steady_state
-    >>> state = steady_state(Network([[1], [0]], [[0], [1]], 3, 1, species=["A", "B"]))
-    >>> round(state["B"], 9), round(state.concentration("A"), 9), abs(round(state.flux("r0"), 9))
-    (1.5, 0.5, 0.0)
-    """
-
-    def concentration(self, species: str) -> float:
-        """The concentration of a species."""
-        return self._look_up(species, "species", "concentrations")
-
-    def flux(self, reaction: str) -> float:
-        """The net rate of a reaction."""
-        return self._look_up(reaction, "reactions", "fluxes")
-
-    def __missing__(self, name: str) -> float:
-        if "species" not in self or "concentrations" not in self:
-            raise KeyError(name)
-        return self.concentration(name)
-
-    def __repr__(self) -> str:
-        return repr(
-            OptimizeResult(
-                {
-                    key: value
-                    for key, value in self.items()
-                    if key not in ("species", "reactions", "history")
-                }
-            )
-        )
-
-    def _look_up(self, name: str, labels: str, values: str) -> float:
-        places = {label: i for i, label in enumerate(self[labels])}
-        return float(self[values][_inputs.position(name, places, labels)])
 
 
 def steady_state(
@@ -142,52 +79,33 @@ def steady_state(
     tol = _checks.number(tol, "tol", "(0, 1)")
     if method == "auto" and options:
         raise ValueError("`options` applies to the papers' methods, and not to method='auto'.")
-    steps = (
-        (2000 if method == "auto" else 20_000)
-        if max_iter is None
-        else _checks.count(max_iter, "max_iter", 0)
-    )
+    if max_iter is None:
+        max_iter = 2000 if method == "auto" else 20_000
+    steps = _checks.count(max_iter, "max_iter", 0)
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
     with contextlib.closing(Record(steps, seconds, progress)) as record, np.errstate(all="ignore"):
-        guess = (
-            None
-            if start is None
-            else np.log(
-                _inputs.amounts(
-                    start.concentrations if isinstance(start, SteadyState) else start,
-                    network.species,
-                    "start",
-                    np.ones(len(network.species)),
-                )
-            )
-        )
+        guess = None if start is None else _warm_start(start, network)
         if method == "auto":
             totals = Totals(network, c0, conserved)
             x, fault = search(network, totals, guess, tol, record)
         else:
             equations = Equations(network, c0, conserved=conserved)
-            totals, run = (
-                equations._totals,
-                _as_published(equations, guess, method, record, options),
-            )
-            x, fault = run.x, ""
+            run = _as_published(equations, guess, method, record, options)
+            totals, x, fault = equations._totals, run.x, ""
         errors, rates = np.nan_to_num(abs(kinetics.balances(x)), nan=np.inf), kinetics.rates(x)
         balance = float(np.max(np.r_[errors, totals.errors(np.exp(x))]))
         result = SteadyState(x=x, concentrations=np.exp(x), fluxes=rates[0] - rates[1])
     worst = tuple(network.species[i] for i in np.argsort(-errors)[:5] if errors[i] > tol)
-    verdict = f"The balance is {balance:.1e}" + f", and worst for {_inputs.some(worst)}" * bool(
-        worst
-    )
+    culprits = f", and worst for {_inputs.some(worst)}" if worst else ""
+    verdict = f"The balance is {balance:.1e}{culprits}"
     if method != "auto":
         status, message = min(run.status, 1), f"{run.message} {verdict}."
         result.fun = run.fun
     elif balance <= tol and not fault:
         status, message = 1, f"A steady state: the balance is {balance:.1e} <= {tol:.1e}."
     else:
-        status = 0 if record.spent else -3
-        message = (
-            f"No steady state was found{' within the limits' * record.spent}. {verdict}. {fault}"
-        ).strip()
+        status, when = (0, " within the limits") if record.spent else (-3, "")
+        message = f"No steady state was found{when}. {verdict}. {fault}".strip()
     result.update(
         message=message,
         success=status > 0,
@@ -202,6 +120,11 @@ def steady_state(
         history={"balance": np.array(record.balances)},
     )
     return result
+
+
+def _warm_start(start: Any, network: Network) -> Vector:
+    c = start.concentrations if isinstance(start, SteadyState) else start
+    return np.log(_inputs.amounts(c, network.species, "start", np.ones(len(network.species))))
 
 
 def _as_published(

@@ -110,34 +110,28 @@ def compare(
         [_run(function, problem, factor, use_jac) for function in functions]
         for problem, factor in cases
     ]
-    cost, *counts = np.array([[numbers for _, numbers in row] for row in outcomes]).transpose(
-        2, 0, 1
-    )
+    table = np.array([[numbers for _, numbers in row] for row in outcomes])
+    cost, fun_calls, jac_calls, nit, seconds = table.transpose(2, 0, 1)
     results = [[result for result, _ in row] for row in outcomes]
-    if test is None:
-        least = np.array(
-            [
-                row.min() if problem.minimum is None else problem.minimum
-                for (problem, _), row in zip(cases, cost, strict=True)
-            ]
-        )
-        solved = np.isfinite(cost) & (cost <= least[:, None] * (1 + 1e-4) + 1e-10)
-    else:
-        with np.errstate(all="ignore"):
-            solved = np.array(
-                [
-                    [
-                        not isinstance(result, Exception) and test(problem, result.x)
-                        for result in row
-                    ]
-                    for (problem, _), row in zip(cases, results, strict=True)
-                ],
-                bool,
-            )
-    labels = tuple(f"{problem.name} x{factor:g}" for problem, factor in cases)
-    return Comparison(
-        tuple(named), labels, solved, cost, counts[0], counts[1], counts[2], counts[3], results
+    solved = np.array(
+        [
+            _reached(problem, costs) if test is None else _passed(test, problem, row)
+            for (problem, _), costs, row in zip(cases, cost, results, strict=True)
+        ],
+        dtype=bool,
     )
+    runs = tuple(f"{problem.name} x{factor:g}" for problem, factor in cases)
+    return Comparison(tuple(named), runs, solved, cost, fun_calls, jac_calls, nit, seconds, results)
+
+
+def _reached(problem: Problem, costs: NDArray[np.float64]) -> Any:
+    least = costs.min() if problem.minimum is None else problem.minimum
+    return np.isfinite(costs) & (costs <= least * (1 + 1e-4) + 1e-10)
+
+
+def _passed(test: Callable[[Problem, Any], bool], problem: Problem, results: list[Any]) -> Any:
+    with np.errstate(all="ignore"):
+        return [not isinstance(one, Exception) and test(problem, one.x) for one in results]
 
 
 def _solver(solver: Any) -> Callable[..., Any]:
