@@ -4,6 +4,7 @@
 """
 
 import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 try:
@@ -24,6 +25,12 @@ from lmx._front.least_squares import least_squares
 from lmx._front.leastsq import leastsq
 from lmx._front.root import root
 
+if _TYPE_CHECKING:
+    from lmx import networks as networks
+    from lmx import problems as problems
+    from lmx import profiles as profiles
+
+_LAZY = ("networks", "problems", "profiles")
 __version__ = "0.1.0"
 __all__ = [
     "Bounds",
@@ -40,6 +47,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _Any:
-    if name in ("networks", "problems", "profiles"):
+    if name in _LAZY:
         return _importlib.import_module(f"lmx.{name}")
     raise AttributeError(f"module 'lmx' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -8,7 +8,7 @@ import scipy.optimize
 
 import lmx
 
-from .measure import best_times, require_data, speedup
+from .measure import best_times, require_data, share_in_callbacks, speedup, untimed
 from .models import (
     START,
     TIMES,
@@ -22,29 +22,33 @@ from .models import (
 from .reference_data import nist_runs
 
 
-def _solve(problem, jac="jac", module=lmx, **keywords):
-    result = module.least_squares(problem.fun, problem.x0, getattr(problem, jac), **keywords)
+def _solve(problem, jac="jac", module=lmx, timed=untimed, **keywords):
+    fun, jac = timed(problem.fun), timed(getattr(problem, jac))
+    result = module.least_squares(fun, problem.x0, jac, **keywords)
     assert module is not lmx or abs(result.x - problem.truth).max() < 1e-2
     return result
 
 
 class Small:
-    def setup(self):
+    params = ["least_squares", "curve_fit"]
+
+    def setup(self, _):
         self.data = noisy_decays(100)[1]
 
-    def time_least_squares(self, module=lmx):
+    def time_fits(self, front, module=lmx, timed=untimed):
+        model, residual = timed(decay), timed(lambda p, y: decay(TIMES, *p) - y)
         for y in self.data:
-            module.least_squares(lambda p, y: decay(TIMES, *p) - y, START, args=(y,), method="lm")
+            if front == "curve_fit":
+                module.curve_fit(model, TIMES, y, START)
+            else:
+                module.least_squares(residual, START, args=(y,), method="lm")
 
-    def time_curve_fit(self, module=lmx):
-        for y in self.data:
-            module.curve_fit(decay, TIMES, y, START)
+    def track_speedup(self, front):
+        run = partial(self.time_fits, front)
+        return speedup(run, partial(run, scipy.optimize), 15)
 
-    def track_least_squares_speedup(self):
-        return speedup(self.time_least_squares, lambda: self.time_least_squares(scipy.optimize), 7)
-
-    def track_curve_fit_speedup(self):
-        return speedup(self.time_curve_fit, lambda: self.time_curve_fit(scipy.optimize), 7)
+    def track_share_in_callbacks(self, front):
+        return share_in_callbacks(partial(self.time_fits, front, lmx), 15)
 
 
 class Large:
@@ -76,25 +80,36 @@ class BesideScipy:
         theirs = partial(_solve, problem, "jac", scipy.optimize, method=method, max_nfev=100)
         return speedup(partial(_solve, problem), theirs, 2)
 
+    def track_share_in_callbacks(self, name):
+        return share_in_callbacks(partial(_solve, Large.PROBLEMS[name][0](), "jac", lmx))
+
 
 class Nist:
-    params = ["auto", "lmls", "lmtr"]
+    params = ["auto", "lmls", "lmtr", "SciPy"]
 
     def setup(self, method):
         require_data()
-        self.runs = [
-            (problem, lmx.least_squares(problem.fun, start, method=method))
+        solve, self.calls = partial(lmx.least_squares, method=method), 0
+        if method == "SciPy":
+            solve = scipy.optimize.least_squares
+
+        def counted(x, problem):
+            self.calls += 1
+            return problem.fun(x)
+
+        self.digits = [
+            problem.digits(solve(counted, start, args=(problem,)).x)
             for problem, start in nist_runs()
         ]
 
     def track_solved(self, _):
-        return sum(int(problem.digits(result.x) > 4) for problem, result in self.runs)
+        return sum(int(digits > 4) for digits in self.digits)
 
     def track_digits(self, _):
-        return np.mean([problem.digits(result.x) for problem, result in self.runs])
+        return np.mean(self.digits)
 
     def track_calls(self, _):
-        return sum(result.ncalls for _, result in self.runs)
+        return self.calls
 
 
 class Batches:

@@ -23,6 +23,33 @@ def speedup(ours, theirs, repeat=3):
     return peer / mine
 
 
+def share_in_callbacks(run, repeat=5):
+    """The part of the quickest `run(timed)` that is spent in functions wrapped by `timed`."""
+    inside = 0.0
+
+    def timed(function):
+        def call(*args):
+            nonlocal inside
+            began = time.perf_counter()
+            value = function(*args)
+            inside += time.perf_counter() - began
+            return value
+
+        return call
+
+    runs = []
+    for _ in range(repeat):
+        inside = 0.0
+        (whole,) = best_times(lambda: run(timed), repeat=1)
+        runs.append((whole, inside / whole))
+    return min(runs)[1]
+
+
+def untimed(function):
+    """In the place of `timed`."""
+    return function
+
+
 def require_data():
     """Make asv skip a benchmark that needs the reference data."""
     if not DATA.is_dir():

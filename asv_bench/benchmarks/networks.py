@@ -4,11 +4,12 @@ import time
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 import lmx
 from lmx.networks import Equations, Network, steady_state
 
-from .measure import best_times, require_data
+from .measure import best_times, require_data, share_in_callbacks, speedup, untimed
 from .reference_data import network
 
 
@@ -45,6 +46,31 @@ class Networks:
         assert result.success
         callbacks, dense = best_times(lambda: self.time_kinetics(name), self.dense_step, repeat=7)
         return dense / (each - callbacks)
+
+
+class NetworkBesideScipy:
+    """iIT341 to |h| <= 1e-6. SciPy does best with "lm" and a dense Jacobian, cut at 300 steps."""
+
+    def setup(self):
+        require_data()
+        self.h = Equations(network("iIT341"))
+
+    def ours(self, timed=untimed):
+        h = self.h
+        result = lmx.least_squares(timed(h.fun), h.x0, timed(h.jac), options={"fatol": 1e-6})
+        assert np.linalg.norm(result.fun) <= 1e-6
+
+    def theirs(self):
+        h = self.h
+        scipy.optimize.least_squares(
+            h.fun, h.x0, lambda x: h.jac(x).toarray(), method="lm", max_nfev=300
+        )
+
+    def track_speedup(self):
+        return speedup(self.ours, self.theirs, 1)
+
+    def track_share_in_callbacks(self):
+        return share_in_callbacks(self.ours)
 
 
 class Recon3D:

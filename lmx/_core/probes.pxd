@@ -30,6 +30,8 @@ cdef class Probes:
     cdef int along_zero_columns(self) except -1 nogil
     cdef int along_null_space(self) except -1 nogil
     cdef double noise(self) except? -1 nogil  # the size of the roughness of the residual
+    # Whether a column that matters is too small to be squared, and so has been left out.
+    cdef bint has_underflowed(self) except -1 nogil
 
     cdef double gain_at(self, const double[::1] d, double t) except? -1 nogil
     cdef Py_ssize_t next_suspect(self, bint first) noexcept nogil

@@ -8,8 +8,9 @@ from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy, fill, larger, norm, smaller
 
-cdef Py_ssize_t AXES = 12  # the most parameters that are probed one at a time
-cdef double NEAR = 0.1     # of a parameter's size
+cdef Py_ssize_t AXES = 12   # the most parameters that are probed one at a time
+cdef double NEAR = 0.1      # of a parameter's size
+cdef double FAINT = 1e-152  # a column whose square is about to underflow
 # Multiples of a parameter at which it may have an effect again, nearest first.
 cdef double[9] FAR = [0.3, 3, 0.03, 30, 1e-3, 1e3, 1e-5, 1e6, 0]
 
@@ -186,6 +187,18 @@ cdef class Probes:
                 if self.gain_at(self.direction, (-0.2 if k else 1) * NEAR / size) > self.threshold:
                     return LOWER
         return LEVEL
+
+    cdef bint has_underflowed(self) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef bint faint = False
+        for j in range(self.model.n):
+            self.direction[j] = 0
+            if self.model.norms[j] < FAINT and not self.model.box.holds(
+                    j, self.model.current.x[j], self.model.gradient[j]):
+                self.direction[j], faint = self.model.scaling.size[j] * (1 + 0.5 * sin(j)), True
+        if faint:
+            self.model.matrix.times(self.direction, self.work)
+        return faint and norm(self.work) > 1e-6 * self.model.length
 
     cdef double noise(self) except? -1 nogil:
         return larger(larger(self.roughness(2), self.roughness(30)), self.model.rounding)

@@ -141,7 +141,9 @@ cdef class Verdict:
             return self.resume()
         if self.probes.interrupted:
             return self.model.spent()
-        return FLAT if finding == LEVEL and self.probes.all_zero else reason
+        if finding == LEVEL and self.probes.all_zero or self.probes.has_underflowed():
+            return FLAT
+        return reason
 
     cdef int seek_second_opinion(self, int reason) except -1 nogil:
         """A run that loses rank on its way has usually thrown a parameter onto an asymptote.

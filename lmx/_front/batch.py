@@ -12,7 +12,8 @@ from scipy.optimize import OptimizeResult
 
 from lmx._front import batch_arguments as read
 from lmx._front.arguments import UNBOUNDED
-from lmx._front.batch_engine import Batch, Table, solve_batch
+from lmx._front.batch_engine import solve_batch
+from lmx._front.batch_problem import Batch, Table
 from lmx._linalg.formats import real_array
 
 

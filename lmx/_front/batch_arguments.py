@@ -7,7 +7,7 @@ from scipy import LowLevelCallable
 
 from lmx import _checks
 from lmx._front.arguments import read_bounds, require_inside
-from lmx._front.batch_engine import Table
+from lmx._front.batch_problem import Table
 from lmx._front.curve_data import default_start, parameter_count
 from lmx._front.settings import DENSE_KEYWORDS, Settings
 from lmx._linalg.formats import real_array

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, Box
 from lmx._linalg.dense_solver import DenseSolver
+from lmx._linalg.memory import require_memory
 
 Matrix = NDArray[np.float64]
 
@@ -20,6 +21,16 @@ def dense(jacobian: Any) -> Matrix:
     if isinstance(jacobian, LinearOperator):
         return np.column_stack([jacobian.matvec(unit) for unit in np.eye(jacobian.shape[1])])
     return jacobian.toarray() if sp.issparse(jacobian) else jacobian
+
+
+def require_room(m: int, n: int) -> None:
+    """Refuse, before the solve, a covariance that could not be formed after it."""
+    if n > 100:
+        require_memory(
+            3.0 * m * n + 4.0 * n * n,
+            f"The covariance of {n} parameters",
+            "Use `least_squares`, which forms none.",
+        )
 
 
 def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:

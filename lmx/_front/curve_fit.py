@@ -14,7 +14,7 @@ from lmx._eval.curve import CurveFunction, misfit
 from lmx._eval.function import PythonFunction
 from lmx._front import minpack
 from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
-from lmx._front.covariance import inverse_gram
+from lmx._front.covariance import inverse_gram, require_room
 from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.settings import KEYWORDS, Settings
 from lmx._front.solve import Solve, mapping
@@ -128,6 +128,7 @@ def curve_fit(
     if settings.box is not None:
         require_inside(start, settings.box, "p0")
     data = CurveData(xdata, ydata, sigma, check_finite, nan_policy)
+    require_room(data.y.size, n)
     try:
         if workers is None:
             solve = _solve(f, jac, data, start, settings, callback, verbose)

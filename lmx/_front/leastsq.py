@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lmx._front import minpack
 from lmx._front.arguments import start_vector
+from lmx._front.covariance import require_room
 from lmx._front.least_squares import solve_function
 from lmx._linalg.matrix import ShapeError
 
@@ -76,6 +77,8 @@ def leastsq(
     (array([3., 2.]), True)
     """
     start = start_vector(x0, flatten=True)
+    if full_output:
+        require_room(len(start), len(start))
     settings = minpack.settings(
         len(start),
         Dfun is not None,

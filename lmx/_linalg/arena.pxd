@@ -10,6 +10,3 @@ cdef class Arena:
 
     cdef double[::1] take(self, Py_ssize_t size)
     cdef double[::1] full(self, Py_ssize_t size, double value)
-
-
-cdef int require_memory(double entries, str purpose, str alternative) except -1

@@ -1,7 +1,5 @@
 """The memory of a solve."""
 
-import os
-
 cimport cython
 
 from lmx._linalg.arrays cimport new_array
@@ -33,17 +31,3 @@ cdef class Arena:
         cdef double[::1] view = self.take(size)
         fill(view, value)
         return view
-
-
-cdef int require_memory(double entries, str purpose, str alternative) except -1:
-    """Refuse what cannot fit: the system grants untouched pages and kills us later."""
-    if entries < 1e7:
-        return 0
-    try:
-        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return 0  # without sysconf, the allocation itself raises
-    if 8 * entries > available > 0:
-        raise MemoryError(f"{purpose} needs {8e-9 * entries:.3g} GB, and this machine has "
-                          f"{1e-9 * available:.3g} GB. {alternative}")
-    return 0

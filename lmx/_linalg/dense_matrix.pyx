@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from lmx._linalg.formats import checked_csr, real_array
+from lmx._linalg.memory import require_memory
 
 cimport cython
 cimport numpy as cnp
@@ -12,7 +13,7 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from lmx._linalg cimport blas
-from lmx._linalg.arena cimport Arena, require_memory
+from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport dot_at, fill
 

@@ -66,7 +66,8 @@ cdef class KrylovSolver(StepSolver):
                 self.descent[j] = 0
             else:
                 self.descent[j] = -self.descent[j] - self.damping[j] * d[j]
-                total += self.descent[j] ** 2 / (self.norms[j] ** 2 + self.damping[j])
+                # Dividing first keeps the square within the range of floats.
+                total += self.descent[j] / (self.norms[j] ** 2 + self.damping[j]) * self.descent[j]
         return total
 
     cdef double iterate(self, const double[::1] r, double[::1] d, double tolerance,

@@ -3,9 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from lmx._linalg.memory import require_memory
+
 cimport cython
 
-from lmx._linalg.arena cimport require_memory
 from lmx._linalg.sparse_matrix cimport SparseMatrix
 
 cdef Py_ssize_t SHORT_ROW = 10

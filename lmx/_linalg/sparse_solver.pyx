@@ -4,11 +4,12 @@ import numpy as np
 
 from lmx._linalg import factors
 from lmx._linalg.fill import predicted_flops
+from lmx._linalg.memory import require_memory
 
 cimport cython
 from libc.math cimport INFINITY
 
-from lmx._linalg.arena cimport Arena, require_memory
+from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.krylov_solver cimport KrylovSolver
 from lmx._linalg.normal_matrix cimport NormalMatrix

@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from common import DEFAULT_METHODS, PAPER_METHODS, TRUTH, T, decay, exact, noisy, slopes
+from common import (
+    DEFAULT_METHODS,
+    PAPER_METHODS,
+    STORAGES,
+    TRUTH,
+    T,
+    decay,
+    exact,
+    noisy,
+    slopes,
+    stored,
+)
 from numpy.testing import assert_allclose
 
 import lmx
@@ -21,6 +32,27 @@ def test_units_change_nothing(method, units, weight):
     )
     assert plain.success and scaled.success
     assert_allclose(scaled.x / units, plain.x, rtol=1e-6)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("loss", ["linear", "cauchy"])
+@pytest.mark.parametrize("weight", [1e-130, 1e-90, 1e90])
+def test_the_unit_of_the_residual_changes_nothing_for_any_step_solver(storage, loss, weight):
+    jac = stored(lambda p: weight * slopes(p), storage)
+    result = lmx.least_squares(
+        lambda p: weight * noisy(p), [1, 0.3], jac, loss=loss, f_scale=weight
+    )
+    assert result.success
+    assert_allclose(result.x, lmx.least_squares(noisy, [1, 0.3], loss=loss).x, rtol=1e-5)
+
+
+@each_method
+@pytest.mark.parametrize("units", [(1e200, 1), (1, 1e170), (1e300, 1e300), (1e-200, 1)])
+def test_a_column_whose_square_leaves_the_floats_is_never_a_wrong_success(method, units):
+    for jac in ("2-point", lambda p: slopes(p / units) / units):
+        x0 = np.multiply([9, 0.3], units)
+        result = lmx.least_squares(lambda p: exact(p / units), x0, jac, method=method)
+        assert not result.success or np.allclose(result.x / units, TRUTH)
 
 
 @each_method

@@ -1,5 +1,7 @@
+import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -73,7 +75,7 @@ def test_the_model_is_called_for_all_problems_at_once():
 
     result = lmx.least_squares_batch(fun, START, args=(DATA[:60],), covariance=True)
     assert_allclose(result.x, TRUTH[:60], atol=1e-2)
-    assert len(sizes) < 30 and sum(sizes) == 1 + result.ncalls.sum()
+    assert len(sizes) < 30 and sum(sizes) == 5 + result.ncalls.sum()
     J = vector_slopes(TIMES, *result.x[5])
     assert_allclose(result.cov[5], np.linalg.inv(J.T @ J), rtol=1e-4)
 
@@ -90,6 +92,24 @@ def test_one_failure_never_stops_the_rest():
     assert_array_equal(np.flatnonzero(result.status == -4), [1, 3, 5])
     assert_allclose(result.x[result.success], TRUTH[[0, 2, 4, 6, 7]], atol=1e-2)
     assert {row: str(error) for row, error in result.errors.items()} == {3: "the fourth"}
+    assert "the fourth" in repr(result)
+
+
+def test_a_result_prints_and_pickles():
+    result = pickle.loads(pickle.dumps(lmx.curve_fit_batch(decay, TIMES, DATA[:2], START)))
+    assert "errors: {}" in repr(result) and isinstance(result, lmx.OptimizeResult)
+
+
+@pytest.mark.parametrize("reduce", [np.sum, np.mean, np.max, np.min, np.linalg.norm])
+def test_a_model_that_mixes_its_problems_is_refused(reduce):
+    def model(t, a, k, **where):
+        return a * (1 + np.exp(-k * t)) / reduce(1 + k * t + k, **where)
+
+    data = [model(TIMES, 2, k) for k in (0.5, 2)]
+    with pytest.raises(ValueError, match="keepdims"):
+        lmx.curve_fit_batch(model, TIMES, data, [1, 1])
+    mended = lmx.curve_fit_batch(partial(model, axis=-1, keepdims=True), TIMES, data, [1, 1])
+    assert_allclose(mended.x, [[2, 0.5], [2, 2]])
 
 
 def test_a_fault_of_the_model_itself_propagates():

@@ -267,3 +267,14 @@ def test_bad_input_names_the_argument(changes, error, words):
 def test_a_problem_too_large_names_the_alternative(keywords, alternative):
     with pytest.raises(MemoryError, match=alternative):
         lmx.least_squares(lambda x: x - 1, np.zeros(1_000_000), **keywords)
+
+
+def test_a_covariance_or_a_batch_too_large_names_the_alternative():
+    x = np.zeros(1_000_000)
+    for call in (
+        lambda: lmx.curve_fit(lambda _, *p: p, x, x, x, jac_sparsity=sp.eye_array(len(x))),
+        lambda: lmx.leastsq(np.exp, x, Dfun=lambda x: sp.eye_array(len(x)), full_output=True),
+        lambda: lmx.least_squares_batch(np.exp, [x, x]),
+    ):
+        with pytest.raises(MemoryError, match="`least_squares`"):
+            call()

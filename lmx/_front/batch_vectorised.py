@@ -1,0 +1,114 @@
+"""Batches whose function is written for many points at once, in NumPy."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmx._core.rows import Rows
+from lmx._front.arguments import EPS
+from lmx._front.batch_problem import Batch, Table
+from lmx._front.settings import Settings
+from lmx._linalg.formats import numeric_array
+from lmx._linalg.matrix import ShapeError
+
+_LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
+_LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
+_RAISED = object()
+
+
+def measured(batch: Batch) -> Batch:
+    """With the length and the precision of the residual, from the first problem that runs."""
+    failure: Exception | None = None
+    finite = np.flatnonzero(np.isfinite(batch.x0).all(axis=1))
+    for row in finite[:1000]:
+        try:
+            value = numeric_array(batch.call(batch.fun, batch.x0[[row]], np.array([row])), "fun")
+        except Exception as error:
+            failure = failure or error
+            continue
+        precision = float(np.finfo(np.float32).eps) if value.dtype == np.float32 else EPS
+        _require_independence(batch, row, finite[-1], value.copy())
+        return replace(batch, m=batch.m or value.size, precision=precision)
+    raise failure or ValueError("No row of `x0` is finite.")
+
+
+def _require_independence(batch: Batch, row: int, last: int, alone: Table) -> None:
+    """Refuse a function that mixes its points, as ``y / y.max()`` does. It would fit nonsense."""
+    for partner, sign in ((row, 1), (last, -1)):
+        other, rows = batch.x0[partner], np.array([row, partner])
+        other = other + sign * np.where(other == 0, 1, other) * np.linspace(0.1, 0.05, len(other))
+        if batch.box is not None:
+            other = np.clip(other, *(side[partner % len(side)] for side in batch.box))
+        points = np.array([batch.x0[row], other])
+        with np.errstate(all="ignore"):
+            try:
+                both = np.reshape(batch.call(batch.fun, points, rows), (2, -1))
+                change = abs(both[0] - alone.ravel()).max()
+            except Exception:  # what is wrong with it, if anything, shows in the solve
+                continue
+            if change > 1e-3 * abs(alone).max() + 1e-6 * abs(both).max():
+                raise ValueError(
+                    "The value of `fun`, or of the model, at one point changes with the other "
+                    "points in the call. Give each sum, mean or maximum in it "
+                    "`axis=-1, keepdims=True`."
+                )
+
+
+def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Exception]) -> None:
+    """Solve `rows`, and put in `errors` what the function raises for any of them."""
+    from lmx._eval.lanes import LaneDerivative, LaneFunction, Queue, Relay
+
+    (count, n), m, relay = batch.x0.shape, batch.m, Relay()
+    lanes, width = min(count, _LANES, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
+    queues = [
+        Queue(relay, partial(_evaluate, batch, batch.fun, "fun", (m,), errors), lanes * width, n, m)
+    ]
+    if callable(batch.jac):
+        queues.append(
+            Queue(
+                relay, partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n, m * n
+            )
+        )
+    tasks = []
+    for _ in range(lanes):
+        function = LaneFunction(queues[0], width, batch.precision, batch.targets, batch.weights)
+        derivative = (
+            LaneDerivative(function, queues[1])
+            if callable(batch.jac)
+            else settings.derivative(function, batch.jac, None)
+        )
+        tasks.append(partial(rows.work, settings.loop(function, derivative)))
+    relay.run(tasks, queues)
+
+
+def _evaluate(
+    batch: Batch,
+    function: Any,
+    name: str,
+    shape: tuple[int, ...],
+    errors: dict[int, Exception],
+    points: Table,
+    rows: NDArray[np.intp],
+) -> Table:
+    """A row of values for each point. One at which the function raises is found, and gets NaN."""
+    try:
+        value = batch.call(function, points.copy(), rows)
+    except Exception as error:
+        if len(rows) == 1:
+            errors.setdefault(int(rows[0]), error.with_traceback(None))
+            return np.full((1, np.prod(shape)), np.nan)
+        value = _RAISED  # the search goes on outside, so that no kept error holds this one
+    if value is _RAISED:
+        halves = slice(len(rows) // 2), slice(len(rows) // 2, None)
+        again = partial(_evaluate, batch, function, name, shape, errors)
+        return np.vstack([again(points[half], rows[half]).copy() for half in halves])
+    value = numeric_array(value, name)
+    if value.shape != (len(rows), *shape) or value.dtype.kind == "c":
+        raise ShapeError(
+            f"For {len(rows)} points, `{name}` must return real values of shape "
+            f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}."
+        )
+    return np.require(value, float, ["C", "A"]).reshape(len(rows), -1)
