@@ -38,7 +38,9 @@ def is_root(solve: Solve, result: Any, x0: Vector) -> bool:
     result.ncalls += len(near)
     with np.errstate(all="ignore"):
         noise = abs(np.diff(near, 4, axis=0)).max(axis=0)
-    return bool((abs(result.fun) <= 8 * noise[: len(unmet)])[unmet].all())
+    # A residual that fell this far has met rounding, which gets the same allowance as above.
+    margin = 64 if fallen < 1e-12 else 8
+    return bool((abs(result.fun) <= margin * noise[: len(unmet)])[unmet].all())
 
 
 def _spread(jacobian: Any, slack: Vector) -> Vector:

@@ -1,5 +1,6 @@
 """Reading `.mat` files."""
 
+import inspect
 import io
 import struct
 import zlib
@@ -17,6 +18,10 @@ _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _SPARSE, _OPAQUE = 1, 5, 17
 _CONTAINERS = {_CELL: 0, 2: 2, 3: 3, 16: 0}  # and the elements that precede their matrices
 _DEEPEST = 50
+# SciPy 1.18 warns if this is left out, and 1.13 does not know it.
+_AS_ARRAYS = (
+    {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.loadmat).parameters else {}
+)
 
 
 def read_matlab(data: bytes, limit: int) -> Network:
@@ -28,7 +33,7 @@ def read_matlab(data: bytes, limit: int) -> Network:
     for element in _elements(memoryview(data)[128:], order):
         _check_matrix(*element, order)
     try:
-        variables = scipy.io.loadmat(io.BytesIO(data))
+        variables = scipy.io.loadmat(io.BytesIO(data), **_AS_ARRAYS)
     except Exception as error:  # SciPy's reader has no one type for damage
         raise ValueError(f"it is a damaged .mat file ({error!r}).") from None
     structs = [

@@ -26,7 +26,7 @@ def test_accuracy(scheme, error):
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e7])
 def test_at_and_near_zero(scheme, x, unit):
     found = jacobian(lambda p: np.exp(p / unit * T) + 1, [x * unit], scheme)
-    assert_allclose(found[:, 0] * unit, T, rtol=2e-3)
+    assert_allclose(found[:, 0] * unit, T, atol=1e-3)
 
 
 @schemes

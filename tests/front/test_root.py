@@ -75,6 +75,14 @@ def test_a_root_is_a_success(fun, x0, root, unit):
     assert_allclose(result.x, root, atol=1e-4)
 
 
+def test_a_triple_root_in_rounding_noise_is_a_success_and_a_near_miss_is_not():
+    rng = np.random.default_rng(0)
+    for unit, x0 in zip(10 ** rng.uniform(-12, 12, 200), rng.uniform(1.5, 3.5, 200), strict=True):
+        result = lmx.root(lambda x, u: u * (x**3 - 3 * x**2 + 3 * x - 1), x0, args=unit)
+        assert result.success and abs(result.x - 1) < 1e-4
+        assert not lmx.root(lambda x, u: u * (x * x - 2 * x + 1 + 1e-11), x0, args=unit).success
+
+
 def test_lm_keeps_its_least_squares_meaning():
     result = lmx.root(lambda x: [x[0] - 1, x[0] - 3], 0, method="lm")
     assert result.success and result.x == pytest.approx(2)

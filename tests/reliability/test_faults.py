@@ -114,6 +114,7 @@ def test_in_jac(inject, method, storage):
     inject(slopes, lambda jac: fit(jac=stored(jac, storage), **METHODS[method]))
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("side", ["matvec", "rmatvec"])
 def test_in_a_product(inject, side):
     def solve(product):
