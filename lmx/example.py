@@ -32,7 +32,8 @@ def _main() -> int:
     )
 
     h, began = Equations(network), time.perf_counter()
-    fit = lmx.least_squares(h.fun, h.x0, h.jac, method="lmls", options={"fatol": 1e-6})
+    # The unknowns are logarithms, which already share one scale.
+    fit = lmx.least_squares(h.fun, h.x0, h.jac, method="lmls", x_scale=1, options={"fatol": 1e-6})
     print(
         f"lmls:         |h| = {np.linalg.norm(fit.fun):.1e} after {fit.nit} steps, in "
         f"{time.perf_counter() - began:.2f} s. {fit.message}"
@@ -45,7 +46,8 @@ def _main() -> int:
         f"{time.perf_counter() - began:.2f} s. {state.message}"
     )
     gap = abs(fit.x - state.x).max()
-    print(f"They differ by up to {gap:.2g} in ln c. ATP settles at {state['M_atp_c']:.4g}.")
+    print(f"A small |h| alone is not rest: the two differ by up to {gap:.3g} in ln c.")
+    print(f"ATP settles at {state['M_atp_c']:.4g}.")
     return 0 if fit.success and state.success else 1
 
 
