@@ -24,8 +24,9 @@ LAYERS = [
 ]
 
 
-def python(code, folder):
-    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+def python(code, folder, *flags):
+    command = [sys.executable, *flags, "-c", code]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
 def test_import_loads_no_optional_dependency(tmp_path):
@@ -47,7 +48,7 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
 def test_the_unbuilt_tree_says_what_to_do(tmp_path):
     (tmp_path / "lmx").mkdir()
     shutil.copy(PACKAGE / "__init__.py", tmp_path / "lmx")
-    assert "not compiled" in python("import lmx", tmp_path).stderr
+    assert "not compiled" in python("import lmx", tmp_path, "-S").stderr  # no editable install
 
 
 def test_version_and_types():
