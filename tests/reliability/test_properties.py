@@ -114,6 +114,8 @@ def test_memory_stays_flat():
                 lmx.least_squares_batch(lambda x: x * x - 2, np.ones((3, 1)))
                 with pytest.raises(ZeroDivisionError):
                     lmx.least_squares(lambda x: x if x[0] == 1 else 1 / 0, [1.0])
+        # Python's cache of attribute lookups keeps names alive, and fills only slowly.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         gc.collect()
         return sys.getallocatedblocks(), tracemalloc.get_traced_memory()[0]
 
