@@ -16,7 +16,6 @@ from lmx._linalg.matrix import ShapeError
 
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
-_RAISED = object()
 
 
 def measured(batch: Batch) -> Batch:
@@ -100,15 +99,19 @@ def _evaluate(
         if len(rows) == 1:
             errors.setdefault(int(rows[0]), error.with_traceback(None))
             return np.full((1, np.prod(shape)), np.nan)
-        value = _RAISED  # the search goes on outside, so that no kept error holds this one
-    if value is _RAISED:
-        halves = slice(len(rows) // 2), slice(len(rows) // 2, None)
-        again = partial(_evaluate, batch, function, name, shape, errors)
-        return np.vstack([again(points[half], rows[half]).copy() for half in halves])
-    value = numeric_array(value, name)
-    if value.shape != (len(rows), *shape) or value.dtype.kind == "c":
+    else:
+        return _checked_rows(value, name, (len(rows), *shape))
+    # The search goes on outside the handler, so that no kept error holds this one.
+    halves = slice(len(rows) // 2), slice(len(rows) // 2, None)
+    again = partial(_evaluate, batch, function, name, shape, errors)
+    return np.vstack([again(points[half], rows[half]).copy() for half in halves])
+
+
+def _checked_rows(value: Any, name: str, shape: tuple[int, ...]) -> Table:
+    array = numeric_array(value, name)
+    if array.shape != shape or array.dtype.kind == "c":
         raise ShapeError(
-            f"For {len(rows)} points, `{name}` must return real values of shape "
-            f"{(len(rows), *shape)}, not {value.dtype} of shape {value.shape}."
+            f"For {shape[0]} points, `{name}` must return real values of shape {shape}, "
+            f"not {array.dtype} of shape {array.shape}."
         )
-    return np.require(value, float, ["C", "A"]).reshape(len(rows), -1)
+    return np.require(array, float, ["C", "A"]).reshape(shape[0], -1)

@@ -35,8 +35,8 @@ ASSERTS_AN_INTERNAL = {
     "TestLM.test_full_result",  # MINPACK does not count its Jacobians
     "test_least_squares.test_gh_18793_and_19351",  # which test of convergence is met first
     "TestCurveFit.test_pcov",  # one unidentifiable parameter makes all of MINPACK's pcov infinite
-    "TestCurveFit.test_gh4555",
-}  # a finite pcov from a Jacobian that is singular within its error
+    "TestCurveFit.test_gh4555",  # a finite pcov from a Jacobian that is singular within its error
+}
 
 
 @pytest.mark.skipif(not scipy.__version__.startswith("1.17."), reason="lists SciPy 1.17's tests")

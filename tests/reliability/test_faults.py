@@ -58,20 +58,20 @@ def inject(request, record_property):
     """Runs `solve(faulty function)`, which gives x and success, with the fault at each call."""
     fault, lasting = request.param
 
-    def outcome(solve, faulty, at):
+    def outcome(solve, faulty, may_refuse):
         try:
             return solve(faulty)
         except InjectedError:
             assert fault == "raise"
         except ValueError:
-            assert fault == "shape" or at == 1
+            assert fault == "shape" or may_refuse
         return None
 
-    def sweep(function, solve, answer=ANSWER, swallows=False):
+    def sweep(function, solve, answer=ANSWER, swallows=False, gives_cost=True):
         first = 2 if lasting and fault == "shape" else 1  # else it is merely another problem
         for at in range(first, 500):
             faulty = Faulty(function, fault, at, lasting)
-            found, alive = outcome(solve, faulty, at), weakref.ref(faulty)
+            found, alive = outcome(solve, faulty, at == 1 and gives_cost), weakref.ref(faulty)
             reached = faulty.calls >= at
             del faulty
             if alive() is not None:
@@ -111,7 +111,7 @@ def test_in_fun(inject, method, source):
 @pytest.mark.parametrize("storage", STORAGES)
 @pytest.mark.parametrize("method", METHODS)
 def test_in_jac(inject, method, storage):
-    inject(slopes, lambda jac: fit(jac=stored(jac, storage), **METHODS[method]))
+    inject(slopes, lambda jac: fit(jac=stored(jac, storage), **METHODS[method]), gives_cost=False)
 
 
 @pytest.mark.filterwarnings("ignore:invalid value")
@@ -126,7 +126,7 @@ def test_in_a_product(inject, side):
 
         return fit(jac=jac)
 
-    inject(np.dot, solve)
+    inject(np.dot, solve, gives_cost=False)
 
 
 @pytest.mark.parametrize("method", ["auto", "lmls"])
