@@ -8,7 +8,8 @@ import numpy as np
 import scipy.optimize
 
 CLOSE = 1e-3  # a good cost is within this fraction of the lower of the two ...
-EXACT = 1e-12  # ... or within this fraction of the cost at the start
+EXACT = 1e-12  # ... or, where the fit has no residual, within this of the cost at the start
+NO_RESIDUAL = 1e-18  # of the cost at the start
 NEARBY = 0.02  # of a parameter: how far a false success is searched around
 LOWER = 0.01  # ... and the fraction of its cost that the search must gain
 
@@ -36,9 +37,10 @@ def draw(family, seed):
 def compare(case, ours, **extra):
     """The judged runs of SciPy and of the module `ours`, which also gets the `extra` keywords."""
     runs = _run(case, scipy.optimize), _run(case, ours, **extra)
-    floor = EXACT * _cost(case, case.x0)
-    floor = floor if np.isfinite(floor) else 0
-    good_cost = (1 + CLOSE) * min(run.cost for run in runs) + floor
+    first, lowest = _cost(case, case.x0), min(run.cost for run in runs)
+    first = first if np.isfinite(first) else 0
+    floor = first * (EXACT if lowest <= NO_RESIDUAL * first else NO_RESIDUAL)
+    good_cost = (1 + CLOSE) * lowest + floor
     for run in runs:
         if run.x is None:
             continue
@@ -106,15 +108,16 @@ def _has_lower_nearby(case, run, floor):
     box = np.maximum((bounds[0] - run.x) / reach, -1), np.minimum((bounds[1] - run.x) / reach, 1)
     robust = {key: case.keywords[key] for key in ("loss", "f_scale") if key in case.keywords}
 
-    def lowest(x):
-        found = scipy.optimize.least_squares(
-            lambda u: np.ravel(case.residual(x + reach * u)),
-            np.zeros(len(x)),
-            bounds=box,
-            gtol=None,
-            max_nfev=15,
-            **robust,
-        )
-        return found.cost
+    costs = []
 
-    return run.cost > floor and _quietly(lowest, run.x) < (1 - LOWER) * run.cost - floor
+    def residual(u):
+        costs.append(_cost(case, run.x + reach * u))
+        return np.ravel(case.residual(run.x + reach * u))
+
+    def search(start):  # it may end by leaving the domain, so the costs are noted on the way
+        keywords = {"bounds": box, "gtol": None, "max_nfev": 15, **robust}
+        return scipy.optimize.least_squares(residual, start, **keywords).cost
+
+    if run.cost > floor:
+        _quietly(search, np.zeros(len(run.x)))
+    return min(costs, default=np.inf) < (1 - LOWER) * run.cost - floor
