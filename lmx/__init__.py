@@ -19,10 +19,12 @@ except ModuleNotFoundError as _error:
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from lmx._front.batch import curve_fit_batch, least_squares_batch
+from lmx._front.check_jacobian import JacobianCheck, check_jacobian
 from lmx._front.curve_fit import curve_fit
 from lmx._front.fsolve import fsolve
 from lmx._front.least_squares import least_squares
 from lmx._front.leastsq import leastsq
+from lmx._front.patch import patch_scipy, unpatch_scipy
 from lmx._front.root import root
 
 if _TYPE_CHECKING:
@@ -34,15 +36,19 @@ _LAZY = ("networks", "problems", "profiles")
 __version__ = "0.1.0"
 __all__ = [
     "Bounds",
+    "JacobianCheck",
     "OptimizeResult",
     "OptimizeWarning",
+    "check_jacobian",
     "curve_fit",
     "curve_fit_batch",
     "fsolve",
     "least_squares",
     "least_squares_batch",
     "leastsq",
+    "patch_scipy",
     "root",
+    "unpatch_scipy",
 ]
 
 

@@ -3,10 +3,11 @@ compiled = {
               'matrix', 'normal_matrix', 'operator_matrix', 'qr_solver', 'solver',
               'sparse_matrix', 'sparse_solver', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
-            'lanes', 'stencil'],
-  '_core': ['correction', 'damping', 'limits', 'line_search', 'loop', 'loss', 'model',
-            'multiplier', 'probes', 'reference', 'report', 'rows', 'scaling', 'search', 'secant',
-            'step', 'stopping', 'trust', 'verdict'],
+            'lanes', 'quiet', 'stencil'],
+  '_core': ['audit', 'axes', 'correction', 'damping', 'gateway', 'last_steps', 'limits',
+            'line_search', 'loop', 'loss', 'model', 'multiplier', 'probes', 'reference', 'report',
+            'ridges', 'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant',
+            'second_run', 'step', 'stopping', 'trust', 'verdict'],
   'networks': ['_kinetics', '_stiff'],
 }
 

@@ -7,8 +7,10 @@ cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, i
     # Doubts, which the stopping test passes to the verdict.
     VANISHING
     HELD
+    SLOW
     # Converged.
     ZERO
+    UNDERFLOW
     FATOL
     GATOL
     GTOL
@@ -23,14 +25,31 @@ cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, i
     MAX_CALLS
     MAX_TIME
     CALLBACK
-    # No way on.
+    # No way on. The verdict may yet find that the first three are minima.
+    LEVELLED
     STALLED
+    NONFINITE
     INCONSISTENT
     FLAT
     ABOVE_START
-    NONFINITE
     BAD_JACOBIAN
     BAD_START
+
+
+cdef inline bint is_doubt(int reason) noexcept nogil:
+    return GOING < reason < ZERO
+
+
+cdef inline bint is_success(int reason) noexcept nogil:
+    return ZERO <= reason < MAX_NFEV
+
+
+cdef inline bint is_limit(int reason) noexcept nogil:
+    return MAX_NFEV <= reason < LEVELLED
+
+
+cdef inline bint is_stall(int reason) noexcept nogil:
+    return LEVELLED <= reason <= NONFINITE
 
 
 @cython.final
@@ -38,6 +57,7 @@ cdef class Limits:
     # The counts of a run, and what it may spend.
     cdef Py_ssize_t nfev, njev, nit
     cdef Py_ssize_t max_nfev, max_iter, max_calls
+    cdef Py_ssize_t set_aside  # calls that are kept for the end
     cdef double max_time, deadline, next_signals
     cdef bint watch_signals  # for a run that no Python callback would interrupt
     cdef Function function

@@ -11,11 +11,11 @@ cdef double SIGNAL_SECONDS = 0.2
 
 @cython.final
 cdef class Limits:
-    """See the .pxd."""
+    """What a run has spent, and what it may."""
 
     cdef void restart(self) noexcept nogil:
         cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
-        self.nfev = self.njev = self.nit = 0
+        self.nfev = self.njev = self.nit = self.set_aside = 0
         self.deadline = now + self.max_time
         self.next_signals = self.next_signals or now + SIGNAL_SECONDS  # a batch keeps its clock
 
@@ -25,7 +25,7 @@ cdef class Limits:
             return MAX_NFEV
         if self.nit >= self.max_iter:
             return MAX_ITER
-        if self.function.calls + reserve >= self.max_calls:
+        if self.function.calls + reserve + self.set_aside >= self.max_calls:
             return MAX_CALLS
         if self.watch_signals or self.max_time < INFINITY:
             now = monotonic()

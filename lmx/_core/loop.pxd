@@ -12,6 +12,7 @@ from lmx._linalg.arena cimport Arena
 cdef class Loop:
     # One method on one shape of problem, with all its workspace. It can be run many times.
     cdef readonly Model model
+    cdef readonly bint found_root  # in the last run, if the rules ask for one
     cdef Stopping stopping
     cdef Step step
     cdef Search search

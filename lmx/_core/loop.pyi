@@ -10,6 +10,9 @@ from lmx._eval.function import Function
 
 class Loop:
     model: Model
+    found_root: bool
+    @property
+    def bad_column(self) -> int: ...
     def __init__(
         self,
         function: Function,

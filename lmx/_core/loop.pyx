@@ -4,7 +4,8 @@ from lmx._linalg.choice import new_matrix, new_solver
 
 cimport cython
 
-from lmx._core.limits cimport BAD_START, CALLBACK, GOING, MAX_NFEV, Limits
+from lmx._core.gateway cimport new_gateway
+from lmx._core.limits cimport BAD_START, CALLBACK, GOING, Limits, is_success
 from lmx._core.loss cimport Loss
 from lmx._core.model cimport Model
 from lmx._core.scaling cimport new_scaling
@@ -30,10 +31,7 @@ cdef class Loop:
     cdef int minimize(self) except -1 nogil:
         cdef int reason = self.start()
         while reason == GOING:
-            reason = self.stopping.test()
-            if reason == GOING:
-                self.verdict.note_rank()
-                reason = self.search.advance()
+            reason = self.stopping.test() or self.verdict.watch() or self.search.advance()
             if reason != GOING:
                 reason = self.verdict.review(reason)
             if reason == GOING:
@@ -41,23 +39,26 @@ cdef class Loop:
         return self.conclude(reason)
 
     cdef int start(self) except -1 nogil:
-        cdef int reason = self.model.start()
-        self.observed = -1
+        cdef int reason
+        self.verdict.restart()
+        reason, self.observed = self.model.start(), -1
         if reason != GOING:
             return reason
         self.model.trial.cost = 0
         self.step.restart()
         self.stopping.restart()
-        self.verdict.restart()
         self.search.restart()
         return self.observe(GOING)
 
     cdef int conclude(self, int reason) except -1 nogil:
         if reason == BAD_START:
             return reason
-        if reason >= MAX_NFEV and self.model.best.cost < self.model.current.cost:
+        self.verdict.audit.conclude()
+        if not is_success(reason) and self.model.best.cost < self.model.current.cost:
             self.model.current.take(self.model.best)
         self.model.report()
+        self.found_root = self.verdict.is_at_root(reason)
+        self.model.gateway.return_to(self.model.current.x, self.model.trial.f)
         return self.observe(reason)
 
     cdef int observe(self, int reason) except -1 nogil:
@@ -79,7 +80,7 @@ cdef class Loop:
         cdef Stopping stopping = Stopping.__new__(Stopping)
         (stopping.ftol, stopping.xtol, stopping.gtol, stopping.fatol, stopping.gatol,
          stopping.frtol, stopping.grtol, stopping.published, limits.max_nfev, limits.max_iter,
-         limits.max_calls, limits.max_time, solver, krylov) = rules
+         limits.max_calls, limits.max_time, solver, krylov, wants_root) = rules
         limits.max_nfev = limits.max_nfev or 1000 + 100 * n
         limits.function, limits.watch_signals = function, watch_signals
         derivative.max_calls = limits.max_calls
@@ -92,13 +93,20 @@ cdef class Loop:
         model.function, model.derivative, model.limits = function, derivative, limits
         model.loss = Loss.__new__(Loss) if loss is None else loss
         model.box, model.scaling = new_box(arena, n, bounds), new_scaling(arena, n, x_scale)
+        model.gateway = new_gateway(arena, function, model.box, limits)
         model.attach(arena)
         self.model = stopping.model = model
         self.step = stopping.step = new_step(arena, model)
         search.attach(arena, stopping)
-        self.stopping, self.search, self.verdict = stopping, search, new_verdict(arena, search)
+        self.stopping, self.search = stopping, search
+        self.verdict = new_verdict(arena, search, wants_root)
         self.arena, self.observer = arena, observer
         self.free_gil = not function.needs_gil or <double>m * n > WORTH_RELEASING
+
+    @property
+    def bad_column(self):
+        """A column of the user's Jacobian that proved grossly wrong, or -1."""
+        return self.verdict.audit.bad_column
 
     def run(self, x0):
         """Returns the Reason for stopping."""

@@ -1,5 +1,6 @@
 cimport cython
 
+from lmx._core.gateway cimport Gateway
 from lmx._core.limits cimport Limits
 from lmx._core.loss cimport Loss
 from lmx._core.scaling cimport Scaling
@@ -27,6 +28,7 @@ cdef class Model:
     cdef readonly StepSolver solver
     cdef Limits limits
     cdef Derivative derivative
+    cdef Gateway gateway
     cdef Loss loss
     cdef Box box
     cdef Scaling scaling
@@ -45,6 +47,8 @@ cdef class Model:
     cdef Py_ssize_t version     # counts the linear models
     cdef double[::1] origin     # where the Jacobian was taken
     cdef bint has_jacobian
+    cdef double[::1] held       # nonzero for a parameter that a kink or a wall keeps still
+    cdef bint holding           # whether there is one
     cdef Py_ssize_t dead        # columns that are zero
 
     cdef int attach(self, Arena arena) except -1
@@ -59,14 +63,26 @@ cdef class Model:
     # The largest entry of a move, as a fraction of its parameter's size.
     cdef double relative_size(self, const double[::1] d) noexcept nogil
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil
+    # Evaluate the trial point as a step, or as an optional call. False if its cost is not finite.
     cdef int evaluate(self) except -1 nogil
+    cdef int probe(self) except -1 nogil
+    cdef int price_trial(self, int kind) except -1 nogil
+    cdef double cost_rounding(self) noexcept nogil
+    cdef double weight(self, Py_ssize_t i) noexcept nogil  # of row i of the model
+    cdef double change_in_row(self, Py_ssize_t i) noexcept nogil  # at the trial point, weighted
+    cdef void hold(self, Py_ssize_t j) noexcept nogil
+    cdef void release(self) noexcept nogil
+    cdef void jump_to(self, Point point) noexcept nogil  # without a new linear model
     cdef double decrease(self) noexcept nogil
     cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil
     cdef void exchange(self) noexcept nogil
     cdef int advance(self) except -1 nogil
     cdef int report(self) except -1 nogil
+    cdef int report_gradient(self) except -1 nogil
     # A cost, or a gradient, without the unit that kept it within the range of floats.
     cdef double unscaled(self, double cost) noexcept nogil
+    # -1 or 1 for a parameter on a bound, or pressed against an open one; otherwise 0.
+    cdef int active_bound(self, Py_ssize_t j) noexcept nogil
     # The largest entry of the gradient that no bound excuses.
     cdef double optimality(self) noexcept nogil
 

@@ -3,11 +3,12 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
+from lmx._core.gateway cimport OPTIONAL
 from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, larger, norm, smaller
+from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
 
-cdef double NUDGE = 1e-6
+cdef double PRESSED = 1e-6  # of its size: a parameter this near an open bound counts as on it
 
 
 cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n):
@@ -28,7 +29,7 @@ cdef class Point:
 
 @cython.final
 cdef class Model:
-    """See the .pxd."""
+    """The points of a run, and the residual's linear model at the current one."""
 
     cdef int attach(self, Arena arena) except -1:
         cdef Py_ssize_t m = self.function.m, n = self.function.n
@@ -37,34 +38,28 @@ cdef class Model:
         self.best, self.first = new_point(arena, m, n), new_point(arena, m, n)
         self.r, self.weights = arena.take(m), arena.take(m)
         self.gradient, self.norms = arena.take(n), arena.take(n)
-        self.scale, self.origin = arena.take(n), arena.take(n)
+        self.scale, self.origin, self.held = arena.take(n), arena.take(n), arena.take(n)
         self.loss.attach(arena, m)
         return self.derivative.attach(arena, self.matrix, self.box)
 
     cdef int start(self) except -1 nogil:
         """Begin at `current.x`. Returns a Reason."""
-        cdef Py_ssize_t j
-        cdef double x
         self.limits.restart()
-        self.derivative.restart()
+        copy(self.scaling.start, self.current.x)
+        self.box.restart(self.current.x)
+        self.derivative.restart(self.scaling.start)
         self.scaling.restart()
+        self.gateway.restart()
         self.function.evaluate(1, &self.current.x[0], &self.current.f[0])
         self.limits.nfev, self.has_jacobian, self.progress = 1, False, 1
-        self.most_rounding = INFINITY
+        self.most_rounding, self.holding = INFINITY, False
         self.loss.restart(self.current.f)
         self.start_cost = self.current.cost = self.loss.cost(self.current.f)
         self.best.take(self.current)
         if not isfinite(self.current.cost):
             return BAD_START
         if not self.linearize() and self.current.cost != 0:
-            # On the edge of its domain a function may have a value and no slope, as sqrt has.
-            for j in range(self.n):
-                x = self.current.x[j]
-                self.scale[j] = ((x == self.box.lower[j]) - (x == self.box.upper[j])) * clip(
-                    fabs(x) or 1, 0, self.box.upper[j] - self.box.lower[j])
-            if self.spent() or not (self.place(self.current.x, self.scale, NUDGE)
-                                    and self.evaluate() and self.advance()):
-                return self.spent() or BAD_JACOBIAN
+            return self.spent() or BAD_JACOBIAN
         self.start_length, self.last_move = self.length, 1
         # A difference across a jump is huge, and must not make everything look like rounding.
         self.most_rounding = larger(10 * self.rounding, 1e-6 * self.length)
@@ -75,16 +70,18 @@ cdef class Model:
         return self.limits.spent(self.derivative.price)
 
     cdef int differentiate(self, Point point) except -1 nogil:
+        """False if there is no Jacobian at the point."""
         if not (self.has_jacobian and equal(self.origin, point.x)):
-            self.derivative.evaluate(point.x, point.f)
+            self.has_jacobian = self.derivative.evaluate(point.x, point.f,
+                                                         self.gateway.is_optional_at(point.x))
             self.limits.njev += 1
             copy(self.origin, point.x)
-            self.has_jacobian = True
-        return 0
+        return self.has_jacobian
 
     cdef int linearize(self) except -1 nogil:
         """Build the model at the current point. False if the Jacobian is not finite."""
-        self.differentiate(self.current)
+        if not self.differentiate(self.current):
+            return False
         if self.loss.weighted:
             # Far from a minimum the true curvature of a robust loss misleads.
             self.loss.weigh(self.current.f, clip(3 * sqrt(fabs(self.progress)), 0.01, 1),
@@ -109,13 +106,15 @@ cdef class Model:
     cdef void summarize(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
+        cdef bint is_held
         self.cosine = self.dead = 0
         for j in range(self.n):
             x, g = self.current.x[j], self.gradient[j]
             terms += (self.norms[j] * x) ** 2
             self.scale[j] = 0
             self.dead += self.norms[j] == 0
-            if self.norms[j] > 0 and not (self.box.bounded and self.box.holds(j, x, g)):
+            is_held = self.box.bounded and self.box.holds(j, x, g) or self.holding and self.held[j]
+            if self.norms[j] > 0 and not is_held:
                 self.scale[j] = self.scaling.units[j]
                 slope += (g / self.length * self.scale[j]) ** 2 if g != 0 else 0
                 self.cosine = larger(fabs(g) / self.norms[j] / self.length, self.cosine)
@@ -146,18 +145,47 @@ cdef class Model:
         return not equal(self.trial.x, self.current.x)
 
     cdef int evaluate(self) except -1 nogil:
-        """Evaluate the trial point. False if its cost is not finite."""
-        self.limits.nfev += 1
+        return self.price_trial(self.gateway.kind_of_step(self.current.x, self.trial.x))
+
+    cdef int probe(self) except -1 nogil:
+        return self.price_trial(OPTIONAL)
+
+    cdef int price_trial(self, int kind) except -1 nogil:
         self.trial.cost = INFINITY
-        if all_finite(self.trial.x):
-            self.function.evaluate(1, &self.trial.x[0], &self.trial.f[0])
+        if self.gateway.call(self.trial.x, self.trial.f, kind, self.current.x):
             self.trial.cost = self.loss.cost(self.trial.f)
         if not isfinite(self.trial.cost):
             self.trial.cost = INFINITY
+            self.box.open_at(self.trial.x, self.current.x)
             return False
         if self.trial.cost < self.best.cost:
             self.best.take(self.trial)
         return True
+
+    cdef double cost_rounding(self) noexcept nogil:
+        return self.length * self.rounding
+
+    cdef double weight(self, Py_ssize_t i) noexcept nogil:
+        return self.weights[i] if self.loss.weighted else 1
+
+    cdef double change_in_row(self, Py_ssize_t i) noexcept nogil:
+        return self.weight(i) * (self.trial.f[i] - self.current.f[i])
+
+    cdef void hold(self, Py_ssize_t j) noexcept nogil:
+        if not self.holding:
+            fill(self.held, 0)
+        self.held[j], self.holding, self.version = 1, True, self.version + 1
+        self.summarize()
+
+    cdef void release(self) noexcept nogil:
+        self.holding, self.version = False, self.version + 1
+        self.summarize()
+
+    cdef void jump_to(self, Point point) noexcept nogil:
+        self.trial.take(point)
+        self.exchange()
+        self.limits.nit += 1
+        self.progress, self.last_move, self.holding = 1, 1, False
 
     cdef double decrease(self) noexcept nogil:
         """From the current point to the trial point. A small one is summed term by term."""
@@ -200,13 +228,22 @@ cdef class Model:
             self.limits.nit += 1
             return True
         self.exchange()
+        self.box.open_at(self.trial.x, self.current.x)
         self.linearize()
         return False
 
     cdef int report(self) except -1 nogil:
         """Make the Jacobian and the gradient those of the current point, as SciPy defines them."""
+        cdef bint just_moved = self.has_jacobian and equal(self.origin, self.trial.x)
         if not (self.has_jacobian and self.derivative.covers(self.origin, self.current.x)):
             self.differentiate(self.current)
+        self.report_gradient()
+        if just_moved and not all_finite(self.gradient):  # as for sqrt, on the bound zero
+            self.differentiate(self.trial)
+            self.report_gradient()
+        return 0
+
+    cdef int report_gradient(self) except -1 nogil:
         copy(self.r, self.current.f)
         if self.loss.weighted:
             self.loss.weigh(self.current.f, 0, self.weights, self.r)
@@ -216,11 +253,21 @@ cdef class Model:
     cdef double unscaled(self, double cost) noexcept nogil:
         return cost * self.loss.unit * self.loss.unit
 
+    cdef int active_bound(self, Py_ssize_t j) noexcept nogil:
+        cdef double x = self.current.x[j], g = self.gradient[j]
+        cdef double near = PRESSED * self.scaling.peak[j]
+        if x - self.box.lower[j] <= (near if g > 0 and self.box.is_open(j, False) else 0):
+            return -1
+        return self.box.upper[j] - x <= (near if g < 0 and self.box.is_open(j, True) else 0)
+
     cdef double optimality(self) noexcept nogil:
         cdef double worst = 0, g
         cdef Py_ssize_t j
+        cdef bint is_excused
         for j in range(self.n):
             g = self.gradient[j]
-            if isnan(g) or fabs(g) > worst and not self.box.holds(j, self.current.x[j], g):
+            is_excused = self.box.bounded and (self.active_bound(j) * g < 0
+                                               or self.box.lower[j] == self.box.upper[j])
+            if isnan(g) or fabs(g) > worst and not is_excused:
                 worst = fabs(g)
         return worst

@@ -4,7 +4,7 @@ cimport numpy as cnp
 
 from lmx._core.loop cimport Loop
 from lmx._core.model cimport Model
-from lmx._linalg.arrays cimport to_array
+from lmx._linalg.arrays cimport numpy_float, to_array
 from lmx._linalg.vector cimport norm
 
 cnp.import_array()
@@ -45,8 +45,8 @@ def describe_end(Loop loop not None, fields, int status, str message, str method
 
 cdef int fill_point(Model model, dict into) except -1:
     into["x"], into["fun"] = to_array(model.current.x), to_array(model.current.f)
-    into["cost"] = model.unscaled(model.current.cost)
-    into["grad"], into["optimality"] = to_array(model.gradient), model.optimality()
+    into["cost"] = numpy_float(model.unscaled(model.current.cost))
+    into["grad"], into["optimality"] = to_array(model.gradient), numpy_float(model.optimality())
     into["nfev"], into["njev"] = model.limits.nfev, model.limits.njev
     into["nit"], into["ncalls"] = model.limits.nit, model.function.calls
     return 0
@@ -57,8 +57,5 @@ cdef object active_mask(Model model):
     cdef cnp.ndarray mask = cnp.PyArray_ZEROS(1, &n, cnp.NPY_INTP, 0)
     cdef cnp.npy_intp* active = <cnp.npy_intp*>cnp.PyArray_DATA(mask)
     for j in range(n if model.box.bounded else 0):
-        if model.current.x[j] == model.box.lower[j]:
-            active[j] = -1
-        elif model.current.x[j] == model.box.upper[j]:
-            active[j] = 1
+        active[j] = model.active_bound(j)
     return mask

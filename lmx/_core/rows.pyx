@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from lmx._core.limits cimport BAD_START, MAX_NFEV
+from lmx._core.limits cimport BAD_START, is_success
 from lmx._core.loop cimport Loop
 from lmx._eval.compiled cimport RowFunction
 from lmx._linalg.dense_solver cimport DenseSolver
@@ -75,7 +75,7 @@ cdef class Rows:
             self.counts[0, row] = reason = loop.minimize()
             memcpy(&self.x[row, 0], &loop.model.current.x[0], size)
             self.record(loop, row, reason)
-            if self.careful is not None and reason < MAX_NFEV:
+            if self.careful is not None and is_success(reason):
                 self.invert(loop, solver, row)
         return 0
 

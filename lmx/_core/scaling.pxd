@@ -12,7 +12,10 @@ cdef enum Metric:
 cdef class Scaling:
     # `size` is what a change of each parameter is judged against, in that parameter's unit.
     # `units` is the metric of the damping: the size, x_scale, or the inverse column norms.
-    cdef double[::1] size, units, peak, anchor
+    cdef double[::1] size, units
+    cdef double[::1] start   # as the user gave it
+    cdef double[::1] peak    # the largest size that each parameter has had
+    cdef double[::1] anchor  # for one that started at zero, |r| when its column was first seen
     cdef Metric metric
 
     cdef void restart(self) noexcept nogil

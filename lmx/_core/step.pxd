@@ -31,6 +31,8 @@ cdef class Step:
     cdef void resize(self, double length) noexcept nogil
     cdef double predicted(self, double t) noexcept nogil  # the model's decrease at t d
     cdef bint set_room(self, bint gently) noexcept nogil
+    cdef double part_of_the_way(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil
+    cdef bint pin_pressed(self) noexcept nogil
     cdef int pin(self) except -1 nogil
     cdef double model_value(self, const double[::1] d) except? -1 nogil
 

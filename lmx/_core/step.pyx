@@ -10,6 +10,9 @@ from lmx._linalg.vector cimport axpy, clip, copy, dot, fill, larger, smaller
 # A parameter that meets a bound for the first time goes only this part of the way. On the bound
 # itself others may lose all effect, as a rate does when its amplitude is zero.
 cdef double APPROACH = 0.9
+cdef double PRESSED = 1e-3        # the room, over the move that it wants, of a pressed parameter
+cdef double NEAR_BOUND = 1e-2     # of its size: from here it goes all the way, ...
+cdef double OPEN_APPROACH = 0.99  # ... or this part, if the function has no value there
 
 
 cdef Step new_step(Arena arena, Model model):
@@ -24,7 +27,7 @@ cdef Step new_step(Arena arena, Model model):
 
 @cython.final
 cdef class Step:
-    """See the .pxd."""
+    """A solution of the damped linear model, kept inside the bounds."""
 
     cdef void restart(self) noexcept nogil:
         self.version, self.mu, self.length = -1, INFINITY, 0
@@ -72,9 +75,12 @@ cdef class Step:
     cdef int confine(self, bint gently) except -1 nogil:
         """Pin the parameters that would cross a bound, and solve again for the others."""
         cdef Py_ssize_t j, rounds = 50 if self.model.solver.cheap else 6
+        cdef bint is_pinned
         if self.model.box.bounded and not self.set_room(gently):
             fill(self.base, 0)
-            while self.pin():
+            is_pinned = self.pin_pressed()
+            while is_pinned or self.pin():
+                is_pinned = False
                 rounds -= 1
                 for j in range(self.model.n):
                     self.cut[j] = self.base[j] if self.free[j] == 0 else 0
@@ -96,20 +102,40 @@ cdef class Step:
     cdef bint set_room(self, bint gently) noexcept nogil:
         """Find how far each parameter may move. Returns whether the step already fits."""
         cdef Py_ssize_t j
-        cdef bint fits = True
-        cdef double near
+        cdef bint fits = True, is_first
         for j in range(self.model.n):
             self.low[j] = self.model.box.lower[j] - self.model.current.x[j]
             self.high[j] = self.model.box.upper[j] - self.model.current.x[j]
-            if gently and self.approached[j] >= self.model.limits.nit:
-                near = 1e-2 * self.model.scaling.size[j]
-                self.low[j] *= APPROACH if -self.low[j] > near else 1
-                self.high[j] *= APPROACH if self.high[j] > near else 1
+            is_first = gently and self.approached[j] >= self.model.limits.nit
+            self.low[j] *= self.part_of_the_way(j, False, is_first)
+            self.high[j] *= self.part_of_the_way(j, True, is_first)
             if not self.low[j] <= self.d[j] <= self.high[j]:
                 fits = False
                 if gently:
                     self.approached[j] = smaller(self.approached[j], self.model.limits.nit)
         return fits
+
+    cdef double part_of_the_way(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil:
+        """How much of the room between a parameter and one of its bounds a step may use."""
+        cdef double room = self.high[j] if above else -self.low[j]
+        if self.model.box.is_open(j, above):
+            return APPROACH if room > NEAR_BOUND * self.model.scaling.peak[j] else OPEN_APPROACH
+        return APPROACH if is_first and room > NEAR_BOUND * self.model.scaling.size[j] else 1
+
+    cdef bint pin_pressed(self) noexcept nogil:
+        """Pin the parameters that are all but on a bound, and would descend through it.
+
+        Left free, they would drag others to their bounds that belong inside.
+        """
+        cdef Py_ssize_t j
+        cdef double wall
+        cdef bint found = False
+        for j in range(self.model.n):
+            wall = self.low[j] if self.model.gradient[j] > 0 else self.high[j]
+            if self.free[j] != 0 and fabs(wall) * self.model.norms[j] ** 2 <= PRESSED * fabs(
+                    self.model.gradient[j]):
+                self.base[j], self.free[j], found = wall, 0, True
+        return found
 
     cdef int pin(self) except -1 nogil:
         """Move `base` towards d, and pin what stops it. False if nothing does.

@@ -51,14 +51,15 @@ cdef class TrustSearch(Search):
 
     cdef int advance(self) except -1 nogil:
         cdef double ratio, radius = 0
-        cdef bint shrunk = False
+        cdef bint shrunk = False, is_too_short
         self.kept.cost = INFINITY
         while not self.model.spent():
             ratio = self.attempt()
             if self.kept.cost < INFINITY and not self.model.trial.cost <= self.kept.cost:
                 self.radius = radius  # the wider region was too wide
                 break
-            if self.limited and self.nonlinearity < LINEAR and not shrunk and self.radius < 1e100:
+            is_too_short = self.limited and self.nonlinearity < LINEAR and ratio >= POOR
+            if is_too_short and not shrunk and self.radius < 1e100:
                 self.kept.take(self.model.trial)
                 radius = 2 * self.radius
                 self.radius *= clip(WIDENED / self.nonlinearity, 2, 1e4)

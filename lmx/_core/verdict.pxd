@@ -1,8 +1,14 @@
 cimport cython
 
-from lmx._core.model cimport Model, Point
+from lmx._core.audit cimport Audit
+from lmx._core.axes cimport Axes
+from lmx._core.last_steps cimport LastSteps
+from lmx._core.model cimport Model
 from lmx._core.probes cimport Probes
+from lmx._core.roots cimport RootTest
+from lmx._core.saddles cimport Saddles
 from lmx._core.search cimport Search
+from lmx._core.second_run cimport SecondRun
 from lmx._core.step cimport Step
 from lmx._core.stopping cimport Stopping
 from lmx._linalg.arena cimport Arena
@@ -15,27 +21,56 @@ cdef class Verdict:
     cdef Stopping stopping
     cdef Search search
     cdef Probes probes
-    # |J d|^2 and the relative size of the last step taken below the rounding of the cost.
-    cdef double polished, polished_move
-    cdef int rescues
-    cdef Py_ssize_t fewest_dead  # the least loss of rank seen in this run
-    cdef bint returned           # to the first answer, after a second run did worse
+    cdef Axes axes
+    cdef Saddles saddles
+    cdef Audit audit
+    cdef LastSteps last_steps
+    cdef SecondRun second_run
+    cdef RootTest roots          # None unless only a root will do
+    cdef double noise            # of the residual, as last measured
+    cdef double cost_at_kink     # when rough parameters were last looked for
+    cdef int rough_count         # how many there were
+    cdef double worth_having     # the least gain, as a fraction of the cost, that resumes the run
+    cdef Py_ssize_t fewest_dead  # the fewest zero columns seen in this run
+    cdef bint is_deficient       # the rank of J, before any probe has factored it anew
+    cdef bint had_full_rank      # apart from those, at some point of it
 
     cdef void restart(self) noexcept nogil
+    cdef int watch(self) noexcept nogil  # before each step; returns a Reason
     # Takes the Reason that a test or a search gave. Returns the final one, or GOING.
     cdef int review(self, int reason) except -1 nogil
 
+    cdef void forget_the_place(self) noexcept nogil
+    cdef int settle_doubt(self, int doubt) except -1 nogil
+    cdef int examine(self, int reason) except -1 nogil
+    cdef int judge_by_threshold(self, int reason) except -1 nogil
     cdef int explain_stall(self, int reason) except -1 nogil
-    cdef int try_zero(self) except -1 nogil
-    cdef int polish(self) except -1 nogil
-    cdef int rule_out_traps(self, int reason) except -1 nogil
-    cdef void note_rank(self) noexcept nogil
-    cdef int seek_second_opinion(self, int reason) except -1 nogil
-    cdef int go_to(self, Point point) except -1 nogil
-    cdef bint is_solved(self) noexcept nogil
+    cdef int lengthens_differences(self) except -1 nogil
+    cdef int holds_rough_parameters(self) except -1 nogil
+    cdef int meet_wall(self) except -1 nogil
+    cdef int search_blind_spots(self, int reason, bint stalled) except -1 nogil
+    cdef int gains_by_sharper_differences(self) except -1 nogil
     cdef int finish(self, int reason) except -1 nogil
+    cdef int reconsider(self, int reason) except -1 nogil
+
+    cdef bint is_beyond_doubt(self, int reason) noexcept nogil
+    cdef bint is_solved(self) noexcept nogil
+    cdef bint has_fallen_far(self) noexcept nogil
+    cdef int is_at_root(self, int reason) except -1 nogil
+    cdef int is_new_impasse(self) except -1 nogil
+    cdef int promises_a_gain(self) except -1 nogil
+    cdef int is_misled_by_jac(self) except -1 nogil
+    cdef bint are_differences_too_coarse(self) noexcept nogil
+    cdef bint may_hide_rank(self) noexcept nogil
+    cdef bint may_be_a_saddle(self, bint stalled) noexcept nogil
+    cdef bint never_left_a_plateau(self) noexcept nogil
+    cdef int has_lost_a_column(self) except -1 nogil
+    cdef bint has_left_a_lower_point(self) noexcept nogil
+    cdef int may_be_an_accident(self, int reason) except -1 nogil
+
     cdef int resume(self) except -1 nogil
+    cdef int resume_from_trial(self) except -1 nogil
     cdef int resume_with_new_jacobian(self) except -1 nogil
 
 
-cdef Verdict new_verdict(Arena arena, Search search)
+cdef Verdict new_verdict(Arena arena, Search search, bint wants_root)

@@ -1,214 +1,327 @@
-"""Deciding whether the end of the iteration is an answer, a failure, or no end at all."""
+"""Deciding whether the end of the iteration is an answer, a failure, or no end at all.
+
+Success means that nothing nearby is lower, as the function's own values show. So an ending is put
+to these questions in turn, and the first that opens a way down resumes the run:
+
+1. Is the Jacobian sound? If not, it is replaced by better differences.
+2. After a stall, is the function rough? Noise lengthens the differences, and a parameter on a
+   kink is held while the others converge.
+3. Is there a lower point where the Jacobian is blind: across a plateau, or off a saddle?
+4. Does the end look like an accident of the path? Then there is a second run.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
 
-from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BRACKETED, FATOL, FLAT, GATOL, GOING,
-                               HELD, INCONSISTENT, MAX_NFEV, NONFINITE, ROUNDING, STALLED,
-                               VANISHING, ZERO)
-from lmx._core.model cimport Point
-from lmx._core.probes cimport BLOCKED, CONTRADICTED, LEVEL, LOWER, new_probes
+from lmx._core.audit cimport new_audit
+from lmx._core.axes cimport new_axes
+from lmx._core.gateway cimport ORDINARY
+from lmx._core.last_steps cimport MISLED, new_last_steps
+from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BOTH_TOLS, BRACKETED, FATOL, FLAT, FTOL,
+                               GATOL, GOING, GTOL, HELD, INCONSISTENT, LEVELLED, NONFINITE,
+                               ROUNDING, SLOW, STALLED, UNDERFLOW, VANISHING, XTOL, ZERO,
+                               is_doubt, is_limit, is_stall, is_success)
+from lmx._core.probes cimport BLOCKED, LEVEL, LOWER, irregular, new_probes
+from lmx._core.ridges cimport follow_ridge
+from lmx._core.roots cimport new_root_test
+from lmx._core.roughness cimport hold_rough_axes, measure_noise
+from lmx._core.saddles cimport new_saddles
 from lmx._core.search cimport Search
+from lmx._core.second_run cimport new_second_run
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, larger, largest, smaller
+from lmx._linalg.vector cimport all_finite, clip, copy, larger, norm
 
-cdef int RESCUES = 12
+cdef double ALL_ROUNDING = 4       # an |r| of this many roundings is nothing else, ...
+cdef double NEARLY_ROUNDING = 1e3  # ... and one of this many leaves nothing worth a probe
+cdef double FALLEN_FAR = 1e-8      # of the first |r|: no wrong Jacobian gets so far
+cdef double NOISES = 4             # a change of cost below this many noises is luck
+# Along a kink, each resumption must gain four times the last one's share, between these two.
+cdef double LEAST_AT_KINK = 1e-7
+cdef double MOST_AT_KINK = 1e-4
+cdef double FAINT = 1e-152         # a column whose square is about to underflow
+cdef double MATTERS = 1e-6         # ... matters if a move of full size changes this part of |r|
+cdef double MISSED = 1e-2          # the part of the cost that a wrong `jac` may leave in doubt
+cdef double SAME_COST = 1e-6       # the relative difference that is not worth going back for
 
 
-cdef Verdict new_verdict(Arena arena, Search search):
+cdef Verdict new_verdict(Arena arena, Search search, bint wants_root):
     cdef Verdict self = Verdict.__new__(Verdict)
     self.model, self.step, self.stopping = search.model, search.step, search.stopping
     self.search, self.probes = search, new_probes(arena, search.model)
+    self.axes, self.saddles = new_axes(self.probes), new_saddles(self.probes)
+    self.audit, self.last_steps = new_audit(arena, self.probes), new_last_steps(self.stopping)
+    self.second_run = new_second_run(arena, self.probes)
+    self.roots = new_root_test(arena, self.probes, self.stopping.xtol) if wants_root else None
     return self
 
 
 @cython.final
 cdef class Verdict:
-    """The linear model is blind on a plateau, at a saddle, and where the Jacobian is wrong.
-
-    Wherever one of those is possible, the function itself is asked before success is claimed.
-    """
+    """Reviews each ending of one loop."""
 
     cdef void restart(self) noexcept nogil:
-        self.polished = self.polished_move = INFINITY
-        self.rescues, self.fewest_dead = 0, self.model.n + 1
-        self.returned = self.search.cautious = False
-        self.probes.met_plateau = self.probes.met_minimum = False
+        self.fewest_dead, self.had_full_rank, self.search.cautious = self.model.n, False, False
+        self.audit.restart()
+        self.second_run.restart()
+        self.forget_the_place()
+        if self.roots is not None:
+            self.roots.restart()
 
-    cdef void note_rank(self) noexcept nogil:
-        self.fewest_dead = min(self.fewest_dead, self.model.dead + self.model.solver.deficient)
+    cdef void forget_the_place(self) noexcept nogil:
+        self.noise, self.cost_at_kink, self.worth_having = 0, INFINITY, self.stopping.ftol
+        self.rough_count = 0
+        self.axes.restart()
+        self.last_steps.restart()
+
+    cdef int watch(self) noexcept nogil:
+        self.fewest_dead = min(self.fewest_dead, self.model.dead)
+        self.had_full_rank |= not self.model.solver.deficient
+        return STALLED if self.second_run.is_hopeless() else GOING
 
     cdef int review(self, int reason) except -1 nogil:
-        if reason == VANISHING:
-            return self.try_zero()
-        if reason == HELD:
-            self.probes.set_threshold(self.stopping.ftol)
-            return self.resume() if self.probes.free_held_axis() == LOWER else GOING
-        if reason == ZERO or reason == FATOL or reason == FLAT or MAX_NFEV <= reason < STALLED:
+        self.probes.begin(self.worth_having, NOISES * self.noise)
+        self.is_deficient = self.model.solver.deficient
+        reason = self.settle_doubt(reason) if is_doubt(reason) else self.examine(reason)
+        return reason if reason == GOING else self.reconsider(reason)
+
+    cdef int settle_doubt(self, int doubt) except -1 nogil:
+        if doubt == VANISHING:
+            return ZERO if self.last_steps.try_zero(False) else GOING
+        if doubt == SLOW and self.has_fallen_far() and self.last_steps.try_zero(True):
+            return ZERO
+        if doubt == HELD and self.axes.free_held() == LOWER:
+            return self.resume_from_trial()
+        return self.resume() if doubt == SLOW and self.audit.replaces_jacobian() else GOING
+
+    cdef int examine(self, int reason) except -1 nogil:
+        cdef bint stalled = is_stall(reason)
+        if self.is_beyond_doubt(reason):
             return reason
         if not all_finite(self.model.gradient):
             return BAD_JACOBIAN
         if self.stopping.published or reason == GATOL:
-            if reason == GATOL and largest(self.model.norms) == 0:
-                return self.rule_out_traps(reason)
-            if reason == GATOL and self.model.current.cost > self.model.start_cost:
-                return ABOVE_START
+            return self.judge_by_threshold(reason)
+        if reason == ROUNDING and self.last_steps.polish(self.is_solved()):
+            return GOING
+        if self.second_run.is_behind():
             return reason
-        if reason == ROUNDING and self.polish():
-            return GOING
-        if reason == STALLED or reason == NONFINITE:
+        if not self.has_fallen_far() and self.audit.replaces_jacobian():
+            return self.resume()
+        if self.model.holding:
+            self.model.release()
+            if self.model.current.cost < self.cost_at_kink - self.probes.threshold:
+                return self.resume()
+            reason, stalled = STALLED, True
+        if stalled:
             reason = self.explain_stall(reason)
-        if GOING < reason < MAX_NFEV:
-            reason = self.rule_out_traps(reason)
-        if self.search.may_retry and (GOING < reason < MAX_NFEV or reason >= STALLED):
-            reason = self.seek_second_opinion(reason)
-        if GOING < reason < MAX_NFEV and self.model.current.cost > self.model.start_cost:
-            return ABOVE_START
-        return self.finish(reason) if GOING < reason < ROUNDING else reason
+        if is_success(reason) and not (self.is_solved() or self.is_at_root(reason)):
+            reason = self.search_blind_spots(reason, stalled)
+        return self.finish(reason) if is_success(reason) else reason
 
-    cdef int try_zero(self) except -1 nogil:
-        """Put the vanishing parameters at zero, and stay there only if that is an exact root."""
-        cdef Py_ssize_t j
-        if self.model.spent():
-            return GOING
-        for j in range(self.model.n):
-            self.model.trial.x[j] = 0 if self.stopping.vanishes(j) else self.model.current.x[j]
-        if self.model.evaluate() and largest(self.model.trial.f) == 0:
-            self.model.exchange()
-            self.model.limits.nit += 1
-            return ZERO
-        self.model.trial.cost = self.model.current.cost
-        return GOING
-
-    cdef int polish(self) except -1 nogil:
-        """The cost can no longer judge a step, but steps that keep shrinking still gain digits."""
-        cdef double rounding = 8 * self.model.length * self.model.rounding
-        cdef double move = self.stopping.relative_step()
-        if not ((self.step.curvature < 0.8 * self.polished or move < 0.5 * self.polished_move)
-                and (move < 1 or move < 1e3 and self.is_solved()) and not self.model.spent()
-                and self.model.place(self.model.current.x, self.step.d, 1 / larger(move, 1))):
-            return False
-        self.polished = smaller(self.polished, self.step.curvature)
-        self.polished_move = smaller(self.polished_move, move)
-        return (self.model.evaluate() and self.model.decrease() >= -rounding
-                and self.model.trial.cost <= self.model.start_cost and self.model.advance())
+    cdef int judge_by_threshold(self, int reason) except -1 nogil:
+        """A paper's own rule, or `gatol`, is taken at its word, unless it is plainly misled."""
+        if reason == GATOL and self.axes.are_all_dead():
+            return self.search_blind_spots(reason, False)
+        return reason
 
     cdef int explain_stall(self, int reason) except -1 nogil:
-        """No step descends. That is a minimum only if noise or curvature accounts for it."""
-        cdef double promised = INFINITY, cost = self.model.current.cost, noise
+        """The steps gain nothing, although the model says that they should."""
         cdef int finding = LEVEL
-        if self.model.length <= 4 * self.model.rounding:
-            return GOING if self.step.newton() and self.polish() else ROUNDING
-        if self.model.derivative.refine():
-            return self.resume_with_new_jacobian()
-        self.probes.set_threshold(self.stopping.ftol)
-        if self.step.newton():
-            promised = self.step.predicted(1) if self.model.solver.exact else cost
-            finding = self.probes.along(self.step.d, self.step.slope)
-        if finding != LOWER:
-            finding = max(finding, self.probes.along_suspect_axes())
-        if finding == LOWER:
-            return self.resume()
-        if self.model.spent():
-            return self.model.spent()
-        if finding == BLOCKED:
-            return NONFINITE
-        if finding == CONTRADICTED:
-            noise = self.probes.noise()
-            if self.model.derivative.allow_for(
-                    self.model.function.precision * noise / self.model.rounding):
-                return self.resume_with_new_jacobian()
-            if promised > larger(4 * self.model.length * noise, self.stopping.f_steps * cost):
-                return self.model.spent() or INCONSISTENT
+        if self.model.length <= ALL_ROUNDING * self.model.rounding:
+            return GOING if self.step.newton() and self.last_steps.polish(True) else ROUNDING
+        if self.is_at_root(reason):
             return ROUNDING
-        return BRACKETED
-
-    cdef int rule_out_traps(self, int reason) except -1 nogil:
-        """Look where the Jacobian cannot: along its zero columns and its null space."""
-        cdef int finding
-        if self.is_solved():
-            return reason
-        if (self.model.solver.deficient and self.model.n <= self.model.m or reason != GATOL
-                and self.step.predicted(1) < 0.5 * self.model.current.cost
-                and self.model.derivative.doubtful(self.model.length)):
-            if self.model.derivative.refine():
+        if reason != LEVELLED and self.model.derivative.refine():
+            return self.resume_with_new_jacobian()
+        if self.is_new_impasse():
+            if self.lengthens_differences():
                 return self.resume_with_new_jacobian()
-        self.probes.set_threshold(self.stopping.ftol)
-        finding = self.probes.along_zero_columns()
-        if finding != LOWER and (self.model.solver.deficient or self.probes.zero_columns > 1):
-            finding = LOWER if self.probes.along_null_space() == LOWER else finding
+            if self.holds_rough_parameters():
+                return self.resume()
+        if self.rough_count > 1:
+            finding = follow_ridge(self.probes, self.step)
+        if finding != LOWER and self.step.newton():
+            self.is_deficient = self.model.solver.deficient
+            finding = self.probes.downhill(self.step.d, self.step.slope)
+        if finding != LOWER:
+            finding = max(finding, self.axes.try_promising())
         if finding == LOWER:
-            return self.resume()
+            return self.resume_from_trial()
         if self.probes.interrupted:
             return self.model.spent()
-        if finding == LEVEL and self.probes.all_zero or self.probes.has_underflowed():
+        if finding == BLOCKED:
+            return self.meet_wall()
+        return INCONSISTENT if self.is_misled_by_jac() else BRACKETED
+
+    cdef int lengthens_differences(self) except -1 nogil:
+        """Measure the noise. True if it calls for longer differences."""
+        self.cost_at_kink, self.noise = self.model.current.cost, measure_noise(self.probes)
+        self.probes.begin(self.worth_having, NOISES * self.noise)
+        if not self.model.derivative.allow_for(
+                self.model.function.precision * self.noise / self.model.rounding):
+            return False
+        self.cost_at_kink = INFINITY
+        return True
+
+    cdef int holds_rough_parameters(self) except -1 nogil:
+        self.rough_count = self.promises_a_gain() and hold_rough_axes(self.probes, self.step.d,
+                                                                      self.noise)
+        if not self.rough_count:
+            return False
+        self.worth_having = larger(self.stopping.ftol,
+                                   clip(4 * self.worth_having, LEAST_AT_KINK, MOST_AT_KINK))
+        return True
+
+    cdef int meet_wall(self) except -1 nogil:
+        """The way down leaves the domain. An ordinary call there lets the function say why."""
+        if not (self.model.gateway.is_optional_at(self.probes.wall) or self.model.spent()):
+            copy(self.model.trial.x, self.probes.wall)
+            self.model.price_trial(ORDINARY)
+        return NONFINITE
+
+    cdef int search_blind_spots(self, int reason, bint stalled) except -1 nogil:
+        """Look where the Jacobian cannot: along its zero columns, and where it is weak."""
+        cdef int finding
+        if self.are_differences_too_coarse() and self.model.derivative.refine():
+            return self.resume_with_new_jacobian()
+        if self.may_hide_rank() and self.gains_by_sharper_differences():
+            return self.resume_from_trial()
+        finding = self.axes.try_silent()
+        if finding == LOWER or self.may_be_a_saddle(stalled) and self.saddles.find_way_down():
+            return self.resume_from_trial()
+        if self.probes.interrupted:
+            return self.model.spent()
+        if finding == LEVEL and self.never_left_a_plateau() or self.has_lost_a_column():
             return FLAT
         return reason
 
-    cdef int seek_second_opinion(self, int reason) except -1 nogil:
-        """A run that loses rank on its way has usually thrown a parameter onto an asymptote.
+    cdef int gains_by_sharper_differences(self) except -1 nogil:
+        """Columns that are dependent within the error of differences may not be so in truth."""
+        if self.model.spent() or not self.model.derivative.sharpen():
+            return False
+        if (self.model.relinearize() and self.step.newton()
+                and self.probes.downhill(self.step.d, self.step.slope) == LOWER):
+            return True
+        self.model.derivative.blunt()
+        self.model.linearize()
+        self.step.newton()
+        return False
 
-        So it is run once more with shorter first steps, and the lower end is kept.
-        """
-        cdef double cost = self.model.current.cost
-        if self.returned or self.model.spent():
-            return reason
-        if cost - self.model.best.cost > 1e-6 * cost + 16 * self.model.length * self.model.rounding:
-            self.returned = self.search.cautious
-            self.search.cautious = True
-            return self.go_to(self.model.best)
-        if self.search.cautious or self.is_solved() or not (self.probes.met_plateau or (
-                self.model.dead + self.model.solver.deficient > self.fewest_dead
-                and (self.model.solver.deficient or not self.probes.met_minimum))):
-            return reason
-        self.search.cautious = True
-        self.model.scaling.restart()
-        self.model.derivative.restart()
-        return self.go_to(self.model.first)
+    cdef int finish(self, int reason) except -1 nogil:
+        if not all_finite(self.model.gradient):  # of a Jacobian that a probe took again
+            return BAD_JACOBIAN
+        if reason in (GTOL, FTOL, XTOL, BOTH_TOLS) and self.last_steps.take_newton() == MISLED:
+            self.step.version = -1  # the probes have used its factors
+            reason = self.search.advance()
+            return self.examine(reason) if reason else GOING
+        self.last_steps.land_on_bounds()
+        return reason
 
-    cdef int go_to(self, Point point) except -1 nogil:
-        self.model.trial.take(point)
-        self.model.exchange()
-        self.model.limits.nit += 1
-        self.rescues, self.model.progress = 0, 1
-        return self.resume_with_new_jacobian()
+    cdef int reconsider(self, int reason) except -1 nogil:
+        """Weigh an end against the other points that the run has seen, or could see."""
+        if self.second_run.running:
+            return self.second_run.end(reason)
+        if self.search.may_retry and not (is_limit(reason) or self.model.spent()):
+            if self.has_left_a_lower_point():
+                self.search.cautious = True
+                self.model.jump_to(self.model.best)
+                return self.resume_with_new_jacobian()
+            if self.may_be_an_accident(reason) and self.second_run.can_begin():
+                self.search.cautious = True
+                self.forget_the_place()
+                return self.resume() if self.second_run.begin(reason) else self.reconsider(STALLED)
+        if is_success(reason) and self.model.current.cost > self.model.start_cost:
+            return ABOVE_START
+        return reason
+
+    # The questions.
+
+    cdef bint is_beyond_doubt(self, int reason) noexcept nogil:
+        return reason in (ZERO, UNDERFLOW, FATOL, FLAT) or is_limit(reason)
 
     cdef bint is_solved(self) noexcept nogil:
         """Whether nothing is left to gain, or the next step gains it."""
-        return self.model.length <= 1e3 * self.model.rounding or (
+        cdef bint is_one_step_away = (
             self.model.length <= sqrt(self.model.rounding * self.model.start_length)
             and self.step.predicted(1) > 0.5 * self.model.current.cost)
+        return self.model.length <= NEARLY_ROUNDING * self.model.rounding or is_one_step_away
 
-    cdef int finish(self, int reason) except -1 nogil:
-        """Take the step that passed the test, if it is worth a call."""
-        cdef double predicted = self.step.predicted(1)
-        if (reason == GATOL or self.model.spent()
-                or not predicted > self.model.length * self.model.rounding
-                or not self.model.place(self.model.current.x, self.step.d, 1)):
-            return reason
-        if self.model.evaluate() and self.model.decrease() > 0:
-            self.model.exchange()
-            self.model.limits.nit += 1
-        elif predicted > larger(self.stopping.f_steps * self.model.current.cost,
-                                100 * self.model.length * self.model.rounding):
-            reason = self.search.advance()  # the test trusted a model that was wrong
-            return self.review(reason) if reason else GOING
-        return reason
+    cdef bint has_fallen_far(self) noexcept nogil:
+        return self.model.length <= FALLEN_FAR * self.model.start_length
+
+    cdef int is_at_root(self, int reason) except -1 nogil:
+        return self.roots is not None and self.roots.passes(reason)
+
+    cdef int is_new_impasse(self) except -1 nogil:
+        """Whether a gain is promised, at a cost lower than where roughness was last measured."""
+        return (self.model.current.cost < self.cost_at_kink - self.probes.threshold
+                and self.promises_a_gain())
+
+    cdef int promises_a_gain(self) except -1 nogil:
+        return (self.step.newton() and self.probes.is_worth_a_call(self.step.d, self.step.slope)
+                or self.axes.promise_a_gain())
+
+    cdef int is_misled_by_jac(self) except -1 nogil:
+        return (self.audit.failed and self.step.newton()
+                and self.step.predicted(1) > MISSED * self.model.current.cost)
+
+    cdef bint are_differences_too_coarse(self) noexcept nogil:
+        return self.may_hide_rank() or (self.step.predicted(1) < 0.5 * self.model.current.cost
+                                        and self.model.derivative.doubtful(self.model.length))
+
+    cdef bint may_hide_rank(self) noexcept nogil:
+        return self.is_deficient and self.model.n <= self.model.m
+
+    cdef bint may_be_a_saddle(self, bint stalled) noexcept nogil:
+        """Gauss-Newton converges to one only where J is singular, or all but."""
+        return (stalled or self.is_deficient or self.model.dead > 1
+                or self.model.m <= self.model.n)
+
+    cdef bint never_left_a_plateau(self) noexcept nogil:
+        return self.axes.are_all_dead() and not self.model.current.cost < self.model.start_cost
+
+    cdef int has_lost_a_column(self) except -1 nogil:
+        """Whether a column that matters is too small to be squared, and so has been left out."""
+        cdef Py_ssize_t j
+        cdef bint is_faint, any_faint = False
+        for j in range(self.model.n):
+            is_faint = self.model.norms[j] < FAINT and not self.model.box.holds(
+                j, self.model.current.x[j], self.model.gradient[j])
+            self.probes.direction[j] = is_faint * self.model.scaling.size[j] * irregular(j, 0)
+            any_faint |= is_faint
+        if any_faint:
+            self.model.matrix.times(self.probes.direction, self.probes.work)
+        return any_faint and norm(self.probes.work) > MATTERS * self.model.length
+
+    cdef bint has_left_a_lower_point(self) noexcept nogil:
+        """A nonmonotone search can."""
+        cdef double excess = self.model.current.cost - self.model.best.cost
+        return excess > SAME_COST * self.model.current.cost + self.probes.threshold
+
+    cdef int may_be_an_accident(self, int reason) except -1 nogil:
+        """A run that loses rank on its way has usually thrown a parameter onto an asymptote."""
+        cdef bint has_lost_rank = (self.model.dead > self.fewest_dead and not self.axes.met_minimum
+                                   or self.is_deficient and self.had_full_rank)
+        if self.is_beyond_doubt(reason) and reason != FLAT or reason == GATOL:
+            return False
+        if self.roots is not None:
+            return not self.roots.passes(reason)
+        return not self.is_solved() and (self.axes.met_plateau or has_lost_rank)
+
+    # Going on.
 
     cdef int resume(self) except -1 nogil:
-        """Go on from the lower point that a probe found."""
-        self.rescues += 1
-        if not self.model.advance():
-            return NONFINITE
-        self.polished = self.polished_move = INFINITY
+        self.last_steps.restart()
         self.search.restart()
-        return GOING if self.rescues <= RESCUES else STALLED
+        return GOING
+
+    cdef int resume_from_trial(self) except -1 nogil:
+        cdef bint is_on_a_bound = self.model.box.touches(self.model.trial.x)
+        self.noise = 0
+        # A bound that has no Jacobian is now open, and the next steps keep off it.
+        return self.resume() if self.model.advance() or is_on_a_bound else NONFINITE
 
     cdef int resume_with_new_jacobian(self) except -1 nogil:
         if self.model.spent():
             return self.model.spent()
-        if not self.model.relinearize():
-            return BAD_JACOBIAN
-        self.polished = self.polished_move = INFINITY
-        self.search.restart()
-        return GOING
+        return self.resume() if self.model.relinearize() else BAD_JACOBIAN

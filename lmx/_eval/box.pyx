@@ -1,12 +1,37 @@
 """Bounds on the parameters."""
 
+import numpy as np
+
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, NAN, fabs, isnan
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
-from lmx._linalg.vector cimport clip
+from lmx._linalg.vector cimport clip, copy, smaller
+
+cdef double INSET = 1e-10  # how far inside a bound a start is put, as in SciPy
+
+
+cdef double inside(double x, double lower, double upper) noexcept nogil:
+    """x, unless it lies on one of two unequal bounds."""
+    cdef double inset = INSET * (fabs(x) or smaller(upper - lower, 1))
+    if not (x == lower or x == upper):
+        return x
+    inset = smaller(inset, 0.5 * (upper - lower))
+    return x + inset if x == lower else x - inset
+
+
+def strictly_inside(x, lower, upper):
+    """The point, or each row of points, at which a run from x makes its first call."""
+    moved = np.array(x, dtype=float, order="C")
+    cdef double[::1] values = moved.reshape(-1)
+    cdef const double[::1] low = np.broadcast_to(lower, moved.shape).flatten()
+    cdef const double[::1] high = np.broadcast_to(upper, moved.shape).flatten()
+    cdef Py_ssize_t j
+    for j in range(values.shape[0]):
+        values[j] = inside(values[j], low[j], high[j])
+    return moved
 
 
 cdef Box new_box(Arena arena, Py_ssize_t n, object bounds):
@@ -17,12 +42,21 @@ cdef Box new_box(Arena arena, Py_ssize_t n, object bounds):
     if self.bounded:
         read_vector(self.lower, bounds[0])
         read_vector(self.upper, bounds[1])
+        self.closed_lower, self.closed_upper = arena.take(n), arena.take(n)
     return self
 
 
 @cython.final
 cdef class Box:
-    """See the .pxd."""
+    """Lower and upper bounds, and which of them the function has no value on."""
+
+    cdef void restart(self, double[::1] x) noexcept nogil:
+        cdef Py_ssize_t j
+        if self.bounded:
+            copy(self.closed_lower, self.lower)
+            copy(self.closed_upper, self.upper)
+            for j in range(x.shape[0]):
+                x[j] = inside(x[j], self.lower[j], self.upper[j])
 
     cdef double moved(self, Py_ssize_t j, double x, double move) noexcept nogil:
         """x + move. A move to a bound, or to zero, arrives exactly in spite of rounding."""
@@ -37,3 +71,24 @@ cdef class Box:
         """Whether a bound stops this parameter from descending."""
         return (x == self.lower[j] and (gradient > 0 or x == self.upper[j])
                 or x == self.upper[j] and gradient < 0)
+
+    cdef bint is_on(self, Py_ssize_t j, double x) noexcept nogil:
+        return (x == self.lower[j]) != (x == self.upper[j])
+
+    cdef bint touches(self, const double[::1] x) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(x.shape[0] if self.bounded else 0):
+            if self.is_on(j, x[j]):
+                return True
+        return False
+
+    cdef void open_at(self, const double[::1] x, const double[::1] before) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(x.shape[0] if self.bounded else 0):
+            if x[j] != before[j] and x[j] == self.lower[j]:
+                self.closed_lower[j] = NAN
+            elif x[j] != before[j] and x[j] == self.upper[j]:
+                self.closed_upper[j] = NAN
+
+    cdef bint is_open(self, Py_ssize_t j, bint above) noexcept nogil:
+        return self.bounded and isnan(self.closed_upper[j] if above else self.closed_lower[j])

@@ -23,4 +23,4 @@ cdef class RowDerivative(Derivative):
     cdef RowFunction rows
     cdef DenseMatrix dense
 
-    cdef int fill(self, const double* x, double* rows) except -1 nogil
+    cdef int fill(self, const double* x, double* rows, bint optional) except -1 nogil

@@ -109,7 +109,10 @@ cdef class CompiledFunction(RowFunction):
                 out[i] = NAN
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t i
         self.calls += 1
+        for i in range(self.m):  # a numba function that raises returns 0, having written nothing
+            out[i] = NAN
         self.run(self.pointer, points, out, self.m)
         self.subtract_and_weigh(out, out)
         return 0
@@ -120,7 +123,7 @@ cdef class RowDerivative(Derivative):
 
     def __init__(self, RowFunction function not None):
         self.function = self.rows = function
-        self.storage = "dense"
+        self.storage, self.is_given = "dense", True
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         if not isinstance(matrix, DenseMatrix):
@@ -128,15 +131,16 @@ cdef class RowDerivative(Derivative):
         self.matrix = self.dense = matrix
         return 0
 
-    cdef int fill(self, const double* x, double* rows) except -1 nogil:
+    cdef int fill(self, const double* x, double* rows, bint optional) except -1 nogil:
         return missing("fill")
 
-    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
         cdef double* rows = self.dense.open_rows()
-        self.fill(&x[0], rows)
+        self.fill(&x[0], rows, optional)
         self.rows.weigh_rows(rows)
         self.dense.close_rows()
-        return 0
+        return True
 
 
 @cython.final
@@ -150,6 +154,6 @@ cdef class CompiledDerivative(RowDerivative):
         RowDerivative.__init__(self, function)
         self.compiled, self.pointer = function, Pointer(jac, "jac")
 
-    cdef int fill(self, const double* x, double* rows) except -1 nogil:
+    cdef int fill(self, const double* x, double* rows, bint optional) except -1 nogil:
         self.compiled.run(self.pointer, x, rows, self.dense.m * self.dense.n)
         return 0

@@ -11,14 +11,9 @@ from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 
 from lmx._eval.function cimport PythonFunction
-from lmx._linalg.arrays cimport is_plain_vector
+from lmx._linalg.arrays cimport is_plain_vector, numpy_float
 
 cnp.import_array()
-
-cdef extern from "numpy/arrayobject.h":
-    object PyArray_Scalar(void* data, cnp.dtype kind, void* base)
-
-cdef cnp.dtype FLOAT = np.dtype(np.float64)
 
 
 def misfit(value, ydata):
@@ -46,7 +41,7 @@ cdef class CurveFunction(PythonFunction):
         cdef tuple arguments = PyTuple_New(self.n + 1)
         cdef Py_ssize_t j
         for j in range(self.n + 1):
-            item = PyArray_Scalar(<void*>(x + j - 1), FLOAT, NULL) if j else self.xdata
+            item = numpy_float(x[j - 1]) if j else self.xdata
             Py_INCREF(item)
             PyTuple_SET_ITEM(arguments, j, item)
         return self.fun(*arguments)

@@ -10,17 +10,28 @@ cdef class Derivative:
     cdef Matrix matrix
     cdef readonly str storage  # "dense", "sparse" or "operator"
     cdef readonly object pattern
+    cdef bint is_given         # by the user, and so perhaps wrong
     cdef Py_ssize_t price      # calls of the function for one Jacobian
     cdef Py_ssize_t max_calls  # ... and the count that they may not pass
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1
-    cdef void restart(self) noexcept nogil
-    # Fill the matrix at x, where the residual is f.
-    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil
+    # Begin a run, from the start as the user gave it.
+    cdef void restart(self, const double[::1] x0) noexcept nogil
+    # Go to a distant point: forget what held only near the last one, but not the function's noise.
+    cdef void relocate(self, const double[::1] x0) noexcept nogil
+    # Fill the matrix at x, where the residual is f, by ordinary or by optional calls.
+    # False if there is no Jacobian there.
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil
+    # Whether column j was seen to be the same on both sides of x.
+    cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil
     # Whether the Jacobian taken at `origin` is as good at x as a new one would be.
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil
     # Whether the Jacobian may be too coarse to place the minimum of a residual of this norm.
     cdef bint doubtful(self, double length) noexcept nogil
-    # These two return whether the next Jacobian will be better for them.
+    # These three return whether the next Jacobian will be better for them.
     cdef bint refine(self) noexcept nogil
+    cdef bint sharpen(self) noexcept nogil  # for linear parameters, as in a polynomial
     cdef bint allow_for(self, double precision) noexcept nogil
+    # Claim no more accuracy than before `sharpen`, since some columns have no more.
+    cdef void blunt(self) noexcept nogil

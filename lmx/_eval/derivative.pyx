@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from lmx._linalg.formats import checked_csr, numeric_array
+from lmx._eval.quiet import call_quietly
+from lmx._linalg.formats import as_matrix, checked_csr, numeric_array
 
 cimport cython
 
@@ -23,11 +24,18 @@ cdef class Derivative:
         self.matrix = matrix
         return 0
 
-    cdef void restart(self) noexcept nogil:
+    cdef void restart(self, const double[::1] x0) noexcept nogil:
         self.matrix.accuracy = self.function.precision
 
-    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+    cdef void relocate(self, const double[::1] x0) noexcept nogil:
+        pass
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
         return missing("evaluate")
+
+    cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
+        return False
 
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil:
         return equal(origin, x)
@@ -38,24 +46,30 @@ cdef class Derivative:
     cdef bint refine(self) noexcept nogil:
         return False
 
+    cdef bint sharpen(self) noexcept nogil:
+        return False
+
+    cdef void blunt(self) noexcept nogil:
+        pass
+
     cdef bint allow_for(self, double precision) noexcept nogil:
         return False
 
 
-def stacked(jacobian):
+def stacked(jacobian, n):
     """The real parts of a complex Jacobian above its imaginary parts."""
     if isinstance(jacobian, LinearOperator):
-        m, n = jacobian.shape
+        m = jacobian.shape[0]
 
         def matvec(v):
             image = jacobian.matvec(v)
             return np.concatenate([image.real, image.imag])
-        return LinearOperator((2 * m, n), matvec, dtype=float,
+        return LinearOperator((2 * m, jacobian.shape[1]), matvec, dtype=float,
                               rmatvec=lambda u: jacobian.rmatvec(u[:m] + 1j * u[m:]).real)
     if sp.issparse(jacobian):
         jacobian = checked_csr(jacobian, "jac")
         return sp.vstack([jacobian.real, jacobian.imag], format="csr")
-    jacobian = np.atleast_2d(numeric_array(jacobian, "jac"))
+    jacobian = as_matrix(numeric_array(jacobian, "jac"), n)
     return np.concatenate([jacobian.real, jacobian.imag])
 
 
@@ -71,7 +85,7 @@ cdef class PythonDerivative(Derivative):
     def __init__(self, Function function not None, jac, x0, tuple args=(), dict kwargs=None):
         self.function, self.jac, self.args, self.kwargs = function, jac, args, kwargs or {}
         value = self.call(x0.copy())
-        self.first = [value]
+        self.first, self.is_given = [value], True
         if type(value) is np.ndarray:
             self.storage = "dense"
         elif isinstance(value, LinearOperator):
@@ -81,8 +95,15 @@ cdef class PythonDerivative(Derivative):
 
     cdef object call(self, object x):
         value = self.jac(x, *self.args, **self.kwargs)
-        return stacked(value) if self.function.is_complex else value
+        return stacked(value, len(x)) if self.function.is_complex else value
 
-    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+    def _load(self, x):
+        return self.matrix.load(self.call(x))
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
         with gil:
-            return self.matrix.load(self.first.pop() if self.first else self.call(to_array(x)))
+            if optional and not self.first:
+                return call_quietly(self._load, to_array(x)) is not None
+            self.matrix.load(self.first.pop() if self.first else self.call(to_array(x)))
+        return True

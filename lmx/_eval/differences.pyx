@@ -11,16 +11,25 @@ from lmx._eval.stencil cimport CENTRAL, COMPLEX, DONE, FORWARD, Stencil, new_ste
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.vector cimport clip, fill, larger, norm, smaller
+from lmx._linalg.vector cimport clip, copy, fill, larger, norm, smaller
 
 cdef Py_ssize_t ROUNDS = 10
 cdef double RESOLVED = 1e3  # a change below this many roundings has too few digits
+cdef double INVISIBLE = 4   # ... and below this many, none
 cdef double LARGE = 1e-4    # a change above this part of the first residual may not be linear
+cdef double LEAP = 1e3      # a column that grows so much in one step may span a jump
 cdef double BENT = 1e-3     # slopes that differ by more than this mean a step too long
+cdef double UNBENT = 1e-8   # ... by less than this, a linear parameter
+cdef double LONG = 0.05     # of its size: the step of such a one, where digits are short
+cdef double JUMPING = 0.5   # ... and by this, that it spans a jump
+cdef double ZERO_LIKE = 1e-10  # a start this small may stand for zero, and have no size
+# `missed` holds the longest step that changed nothing; or this, after one that changed too little.
+cdef double LENGTHENED = 1e-300
 
 cdef enum:  # what is known of a column from earlier Jacobians
     UNCHECKED
     STRAIGHT  # its large change was checked
+    LINEAR    # it showed no curvature at all, and takes long steps
     DEAD      # longer steps changed nothing either
 
 
@@ -36,12 +45,13 @@ cdef class Differences(Derivative):
     cdef Stencil stencil
     cdef int requested, scheme
     cdef object diff_step
-    cdef bint given, fresh
+    cdef bint given, fresh, sharpened
     cdef double precision, accuracy, extent
     cdef double[::1] relative  # the user's diff_step
     cdef double[::1] peaks     # the largest size that each parameter has had
     cdef double[::1] floors    # the least size to assume, so that the change stands out
     cdef double[::1] spans     # the distance over which the function bends, if it is short
+    cdef double[::1] slopes    # the norms of the last columns
     cdef double[::1] notes, sizes, terms, missed
 
     def __init__(self, Function function not None, str scheme, diff_step=None, pattern=None):
@@ -55,16 +65,26 @@ cdef class Differences(Derivative):
         self.matrix, self.stencil = matrix, new_stencil(arena, self.function, matrix, box)
         self.peaks, self.floors, self.spans = arena.take(n), arena.take(n), arena.take(n)
         self.notes, self.sizes, self.terms = arena.take(n), arena.take(n), arena.take(n)
+        self.slopes = arena.take(n)
         self.missed, self.given = arena.take(n), self.diff_step is not None
         if self.given:
             self.relative = arena.take(n)
             read_vector(self.relative, self.diff_step)
+        self.stencil.imaginary = self.requested == COMPLEX
         return 0
 
-    cdef void restart(self) noexcept nogil:
+    cdef void restart(self, const double[::1] x0) noexcept nogil:
+        self.precision = self.function.precision
+        self.relocate(x0)
+
+    cdef void relocate(self, const double[::1] x0) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(x0.shape[0]):
+            self.floors[j] = self.peaks[j] = fabs(x0[j]) if fabs(x0[j]) > 1e-250 else 1
         self.fresh = True
+        fill(self.slopes, 0)
         fill(self.spans, INFINITY)
-        self.configure(self.requested, self.function.precision)
+        self.configure(self.requested, self.precision)
 
     cdef void configure(self, int scheme, double precision) noexcept nogil:
         self.scheme, self.precision = scheme, precision
@@ -72,13 +92,16 @@ cdef class Differences(Derivative):
         self.matrix.accuracy = self.accuracy = (
             sqrt(precision) if scheme == FORWARD else
             cbrt(precision) ** 2 if scheme == CENTRAL else precision)
+        self.sharpened = False
         fill(self.notes, UNCHECKED)
 
     cdef double step_for(self, Py_ssize_t j, double x) noexcept nogil:
         """The step at which rounding and truncation balance."""
         cdef double size = larger(fabs(x), self.floors[j]), span = smaller(self.spans[j], size), h
-        if self.given:
+        if self.given and self.relative[j] > 0:
             h = self.relative[j] * size
+        elif self.notes[j] == LINEAR:
+            h = LONG * size
         elif self.scheme == COMPLEX:
             return 1e-20 * size
         elif self.scheme == FORWARD:
@@ -88,21 +111,20 @@ cdef class Differences(Derivative):
         return copysign(larger(h, 4 * DBL_EPSILON * size), x)
 
     cdef void request_all(self, const double[::1] x) noexcept nogil:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t j
         for j in range(x.shape[0]):
             self.stencil.schemes[j], self.stencil.steps[j] = self.scheme, self.step_for(j, x[j])
             self.missed[j] = 0
             if self.stencil.box.lower[j] == self.stencil.box.upper[j]:
                 self.stencil.schemes[j], self.notes[j] = DONE, DEAD
-                self.stencil.norms[j] = self.stencil.changes[j] = 0
-                for k in range(self.stencil.first_entry(j), self.stencil.first_entry(j + 1)):
-                    self.stencil.values[k] = 0
+                self.stencil.clear(j)
 
-    cdef int evaluate(self, const double[::1] x, const double[::1] f) except -1 nogil:
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
+        """Only the first, forward or requested, differences are ordinary calls."""
         cdef Py_ssize_t j, attempt
+        optional |= self.scheme != self.requested
         for j in range(x.shape[0]):
-            if self.fresh:
-                self.floors[j] = self.peaks[j] = fabs(x[j]) if fabs(x[j]) > 1e-250 else 1
             self.peaks[j] = larger(self.peaks[j], fabs(x[j]))
         if self.fresh:
             self.extent, self.fresh = norm(f), False
@@ -112,25 +134,32 @@ cdef class Differences(Derivative):
                 if attempt == 0:
                     fill(self.stencil.values, NAN)
                 break
-            self.stencil.sweep(x, f)
+            self.stencil.sweep(x, f, optional or attempt > 0)
             if self.scheme == COMPLEX or not (self.retry_unsound(x, f)
                                               or self.retry_unresolved(x, f)):
                 break
         self.stencil.publish()
-        return 0
+        copy(self.slopes, self.stencil.norms)
+        return True
+
+    cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
+        return self.scheme == CENTRAL and self.stencil.bends[j] < 10 * BENT
 
     cdef bint retry_unsound(self, const double[::1] x, const double[::1] f) noexcept nogil:
         """Ask again for the columns that left the domain, or whose step may be too long."""
         cdef Py_ssize_t j
-        cdef bint again = False, large
+        cdef bint again = False, large, has_leapt
         cdef double h, bend
         for j in range(x.shape[0]):
             if self.stencil.schemes[j] == DONE:
                 continue
             h, bend = self.stencil.steps[j], self.stencil.bends[j]
-            large = not self.given and (
+            has_leapt = 0 < LEAP * self.slopes[j] < self.stencil.norms[j]
+            if has_leapt and self.notes[j] == STRAIGHT:
+                self.notes[j] = UNCHECKED
+            large = not self.given and self.notes[j] != LINEAR and (
                 self.stencil.changes[j] > LARGE * self.extent
-                or bend > 0.3 and self.stencil.changes[j] > 100 * LARGE * norm(f))
+                or (has_leapt or bend > 0.3) and self.stencil.changes[j] > 100 * LARGE * norm(f))
             if not isfinite(self.stencil.norms[j]):
                 h *= -1e-3 if self.missed[j] < 0 else -1  # the other side first, then nearer
                 self.missed[j], self.notes[j], self.stencil.schemes[j] = -1, UNCHECKED, FORWARD
@@ -165,35 +194,50 @@ cdef class Differences(Derivative):
                 self.configure(self.scheme, FLT_EPSILON)
                 self.request_all(x)
                 return True
-            if change > 0 and self.notes[j] == DEAD:
+            if change <= INVISIBLE * rounding and self.notes[j] == DEAD:
+                self.erase(j)
+                slope = 0
+            elif self.notes[j] == DEAD:
                 self.notes[j] = UNCHECKED
-            if slope > 0:
+            if slope > 0 and (self.notes[j] == LINEAR or not self.sharpened):
                 self.matrix.accuracy = clip(0.5 * rounding / change, self.matrix.accuracy,
                                             30 * self.accuracy)
+            if slope > 0:
                 self.floors[j] = smaller(self.peaks[j], 0.1 * self.terms[j] / slope)
             if self.floors[j] < 1e-250 or slope == 0:
                 self.floors[j] = self.peaks[j]
             if (change <= smaller(RESOLVED, 0.1 / sqrt(self.precision)) * rounding
                     and self.notes[j] != DEAD and self.missed[j] >= 0):
                 again |= self.lengthen(j, x[j], change, rounding)
+            elif self.missed[j] > LENGTHENED and self.stencil.bends[j] > JUMPING:
+                again |= self.lengthen(j, x[j], 0, rounding)  # many small stairs make a slope
         return again
 
     cdef bint lengthen(self, Py_ssize_t j, double x, double change,
                        double rounding) noexcept nogil:
-        cdef double h = fabs(self.stencil.steps[j]), limit = 0.1 * larger(self.peaks[j], 1)
+        cdef double h = fabs(self.stencil.steps[j]), within = 0.1 * self.peaks[j]
+        cdef double limit = within
+        if change > 0 or self.peaks[j] <= ZERO_LIKE:  # it may be far too small, and not unused
+            limit = larger(within, 0.1)
         cdef double wanted = h * (clip(1e6 * rounding / change, 10, 1e4) if change > 0 else 1e4)
-        cdef double within = 0.1 * self.peaks[j]
         if h >= limit:
-            self.notes[j] = DEAD if change == 0 else self.notes[j]
+            if change <= INVISIBLE * rounding:
+                self.notes[j] = DEAD
+                self.erase(j)
             return False
         if h < 1e-12 * limit and h >= within and change == 0:
             wanted = 1e-8 * limit
         # Beyond the parameter's own size, only the side away from zero is likely to be valid.
         self.stencil.schemes[j] = CENTRAL if h < within else FORWARD
         self.stencil.steps[j] = copysign(smaller(wanted, within if h < within else limit), x)
-        self.missed[j] = h if change == 0 else larger(self.missed[j], 1e-300)
+        self.missed[j] = h if change == 0 else larger(self.missed[j], LENGTHENED)
         self.spans[j] = INFINITY
         return True
+
+    cdef void erase(self, Py_ssize_t j) noexcept nogil:
+        """A column whose norm has only underflowed stays, so that the verdict can see it."""
+        if self.stencil.norms[j] > 0:
+            self.stencil.clear(j)
 
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil:
         cdef Py_ssize_t j
@@ -217,6 +261,26 @@ cdef class Differences(Derivative):
             return False
         self.configure(CENTRAL, self.precision)
         return True
+
+    cdef bint sharpen(self) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        if self.scheme != CENTRAL or self.given or self.sharpened:
+            return False
+        for j in range(self.stencil.n):
+            count += self.is_linear(j)
+        if count < 2:  # one cannot depend on the others exactly enough to matter
+            return False
+        for j in range(self.stencil.n):
+            self.notes[j] = LINEAR if self.is_linear(j) else self.notes[j]
+        self.sharpened, self.accuracy = True, self.precision / LONG
+        return True
+
+    cdef bint is_linear(self, Py_ssize_t j) noexcept nogil:
+        return self.stencil.norms[j] > 0 and self.stencil.bends[j] < UNBENT
+
+    cdef void blunt(self) noexcept nogil:
+        self.matrix.accuracy = self.accuracy = cbrt(self.precision) ** 2
+        self.sharpened = False
 
     cdef bint allow_for(self, double precision) noexcept nogil:
         precision = smaller(precision, 1e-4)

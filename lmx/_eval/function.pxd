@@ -3,16 +3,24 @@ cdef class Function:
     # imaginary parts. Outside its domain a function writes NaN.
     cdef readonly Py_ssize_t m, n
     cdef readonly Py_ssize_t calls
+    cdef bint keeps_state           # whether it may remember its last call
+    cdef bint raised                # whether the last `venture` at one point met an error
     cdef readonly double precision  # the relative rounding of the type that it returns
     cdef readonly bint is_complex
     cdef bint needs_gil
     cdef Py_ssize_t width           # how many points it would like to be given at once
 
-    # `count` points of n numbers give `count` rows of m numbers.
+    # The two gateways. In both, `count` points of n numbers give `count` rows of m numbers.
+    # An ordinary call: whatever the function raises or warns of reaches the caller.
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
-    # The imaginary part of f(x + i offsets).
-    cdef int imaginary(self, const double[::1] x, const double[::1] offsets,
-                       double[::1] out) except -1 nogil
+    # An optional call: it is silent, and an ArithmeticError or a ValueError gives NaN.
+    # Returns whether NumPy would have warned.
+    cdef int venture(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
+    # Repeat that venture. An error that does not recur is no edge of the domain, and is raised.
+    cdef int raise_unless_it_recurs(self, const double* x, double* out) except -1 nogil
+    # The imaginary part of f(x + i offsets), where `offsets` has as many rows as `out`.
+    cdef int imaginary(self, const double[::1] x, Py_ssize_t count, const double* offsets,
+                       double* out, bint optional) except -1 nogil
 
 
 cdef class PythonFunction(Function):
@@ -20,12 +28,17 @@ cdef class PythonFunction(Function):
     cdef tuple args
     cdef dict kwargs
     cdef object first  # the value at x0, which gave m, until it is asked for
+    cdef object error  # of the last venture
     cdef object spare  # the last x, if `fun` kept nothing of it
 
     cdef int begin(self, object x0) except -1
     cdef object call(self, object x)
     cdef int one(self, const double* x, double* out) except -1
-    cdef int many(self, Py_ssize_t count, const double* points, double* out) except -1
+    cdef int venture_one(self, const double* x, double* out) except -1
+    cdef int repeat(self, const double* x, double* out) except -1
+    cdef list mapped(self, list points, bint optional)
+    cdef int store_imaginary(self, object x, list offsets, double* out, bint optional) except -1
+    cdef int store_if_any(self, object value, double* out) except -1
     cdef int store(self, object value, double* out) except -1
 
 

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from lmx._eval.quiet import DOMAIN_ERRORS, call_quietly
 from lmx._linalg.formats import as_vector, numeric_array
 from lmx._linalg.matrix import ShapeError
 
 cimport numpy as cnp
 from cpython.ref cimport Py_REFCNT
 from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN
 from libc.string cimport memcpy
 
+from lmx._eval.quiet cimport Silence
 from lmx._linalg.arrays cimport array_at, is_plain_vector, read_vector, to_array
 from lmx._linalg.matrix cimport missing
 
@@ -40,8 +43,15 @@ cdef class Function:
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         return missing("evaluate")
 
-    cdef int imaginary(self, const double[::1] x, const double[::1] offsets,
-                       double[::1] out) except -1 nogil:
+    cdef int venture(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        self.evaluate(count, points, out)  # compiled code neither raises nor warns
+        return False
+
+    cdef int raise_unless_it_recurs(self, const double* x, double* out) except -1 nogil:
+        return missing("raise_unless_it_recurs")
+
+    cdef int imaginary(self, const double[::1] x, Py_ssize_t count, const double* offsets,
+                       double* out, bint optional) except -1 nogil:
         with gil:
             raise ValueError("jac='cs' needs a single Python `fun` that takes complex input.")
 
@@ -63,10 +73,17 @@ cdef class Function:
 class BoundFunction:
     """A function with its extra arguments, which can be sent to another process."""
 
-    def __init__(self, fun, args, kwargs):
-        self.fun, self.args, self.kwargs = fun, args, kwargs or {}
+    def __init__(self, fun, args, kwargs, optional):
+        self.fun, self.args, self.kwargs, self.optional = fun, args, kwargs or {}, optional
+        self.errstate = np.geterr()
 
     def __call__(self, x):
+        if self.optional:
+            return call_quietly(self.residual, x)
+        with np.errstate(**self.errstate):
+            return self.residual(x)
+
+    def residual(self, x):
         return np.array(as_residual(self.fun(x, *self.args, **self.kwargs)))
 
 
@@ -83,7 +100,8 @@ cdef class PythonFunction(Function):
         self.begin(x0)
 
     cdef int begin(self, object x0) except -1:
-        self.n, self.needs_gil, self.calls = len(x0), True, 1
+        self.n, self.calls = len(x0), 1
+        self.needs_gil = self.keeps_state = True
         value = self.call(cnp.PyArray_Copy(x0))
         if not is_plain_vector(value, -1):
             value = as_residual(value)
@@ -103,14 +121,32 @@ cdef class PythonFunction(Function):
             return self.fun(x, self.args[0])
         return self.fun(x, *self.args) if self.args else self.fun(x)
 
+    def _residual(self, x):
+        return np.array(as_residual(self.call(x)))
+
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t k
         with gil:
             if self.first is not None:
                 self.store(self.first, out)
                 self.first = None
                 return 0
             self.calls += count
-            return self.one(points, out) if count == 1 else self.many(count, points, out)
+            if count == 1:
+                return self.one(points, out)
+            for k, value in enumerate(self.mapped(rows_at(points, count, self.n), False)):
+                self.store(value, out + k * self.m)
+        return 0
+
+    cdef int venture(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        with gil:
+            self.calls += count
+            if count == 1:
+                return self.venture_one(points, out)
+            for k, value in enumerate(self.mapped(rows_at(points, count, self.n), True)):
+                self.store_if_any(value, out + k * self.m)
+        return False
 
     cdef int one(self, const double* x, double* out) except -1:
         point, self.spare = self.spare, None
@@ -124,14 +160,52 @@ cdef class PythonFunction(Function):
             self.spare = point
         return 0
 
-    cdef int many(self, Py_ssize_t count, const double* points, double* out) except -1:
-        cdef Py_ssize_t k
-        arrays = [array_at(points + k * self.n, self.n) for k in range(count)]
-        values = list(self.mapper(BoundFunction(self.fun, self.args, self.kwargs), arrays))
-        if len(values) != count:
-            raise ValueError(f"`workers` returned {len(values)} results for {count} points.")
-        for k in range(count):
-            self.store(values[k], out + k * self.m)
+    cdef int venture_one(self, const double* x, double* out) except -1:
+        cdef Silence silence = Silence.__new__(Silence)
+        self.error, self.raised = None, False
+        silence.begin()
+        try:
+            self.one(x, out)
+        except DOMAIN_ERRORS as error:  # which include a change of shape, as in `store_if_any`
+            self.error, self.raised = error, True
+            self.store_if_any(None, out)
+        finally:
+            silence.end()
+        return silence.would_have_warned()
+
+    cdef int raise_unless_it_recurs(self, const double* x, double* out) except -1 nogil:
+        with gil:
+            return self.repeat(x, out)
+
+    cdef int repeat(self, const double* x, double* out) except -1:
+        error, self.calls = self.error, self.calls + 1
+        self.venture_one(x, out)
+        self.error = None
+        if self.raised:
+            return 0
+        try:
+            raise error
+        finally:
+            error = None  # its traceback holds this frame
+
+    cdef list mapped(self, list points, bint optional):
+        """The residual at each point, or None where an optional call failed."""
+        if self.mapper is None:
+            return [call_quietly(self._residual, x) if optional else self._residual(x)
+                    for x in points]
+        task = BoundFunction(self.fun, self.args, self.kwargs, optional)
+        values = list(self.mapper(task, points))
+        if len(values) != len(points):
+            raise ValueError(f"`workers` returned {len(values)} results for {len(points)} points.")
+        return values
+
+    cdef int store_if_any(self, object value, double* out) except -1:
+        """An integrator that gives up returns fewer values, and that too is no value."""
+        cdef Py_ssize_t i
+        if value is not None and len(value) * (1 + self.is_complex) == self.m:
+            return self.store(value, out)
+        for i in range(self.m):
+            out[i] = NAN
         return 0
 
     cdef int store(self, object value, double* out) except -1:
@@ -148,15 +222,26 @@ cdef class PythonFunction(Function):
         memcpy(out, cnp.PyArray_DATA(value), self.m * sizeof(double))
         return 0
 
-    cdef int imaginary(self, const double[::1] x, const double[::1] offsets,
-                       double[::1] out) except -1 nogil:
+    cdef int imaginary(self, const double[::1] x, Py_ssize_t count, const double* offsets,
+                       double* out, bint optional) except -1 nogil:
         with gil:
-            self.calls += 1
-            return self.store(imaginary_part(self, to_array(x) + 1j * to_array(offsets)), &out[0])
+            return self.store_imaginary(to_array(x), rows_at(offsets, count, self.n), out, optional)
+
+    cdef int store_imaginary(self, object x, list offsets, double* out, bint optional) except -1:
+        cdef Py_ssize_t k
+        self.calls += len(offsets)
+        for k, value in enumerate(self.mapped([x + 1j * offset for offset in offsets], optional)):
+            self.store_if_any(None if value is None else imaginary_part(self, value),
+                              out + k * self.m)
+        return 0
 
 
-cdef object imaginary_part(PythonFunction function, object z):
-    value = as_residual(function.call(z))
+cdef list rows_at(const double* values, Py_ssize_t count, Py_ssize_t size):
+    cdef Py_ssize_t k
+    return [array_at(values + k * size, size) for k in range(count)]
+
+
+cdef object imaginary_part(PythonFunction function, object value):
     if function.is_complex or value.dtype.kind != "c":
         raise ValueError("jac='cs' needs a `fun` that is real for real x and complex for "
                          "complex x. Use '2-point' or '3-point'.")

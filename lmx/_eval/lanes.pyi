@@ -13,8 +13,8 @@ class Queue:
 
 class LaneFunction(RowFunction):
     def __init__(
-        self, queue: Queue, width: int, precision: float, targets: Any, weights: Any
+        self, queues: Sequence[Queue], width: int, precision: float, targets: Any, weights: Any
     ) -> None: ...
 
 class LaneDerivative(RowDerivative):
-    def __init__(self, function: RowFunction, queue: Queue) -> None: ...
+    def __init__(self, function: RowFunction, queues: Sequence[Queue]) -> None: ...

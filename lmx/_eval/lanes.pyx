@@ -4,6 +4,8 @@ Each solve runs the ordinary loop in a greenlet, its lane. When it needs residua
 points and yields. Once every lane has, one call serves them all.
 """
 
+import contextvars
+
 import numpy as np
 from greenlet import getcurrent, greenlet
 
@@ -30,6 +32,7 @@ cdef class Relay:
         lanes, self.waiting, self.home = [greenlet(task) for task in tasks], [], getcurrent()
         try:
             for lane in lanes:  # started one by one, so that their stacks do not pile up
+                lane.gr_context = contextvars.copy_context()  # which holds `np.errstate`
                 lane.switch()
             while lanes:
                 for queue in queues:
@@ -89,16 +92,25 @@ cdef class Queue:
 
 @cython.final
 cdef class LaneFunction(RowFunction):
-    """It may queue up to `width` points at a time."""
+    """It may queue up to `width` points at a time, in the ordinary queue or the optional one."""
 
-    cdef Queue queue
+    cdef Queue ordinary, optional
 
-    def __init__(self, Queue queue not None, Py_ssize_t width, double precision, targets, weights):
-        RowFunction.__init__(self, queue.size, queue.points.shape[1], targets, weights)
-        self.queue, self.width, self.precision, self.needs_gil = queue, width, precision, True
+    def __init__(self, queues, Py_ssize_t width, double precision, targets, weights):
+        self.ordinary, self.optional = queues
+        RowFunction.__init__(self, self.ordinary.size, self.ordinary.points.shape[1], targets,
+                             weights)
+        self.width, self.precision, self.needs_gil = width, precision, True
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
-        cdef const double* values = self.queue.ask(self.row, count, points)
+        return self.wait_in(self.ordinary, count, points, out)
+
+    cdef int venture(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        return self.wait_in(self.optional, count, points, out)
+
+    cdef int wait_in(self, Queue queue, Py_ssize_t count, const double* points,
+                     double* out) except -1 nogil:
+        cdef const double* values = queue.ask(self.row, count, points)
         cdef Py_ssize_t k
         self.calls += count
         for k in range(count):
@@ -108,16 +120,18 @@ cdef class LaneFunction(RowFunction):
 
 @cython.final
 cdef class LaneDerivative(RowDerivative):
-    """A vectorised `jac`."""
+    """A vectorised `jac`, with its ordinary and its optional queue."""
 
-    cdef Queue queue
+    cdef Queue ordinary, optional
 
-    def __init__(self, RowFunction function not None, Queue queue not None):
+    def __init__(self, RowFunction function not None, queues):
         RowDerivative.__init__(self, function)
-        if queue.size != function.m * function.n:
-            raise ValueError("`queue` does not fit the function.")
-        self.queue = queue
+        self.ordinary, self.optional = queues
+        if not self.ordinary.size == self.optional.size == function.m * function.n:
+            raise ValueError("`queues` do not fit the function.")
 
-    cdef int fill(self, const double* x, double* rows) except -1 nogil:
-        memcpy(rows, self.queue.ask(self.rows.row, 1, x), self.queue.size * sizeof(double))
+    cdef int fill(self, const double* x, double* rows, bint optional) except -1 nogil:
+        cdef const double* values = (self.optional.ask(self.rows.row, 1, x) if optional
+                                     else self.ordinary.ask(self.rows.row, 1, x))
+        memcpy(rows, values, self.ordinary.size * sizeof(double))
         return 0

@@ -22,6 +22,8 @@ cdef class Stencil:
     cdef DenseMatrix dense
     cdef SparseMatrix sparse
     cdef bint is_sparse
+    cdef bint imaginary  # whether every scheme is COMPLEX or DONE
+    cdef bint optional  # which gateway this sweep uses
     cdef Py_ssize_t m, n, groups, width
     cdef Py_ssize_t[::1] group_starts, members
     cdef double[::1] values  # the Jacobian by columns
@@ -34,9 +36,10 @@ cdef class Stencil:
     cdef double[::1] norms, changes, bends
 
     cdef Py_ssize_t calls_needed(self) noexcept nogil
-    cdef int sweep(self, const double[::1] x, const double[::1] f) except -1 nogil
+    cdef int sweep(self, const double[::1] x, const double[::1] f, bint optional) except -1 nogil
     cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
                             double[::1] out) noexcept nogil
+    cdef void clear(self, Py_ssize_t j) noexcept nogil  # make column j zero
     cdef void publish(self) noexcept nogil
 
     cdef Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil
@@ -44,6 +47,7 @@ cdef class Stencil:
     cdef Py_ssize_t first_entry(self, Py_ssize_t j) noexcept nogil
     cdef Py_ssize_t points_for(self, Py_ssize_t group) noexcept nogil
     cdef void place(self, Py_ssize_t j, double x) noexcept nogil
+    cdef int call(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
     cdef int flush(self, Py_ssize_t queued, Py_ssize_t count, const double[::1] x,
                    const double[::1] f) except -1 nogil
     cdef void divide(self, Py_ssize_t j, double x, const double* f, const double* first,

@@ -5,8 +5,8 @@ import numpy as np
 from lmx._eval.colouring import colour_columns
 
 cimport cython
-from libc.math cimport fabs, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy, memset
 
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
@@ -14,7 +14,11 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.sparse_matrix cimport SparseMatrix
-from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, fill, larger
+from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, larger, smaller
+
+# Squared slopes in this ratio mean a jump on one side, and only the other has the slope.
+cdef double LOPSIDED = 1e-6
+cdef double MOST_ROOM = 0.75  # the part of the way to a bound that a cramped difference goes
 
 
 cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box):
@@ -69,22 +73,23 @@ cdef class Stencil:
         return count
 
     cdef void place(self, Py_ssize_t j, double x) noexcept nogil:
-        """Choose the one or two values of parameter j, inside its bounds."""
+        """Choose the one or two values of parameter j, strictly inside its bounds."""
         cdef double lower = self.box.lower[j], upper = self.box.upper[j], h = self.steps[j]
         cdef double span = 2 if self.schemes[j] == CENTRAL else 1
-        if span == 2 and lower <= x - fabs(h) and x + fabs(h) <= upper:
+        if span == 2 and lower < x - fabs(h) and x + fabs(h) < upper:
             self.near[j], self.far[j] = x + h, x - h
             return
-        if not lower <= x + span * h <= upper:
+        if not lower < x + span * h < upper:
             h = -h
-        if not lower <= x + span * h <= upper:
-            h = (upper - x if upper - x > x - lower else lower - x) / span
+        if not lower < x + span * h < upper:
+            h = MOST_ROOM * (upper - x if upper - x > x - lower else lower - x) / span
         self.far[j] = clip(x + span * h, lower, upper)
         self.near[j] = clip(x + h, lower, upper) if x + h != x else self.far[j]
 
-    cdef int sweep(self, const double[::1] x, const double[::1] f) except -1 nogil:
+    cdef int sweep(self, const double[::1] x, const double[::1] f, bint optional) except -1 nogil:
         """Fill each column whose scheme is not DONE."""
         cdef Py_ssize_t group, j, k, needed, queued = 0, count = 0, n = self.n
+        self.optional = optional
         for group in range(self.groups):
             needed = self.points_for(group)
             if needed == 0:
@@ -93,7 +98,10 @@ cdef class Stencil:
                 self.flush(queued, count, x, f)
                 queued = count = 0
             for k in range(count, count + needed):
-                memcpy(&self.points[k * n], &x[0], n * sizeof(double))
+                if self.imaginary:  # the rows hold offsets, not points
+                    memset(&self.points[k * n], 0, n * sizeof(double))
+                else:
+                    memcpy(&self.points[k * n], &x[0], n * sizeof(double))
             for k in range(self.first_member(group), self.first_member(group + 1)):
                 j = self.member(k)
                 if self.schemes[j] == FORWARD or self.schemes[j] == CENTRAL:
@@ -101,31 +109,32 @@ cdef class Stencil:
                     self.points[count * n + j] = self.near[j]
                 if self.schemes[j] == CENTRAL:
                     self.points[(count + 1) * n + j] = self.far[j]
+                elif self.schemes[j] == COMPLEX:
+                    self.points[count * n + j] = self.steps[j]
             self.queue[queued] = group
             queued, count = queued + 1, count + needed
         return self.flush(queued, count, x, f) if queued else 0
+
+    cdef int call(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        if self.optional:
+            return self.function.venture(count, points, out)
+        return self.function.evaluate(count, points, out)
 
     cdef int flush(self, Py_ssize_t queued, Py_ssize_t count, const double[::1] x,
                    const double[::1] f) except -1 nogil:
         """Evaluate the points of the queued groups, and form their columns."""
         cdef Py_ssize_t q, group, j, k, needed, m = self.m
         cdef double* first = &self.results[0]
-        cdef bint imaginary = self.schemes[self.member(
-            self.first_member(<Py_ssize_t>self.queue[0]))] == COMPLEX
-        if self.function.width > 1 and not imaginary:
-            self.function.evaluate(count, &self.points[0], first)
-        elif not imaginary:
+        if self.imaginary:
+            self.function.imaginary(x, count, &self.points[0], first, self.optional)
+        elif self.function.width > 1:
+            self.call(count, &self.points[0], first)
+        else:
             for k in range(count):
-                self.function.evaluate(1, &self.points[k * self.n], first + k * m)
+                self.call(1, &self.points[k * self.n], first + k * m)
         for q in range(queued):
             group = <Py_ssize_t>self.queue[q]
             needed = self.points_for(group)
-            if imaginary:
-                fill(self.near, 0)
-                for k in range(self.first_member(group), self.first_member(group + 1)):
-                    j = self.member(k)
-                    self.near[j] = self.steps[j] if self.schemes[j] != DONE else 0
-                self.function.imaginary(x, self.near, self.results[q * m:(q + 1) * m])
             for k in range(self.first_member(group), self.first_member(group + 1)):
                 j = self.member(k)
                 if self.schemes[j] != DONE:
@@ -148,6 +157,11 @@ cdef class Stencil:
                 column[k] = (one * b - other * a) / (b - a)
                 ones, others = ones + one * one, others + other * other
                 gaps += (one - other) * (one - other)
+            if 0 < smaller(ones, others) < LOPSIDED * larger(ones, others) < INFINITY:
+                first, a = (first, a) if ones < others else (second, b)
+                for k in range(size):
+                    i = self.sparse.rows[start + k] if self.is_sparse else k
+                    column[k] = (first[i] - f[i]) / a
         elif self.is_sparse or self.schemes[j] == COMPLEX:
             for k in range(size):
                 i = self.sparse.rows[start + k] if self.is_sparse else k
@@ -189,6 +203,12 @@ cdef class Stencil:
             else:
                 total = absolute_dot_at(&self.values[j * m], terms, m)
             out[j] = total / self.norms[j] if self.norms[j] > 0 else 0
+
+    cdef void clear(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k
+        self.norms[j] = self.changes[j] = self.bends[j] = 0
+        for k in range(self.first_entry(j), self.first_entry(j + 1)):
+            self.values[k] = 0
 
     cdef void publish(self) noexcept nogil:
         if self.is_sparse:

@@ -1,6 +1,5 @@
 """Checks of SciPy's array arguments."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,15 +9,25 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from lmx import _checks
+from lmx._eval.box import strictly_inside
+from lmx._front.notices import warn
 from lmx._linalg.arrays import finite_vector
-from lmx._linalg.formats import as_vector, checked_csr, numeric_array, real_array
+from lmx._linalg.formats import as_vector, cast, checked_csr, numeric_array, real_array
 
 Vector = NDArray[np.float64]
 Box = tuple[Vector, Vector]
 
 EPS = float(np.finfo(float).eps)
 UNBOUNDED = (-np.inf, np.inf)
-_LSMR_OPTIONS = ("atol", "btol", "maxiter", "conlim", "damp", "show", "x0", "regularize")
+LSMR_OPTIONS = ("atol", "btol", "maxiter", "conlim", "damp", "show", "x0", "regularize")
+
+
+class BadStartError(ValueError):
+    """The start, or the residual there, is not finite."""
+
+
+def _floats(value: Any, name: str) -> Vector:
+    return real_array(cast(as_vector(value), name), name)
 
 
 def start_vector(x0: Any, name: str = "x0", flatten: bool = False) -> Vector:
@@ -26,21 +35,33 @@ def start_vector(x0: Any, name: str = "x0", flatten: bool = False) -> Vector:
     vector = finite_vector(x0)
     if vector is not None:
         return vector
-    array = np.array(real_array(as_vector(x0), name), ndmin=1, order="C")
+    array = np.array(_floats(x0, name), ndmin=1, order="C")
     if array.ndim > 1 and not flatten:
         raise ValueError(f"`{name}` must have at most 1 dimension, not shape {array.shape}.")
-    if array.size == 0:
-        raise ValueError(f"`{name}` must not be empty.")
     if not np.isfinite(array).all() or np.ma.is_masked(x0):
-        raise ValueError(f"`{name}` must be finite, but it holds NaN, infinity or a masked entry.")
+        raise BadStartError(
+            f"`{name}` must be finite, but it holds NaN, infinity or a masked entry."
+        )
     return array.ravel()
 
 
 def positive_vector(value: Any, name: str, n: int) -> Vector:
     """One positive number for each parameter, from one or n."""
-    array = real_array(as_vector(value), name)
+    array = _floats(value, name)
     if not (np.isfinite(array).all() and (array > 0).all()):
         raise ValueError(f"`{name}` must hold positive, finite numbers.")
+    return _one_for_each(array, name, n)
+
+
+def read_diff_step(value: Any, n: int) -> Vector:
+    """A relative step for each parameter. Zero leaves the choice to lmx, and signs do not count."""
+    array = _floats(value, "diff_step")
+    if not (np.isfinite(array).all() and (array > -1).all()):
+        raise ValueError("`diff_step` must hold finite fractions of the parameters.")
+    return abs(_one_for_each(array, "diff_step", n))
+
+
+def _one_for_each(array: Vector, name: str, n: int) -> Vector:
     if array.shape not in ((), (1,), (n,)):
         raise ValueError(f"Inconsistent shapes between `{name}` {array.shape} and `x0` {(n,)}.")
     return np.resize(array, n)
@@ -55,7 +76,7 @@ def read_bounds(bounds: Any, n: int, problems: int | None = None) -> Box | None:
         bounds = [side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub)]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements, or be a `Bounds`.")
-    sides = [real_array(as_vector(side), "bounds") for side in bounds]
+    sides = [_floats(side, "bounds") for side in bounds]
     allowed: list[tuple[int, ...]] = [(), (n,)]
     shape: tuple[int, ...] = (n,)
     if problems is not None:
@@ -72,7 +93,8 @@ def read_bounds(bounds: Any, n: int, problems: int | None = None) -> Box | None:
             "Each lower bound in `bounds` must be at most its upper bound, and "
             f"neither NaN; see parameter {np.argmin(lower <= upper) % n}."
         )
-    return None if lower.max() == -np.inf and upper.min() == np.inf else (lower, upper)
+    is_free = lower.max(initial=-np.inf) == -np.inf and upper.min(initial=np.inf) == np.inf
+    return None if is_free else (lower, upper)
 
 
 def require_inside(x0: Vector, box: Box, name: str = "x0") -> None:
@@ -83,16 +105,24 @@ def require_inside(x0: Vector, box: Box, name: str = "x0") -> None:
         raise ValueError(f"Initial guess is outside of provided bounds: see `{name}`[{place}].")
 
 
+def first_point(x0: Vector, box: Box | None, name: str = "x0") -> Vector:
+    """Where the first call is made: at the start, or just inside a bound that it lies on."""
+    if box is None:
+        return x0
+    require_inside(x0, box, name)
+    return strictly_inside(x0, *box)
+
+
 def read_tolerance(value: Any, name: str) -> float:
     """A tolerance, or zero for one that is off."""
     if value is None:
         return 0.0
     value = _checks.number(value, name, "[0, inf]")
     if 0 < value < EPS:
-        warnings.warn(
+        warn(
             f"Setting `{name}` below the machine epsilon ({EPS:.2e}) effectively "
             "disables the corresponding termination condition.",
-            stacklevel=5,
+            UserWarning,
         )
     return value
 
@@ -116,7 +146,6 @@ def read_tr_options(tr_options: Any) -> tuple[tuple[str, float], ...]:
     """What SciPy's options for LSMR mean to the conjugate-gradient solver."""
     if not isinstance(tr_options, Mapping):
         raise TypeError(f"`tr_options` must be a dict, not {type(tr_options).__name__}.")
-    _checks.keys(tr_options, _LSMR_OPTIONS, "`tr_options` has no key")
     settings: dict[str, float] = {}
     tolerances = [
         _checks.number(tr_options[key], key) for key in ("atol", "btol") if key in tr_options

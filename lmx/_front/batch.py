@@ -14,7 +14,7 @@ from lmx._front import batch_arguments as read
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batch_engine import solve_batch
 from lmx._front.batch_problem import Batch, Table
-from lmx._linalg.formats import real_array
+from lmx._linalg.formats import cast, real_array
 
 
 def least_squares_batch(
@@ -180,7 +180,9 @@ def curve_fit_batch(
     array([[2. , 0.5],
            [3. , 1.5]])
     """
-    targets, x = real_array(ydata, "ydata"), real_array(xdata, "xdata")
+    targets, x = (
+        real_array(cast(data, name), name) for data, name in ((ydata, "ydata"), (xdata, "xdata"))
+    )
     if targets.ndim != 2 or targets.size == 0:
         raise ValueError(f"`ydata` must have a row for each fit, not shape {targets.shape}.")
     (count, m), own_x = targets.shape, x.shape == targets.shape

@@ -8,7 +8,7 @@ from scipy import LowLevelCallable
 from lmx import _checks
 from lmx._front.arguments import read_bounds, require_inside
 from lmx._front.batch_problem import Table
-from lmx._front.curve_data import default_start, parameter_count
+from lmx._front.curve_data import default_start, parameter_count, unmasked_sigma
 from lmx._front.settings import DENSE_KEYWORDS, Settings
 from lmx._linalg.formats import real_array
 
@@ -63,7 +63,7 @@ def weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> T
         raise ValueError("The input contains nan values: see `ydata`.")
     if sigma is None and not gaps.any():
         return None
-    sigma = np.atleast_2d(real_array(1 if sigma is None else sigma, "sigma"))
+    sigma = np.atleast_2d(unmasked_sigma(1 if sigma is None else sigma))
     if sigma.ndim != 2 or any(
         a not in (1, b) for a, b in zip(sigma.shape, targets.shape, strict=True)
     ):

@@ -16,6 +16,7 @@ from lmx._front.batch_problem import Batch, Table
 from lmx._front.batch_vectorised import measured, run_lanes
 from lmx._front.chunks import run_chunks
 from lmx._front.covariance import careful_inverse_gram, dense
+from lmx._front.kept_errors import KeptErrors
 from lmx._front.reasons import REASONS
 from lmx._linalg.memory import require_memory
 
@@ -69,7 +70,7 @@ def _joined(answers: list[Answer], size: int, method: str) -> OptimizeResult:
     reasons = result.pop("reason")
     result.status = np.array([reason.status for reason in REASONS])[reasons]
     result.message = np.array([reason.summary for reason in REASONS], dtype=object)[reasons]
-    result.success, result.method, result.errors = result.status > 0, method, {}
+    result.success, result.method, result.errors = result.status > 0, method, KeptErrors()
     for k, (_, errors) in enumerate(answers):
         result.errors.update((k * size + row, errors[row]) for row in sorted(errors))
     return result
@@ -78,7 +79,7 @@ def _joined(answers: list[Answer], size: int, method: str) -> OptimizeResult:
 def _solve_chunk(batch: Batch) -> Answer:
     count, n = batch.x0.shape
     box: Any = batch.box and tuple(np.broadcast_to(side, (count, n)) for side in batch.box)
-    settings, errors = copy.copy(batch.settings), dict[int, Exception]()
+    settings, errors = copy.copy(batch.settings), KeptErrors()
     settings.box = box and (box[0][0], box[1][0])
 
     def careful(loop: Any, row: int) -> tuple[Table, int]:

@@ -1,5 +1,7 @@
 """Batches whose function is written for many points at once, in NumPy."""
 
+import contextlib
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmx._core.rows import Rows
+from lmx._eval.box import strictly_inside
+from lmx._eval.quiet import Silence
 from lmx._front.arguments import EPS
 from lmx._front.batch_problem import Batch, Table
 from lmx._front.settings import Settings
@@ -22,14 +26,15 @@ def measured(batch: Batch) -> Batch:
     """With the length and the precision of the residual, from the first problem that runs."""
     failure: Exception | None = None
     finite = np.flatnonzero(np.isfinite(batch.x0).all(axis=1))
+    inside = replace(batch, x0=strictly_inside(batch.x0, *batch.box)) if batch.box else batch
     for row in finite[:1000]:
         try:
-            value = numeric_array(batch.call(batch.fun, batch.x0[[row]], np.array([row])), "fun")
+            value = numeric_array(batch.call(batch.fun, inside.x0[[row]], np.array([row])), "fun")
         except Exception as error:
             failure = failure or error
             continue
         precision = float(np.finfo(np.float32).eps) if value.dtype == np.float32 else EPS
-        _require_independence(batch, row, finite[-1], value.copy())
+        _require_independence(inside, row, finite[-1], value.copy())
         return replace(batch, m=batch.m or value.size, precision=precision)
     raise failure or ValueError("No row of `x0` is finite.")
 
@@ -42,7 +47,7 @@ def _require_independence(batch: Batch, row: int, last: int, alone: Table) -> No
         if batch.box is not None:
             other = np.clip(other, *(side[partner % len(side)] for side in batch.box))
         points = np.array([batch.x0[row], other])
-        with np.errstate(all="ignore"):
+        with Silence():
             try:
                 both = np.reshape(batch.call(batch.fun, points, rows), (2, -1))
                 change = abs(both[0] - alone.ravel()).max()
@@ -62,25 +67,32 @@ def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Ex
 
     (count, n), m, relay = batch.x0.shape, batch.m, Relay()
     lanes, width = min(count, _LANES, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
-    queues = [
-        Queue(relay, partial(_evaluate, batch, batch.fun, "fun", (m,), errors), lanes * width, n, m)
-    ]
-    if callable(batch.jac):
-        queues.append(
+
+    def queues(function: Any, name: str, shape: tuple[int, ...], capacity: int) -> list[Any]:
+        """One for ordinary calls, and one for optional ones."""
+        return [
             Queue(
-                relay, partial(_evaluate, batch, batch.jac, "jac", (m, n), errors), lanes, n, m * n
+                relay,
+                partial(_evaluate, batch, function, name, shape, kept),
+                capacity,
+                n,
+                math.prod(shape),
             )
-        )
+            for kept in (errors, None)
+        ]
+
+    values = queues(batch.fun, "fun", (m,), lanes * width)
+    slopes = queues(batch.jac, "jac", (m, n), lanes) if callable(batch.jac) else []
     tasks = []
     for _ in range(lanes):
-        function = LaneFunction(queues[0], width, batch.precision, batch.targets, batch.weights)
+        function = LaneFunction(values, width, batch.precision, batch.targets, batch.weights)
         derivative = (
-            LaneDerivative(function, queues[1])
-            if callable(batch.jac)
+            LaneDerivative(function, slopes)
+            if slopes
             else settings.derivative(function, batch.jac, None)
         )
         tasks.append(partial(rows.work, settings.loop(function, derivative)))
-    relay.run(tasks, queues)
+    relay.run(tasks, values + slopes)
 
 
 def _evaluate(
@@ -88,16 +100,21 @@ def _evaluate(
     function: Any,
     name: str,
     shape: tuple[int, ...],
-    errors: dict[int, Exception],
+    errors: dict[int, Exception] | None,
     points: Table,
     rows: NDArray[np.intp],
 ) -> Table:
-    """A row of values for each point. One at which the function raises is found, and gets NaN."""
+    """A row of values for each point. One at which the function raises is found, and gets NaN.
+
+    Without `errors` to keep them in, the calls are optional, and silent.
+    """
     try:
-        value = batch.call(function, points.copy(), rows)
+        with Silence() if errors is None else contextlib.nullcontext():
+            value = batch.call(function, points.copy(), rows)
     except Exception as error:
         if len(rows) == 1:
-            errors.setdefault(int(rows[0]), error.with_traceback(None))
+            if errors is not None:
+                errors.setdefault(int(rows[0]), error.with_traceback(None))
             return np.full((1, np.prod(shape)), np.nan)
     else:
         return _checked_rows(value, name, (len(rows), *shape))

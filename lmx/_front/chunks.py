@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+
 from lmx._optional import progress_bar
 
 
@@ -29,10 +31,16 @@ def run_chunks(
         futures: list[Any] = []
         stack.callback(lambda: [future.cancel() for future in futures if future is not None])
         if executor is not None:
-            futures.extend(executor.submit(work, *task) for task in tasks)
+            futures.extend(executor.submit(_under, np.geterr(), work, *task) for task in tasks)
         for k, task in enumerate(tasks):
             yield futures[k].result() if futures else work(*task)
             if futures:
                 futures[k] = None  # lets go of its result
             if bar is not None:
                 bar.update(sizes[k])
+
+
+def _under(errstate: Any, work: Callable[..., Any], *task: Any) -> Any:
+    """Another thread or process does not inherit the caller's `np.errstate`."""
+    with np.errstate(**errstate):
+        return work(*task)

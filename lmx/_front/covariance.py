@@ -60,7 +60,7 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
         _, values, vectors = scipy.linalg.svd(
             jacobian[:, live] / norms[live], full_matrices=m < n, lapack_driver="gesvd"
         )
-        floor = 2 * max(accuracy, EPS * np.sqrt(m)) * values[0]
+        floor = 4 * max(accuracy, EPS * np.sqrt(m)) * values[0]
         rank = int(np.sum(values > floor))
         with np.errstate(over="ignore", invalid="ignore"):
             half = vectors[:rank] / values[:rank, None] / norms[live]

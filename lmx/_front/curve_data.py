@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from lmx._front.arguments import Box, Vector
 from lmx._front.covariance import dense
 from lmx._linalg.arrays import is_finite_array
-from lmx._linalg.formats import checked_csr, numeric_array, real_array
+from lmx._linalg.formats import as_matrix, cast, checked_csr, numeric_array, real_array
 from lmx._linalg.matrix import ShapeError
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -42,8 +42,16 @@ def default_start(n: int, box: Box | None) -> Vector:
 
 def inexact_array(value: Any, name: str) -> NDArray[Any]:
     """A float64 or complex128 array."""
-    array = numeric_array(value, name)
+    array = cast(value, name)
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def unmasked_sigma(sigma: Any) -> NDArray[np.float64]:
+    """As in SciPy, a mask does not count; but a zero or NaN under it gives its point no weight."""
+    values = real_array(cast(sigma.data if np.ma.isMaskedArray(sigma) else sigma, "sigma"), "sigma")
+    if np.ma.is_masked(sigma):
+        return np.where(sigma.mask & ~(abs(values) > 0), np.inf, values)
+    return values
 
 
 class CurveData:
@@ -62,7 +70,7 @@ class CurveData:
         if self.y.size == 0:
             raise ValueError("`ydata` must not be empty!")
         if sigma is not None:
-            self._read_sigma(real_array(sigma, "sigma"), keep)
+            self._read_sigma(unmasked_sigma(sigma), keep)
 
     def _read(
         self, xdata: Any, ydata: Any, check_finite: bool | None, nan_policy: str | None
@@ -135,7 +143,7 @@ class CurveData:
             if sp.issparse(value):
                 value = checked_csr(value, "jac")
             elif not isinstance(value, LinearOperator):
-                value = np.atleast_2d(numeric_array(value, "jac"))
+                value = as_matrix(numeric_array(value, "jac"), len(p))
             if value.shape != (self.y.size, len(p)):
                 raise ShapeError(
                     f"The return value of `jac` has wrong shape: expected "

@@ -1,6 +1,5 @@
 """`curve_fit`."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,13 +12,17 @@ from lmx._core.report import answer
 from lmx._eval.curve import CurveFunction, misfit
 from lmx._eval.function import PythonFunction
 from lmx._front import minpack
-from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
+from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.covariance import inverse_gram, require_room
 from lmx._front.curve_data import CurveData, default_start, parameter_count
+from lmx._front.least_squares import nothing_to_vary
+from lmx._front.notices import warn
 from lmx._front.settings import KEYWORDS, Settings
-from lmx._front.solve import Solve, mapping
+from lmx._front.solve import Solve
+from lmx._front.workers import mapping
 from lmx._linalg.matrix import ShapeError
 
+NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 _KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}
 
 
@@ -46,7 +49,7 @@ def curve_fit(
     f : callable
         The model. It may return complex values.
     xdata : array_like or object
-        The model's first argument. A list, tuple or array is converted to floats.
+        The model's first argument. A list, tuple or array is cast to floats, dates and text too.
     ydata : array_like
         The data. Points that are masked here or in `xdata` are left out.
     p0 : array_like or None
@@ -125,9 +128,11 @@ def curve_fit(
         settings = Settings(n, bounds, method or "auto")
     if start is None:
         start = default_start(n, settings.box)
-    if settings.box is not None:
-        require_inside(start, settings.box, "p0")
     data = CurveData(xdata, ydata, sigma, check_finite, nan_policy)
+    if n == 0:
+        result = nothing_to_vary(_residual, None, settings, (f, data), {})
+        extra = minpack.bare_information(result.fun, 0), result.message, 4
+        return start, np.empty((0, 0)), *(extra if full_output else ())
     require_room(data.y.size, n)
     try:
         if workers is None:
@@ -160,13 +165,14 @@ def _solve(
     verbose: int,
     mapper: Any = None,
 ) -> Solve:
+    first = first_point(start, settings.box, "p0")
     function: PythonFunction
     if mapper is None and data.cholesky is None:
-        function = CurveFunction(model, start, data.x, data.y, data.weights)
+        function = CurveFunction(model, first, data.x, data.y, data.weights)
     else:
-        function = PythonFunction(_residual, start, (model, data), None, mapper)
+        function = PythonFunction(_residual, first, (model, data), None, mapper)
     source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
-    derivative = settings.derivative(function, source, start)
+    derivative = settings.derivative(function, source, first)
     return Solve(function, derivative, start, settings, callback, verbose)
 
 
@@ -182,9 +188,7 @@ def _covariance(solve: Solve, chi_square: float | None) -> Any:
         else:
             pcov[np.isfinite(pcov)] *= chi_square / spare
     if not finite:
-        warnings.warn(
-            "Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=3
-        )
+        warn(NO_COVARIANCE, OptimizeWarning)
     return pcov
 
 

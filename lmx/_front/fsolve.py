@@ -1,13 +1,15 @@
 """`fsolve`."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from lmx._front import minpack
-from lmx._front.root import root
+from lmx._front.notices import warn
+from lmx._front.root_solve import find_root
+
+_FACTORED_BAND = 5000  # the most unknowns for which a banded Jacobian gets its dense QR too
 
 
 def fsolve(
@@ -68,24 +70,20 @@ def fsolve(
     >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
     array([0.739085])
     """
-    result = root(
-        func,
-        x0,
-        args,
-        jac=fprime,
-        options={
-            "col_deriv": col_deriv,
-            "xtol": xtol,
-            "maxfev": maxfev,
-            "band": band,
-            "eps": epsfcn,
-            "factor": factor,
-            "diag": diag,
-        },
-    )
+    options = {
+        "col_deriv": col_deriv,
+        "xtol": xtol,
+        "maxfev": maxfev,
+        "band": band,
+        "eps": epsfcn,
+        "factor": factor,
+        "diag": diag,
+    }
+    found = find_root(func, x0, args, "hybr", fprime, None, None, options)
     if full_output:
+        result = found.report(factors_up_to=_FACTORED_BAND)
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}
         return result.x, {**info, "fvec": result.fun}, result.status, result.message
-    if not result.success:
-        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
-    return result.x
+    if not found.success:
+        warn(found.message, RuntimeWarning)
+    return found.x

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
@@ -10,9 +11,10 @@ from scipy.optimize import OptimizeResult
 from lmx import _checks
 from lmx._eval.compiled import CompiledFunction
 from lmx._eval.function import Function, PairedFunction, PythonFunction
-from lmx._front.arguments import UNBOUNDED, Vector, require_inside, start_vector
+from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.settings import Settings
-from lmx._front.solve import Solve, mapping
+from lmx._front.solve import Solve
+from lmx._front.workers import mapping
 from lmx._linalg.formats import real_array
 
 
@@ -56,14 +58,16 @@ def least_squares(
         A scheme of differences, or a function called like `fun` that returns an array, a sparse
         matrix or a ``LinearOperator``. With True, `fun` returns ``(residual, jacobian)``.
     bounds : (lower, upper) or Bounds
-        Scalars or vectors. `fun` is never called outside them. Equal bounds fix a parameter.
+        Scalars or vectors. `fun` is never called outside them, and need have no value on them.
+        Equal bounds fix a parameter.
     method : str
         ``'auto'``; a method of the papers: ``'lmls'``, ``'lmtr'``, ``'lmar'``, ``'almm'``,
         ``'bdk'``; or one of their baselines: ``'lm-yf'``, ``'lm-fy'``, ``'lm-f'``,
         ``'levmar'``, ``'lmm'``, ``'zhao-fan'``. SciPy's names run ``'auto'``.
     ftol : float or None
-        Stop when the undamped step would lower the cost by less than this fraction, and move
-        no parameter by more than ``ftol**(2/3)`` of its size.
+        Stop when a step lowers the cost by less than this fraction, or the undamped step would.
+        At the default and below, the run goes on until that step moves no parameter by more than
+        ``ftol**(2/3)`` of its size, or the gains have faded.
     xtol : float or None
         Stop when the undamped step would move each parameter by less than this of its size.
     gtol : float or None
@@ -115,11 +119,12 @@ def least_squares(
         SciPy's fields ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``,
         ``active_mask``, ``nfev``, ``njev``, ``status``, ``message`` and ``success``; also
         ``nit`` (steps taken), ``ncalls`` (real calls of `fun`) and ``method``. ``status`` is
-        1 to 4 on success, 0 at a limit, -2 if `callback` stopped the solve, -3 after a stall,
-        and -4 if values that are not finite blocked it. Without success, ``x`` is the best point
-        seen. On request, ``history`` is a dict of arrays with a row for the start and for each
-        step: ``x``, ``cost``, ``residual_norm``, ``gradient_norm``, ``damping``, ``reference``
-        (the level D_k) and ``nfev``.
+        1 to 4 on success, 0 at a limit, -2 if `callback` stopped the solve, -3 if no parameter
+        has any effect or a wrong `jac` could not be replaced, and -4 if values that are not finite
+        blocked the way. Without success, ``x`` is the best point seen. On request, ``history`` is
+        a dict of arrays with a row for the start and for each step: ``x``, ``cost``,
+        ``residual_norm``, ``gradient_norm``, ``damping``, ``reference`` (the level D_k) and
+        ``nfev``.
 
     Examples
     --------
@@ -150,11 +155,31 @@ def least_squares(
         max_nfev,
         options,
     )
+    if not len(start):
+        return nothing_to_vary(fun, jac, settings, *_extra_arguments(args, kwargs))
     if workers is None:
         return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose).result()
     with mapping(workers) as mapper:
         solve = solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)
     return solve.result()
+
+
+def nothing_to_vary(
+    fun: Any, jac: Any, settings: Settings, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> OptimizeResult:
+    """The result for no parameters at all, from a problem with one that is fixed."""
+    _checks.function(fun, "fun")
+
+    def residual(_: Vector) -> Any:
+        value = fun(np.empty(0), *args, **kwargs)
+        return value[0] if jac is True else value
+
+    fixed = Settings(1, (0, 0), loss=settings.loss or "linear", f_scale=settings.f_scale)
+    result = solve_function(residual, "2-point", np.zeros(1), fixed).result()
+    for key in ("x", "jac", "grad", "active_mask"):
+        result[key] = result[key][..., :0]
+    result.message, result.method = "There are no parameters to vary.", settings.method
+    return result
 
 
 def solve_function(
@@ -169,25 +194,25 @@ def solve_function(
     mapper: Any = None,
 ) -> Solve:
     """A solve of the user's own kinds of `fun` and `jac`."""
-    if settings.box is not None:
-        require_inside(x0, settings.box)
+    first = first_point(x0, settings.box)
     if type(args) is not tuple or kwargs is not None:
         args, kwargs = _extra_arguments(args, kwargs)
     function: Function
     if not callable(fun):
         function = _compiled(fun, len(x0), settings.n_residuals, args, kwargs, mapper)
     elif jac is True:
-        function = paired = PairedFunction(fun, x0, args, kwargs)
+        function = paired = PairedFunction(fun, first, args, kwargs)
         jac, args, kwargs = paired.jac, (), None
     else:
-        function = PythonFunction(fun, x0, args, kwargs, mapper)
+        function = PythonFunction(fun, first, args, kwargs, mapper)
     if settings.n_residuals and settings.n_residuals * (1 + function.is_complex) != function.m:
         raise ValueError(f"`fun` does not return the {settings.n_residuals} `n_residuals`.")
-    derivative = settings.derivative(function, jac, x0, args, kwargs)
+    derivative = settings.derivative(function, jac, first, args, kwargs)
     return Solve(function, derivative, x0, settings, callback, verbose)
 
 
 def _extra_arguments(args: Any, kwargs: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    args = () if args is None else args
     if not hasattr(args, "__iter__"):
         raise TypeError(f"`args` must be a tuple, not {type(args).__name__}.")
     if not isinstance(kwargs, Mapping | None):

@@ -1,15 +1,16 @@
 """`leastsq`."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lmx._front import minpack
 from lmx._front.arguments import start_vector
 from lmx._front.covariance import require_room
-from lmx._front.least_squares import solve_function
+from lmx._front.least_squares import nothing_to_vary, solve_function
+from lmx._front.notices import warn
 from lmx._linalg.matrix import ShapeError
 
 
@@ -80,21 +81,16 @@ def leastsq(
     if full_output:
         require_room(len(start), len(start))
     settings = minpack.settings(
-        len(start),
-        Dfun is not None,
-        maxfev,
-        epsfcn,
-        factor,
-        diag,
-        ftol=ftol,
-        xtol=xtol,
-        gtol=gtol or (0 if ftol or xtol else 1e-15),
+        len(start), Dfun is not None, maxfev, epsfcn, factor, diag, ftol=ftol, xtol=xtol, gtol=gtol
     )
+    args = args if isinstance(args, tuple) else (args,)
+    if not len(start):
+        result = nothing_to_vary(func, None, settings, args, {})
+        info = minpack.bare_information(result.fun, 0)
+        return (start, np.empty((0, 0)), info, result.message, 4) if full_output else (start, 4)
     jac = "2-point" if Dfun is None else minpack.transposed(Dfun) if col_deriv else Dfun
     try:
-        solve = solve_function(
-            func, jac, start, settings, args if isinstance(args, tuple) else (args,)
-        )
+        solve = solve_function(func, jac, start, settings, args)
     except ShapeError as error:
         raise minpack.MismatchError(f"leastsq: {error}") from None
     result, ier = solve.result(), solve.reason.ier
@@ -102,5 +98,5 @@ def leastsq(
         info = minpack.information(result, solve.loop, Dfun is not None)
         return result.x, minpack.cov_x(solve), info, result.message, ier
     if not result["success"]:
-        warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        warn(result.message, RuntimeWarning)
     return result["x"], ier

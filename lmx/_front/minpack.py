@@ -1,6 +1,7 @@
 """MINPACK's conventions, which `leastsq`, `fsolve`, `root` and `curve_fit` share."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,10 @@ def settings(
         else:
             others["options"] = {"max_calls": maxfev, **(others.get("options") or {})}
             others.setdefault("max_nfev", maxfev + 1)
-    if epsfcn is not None and _checks.number(epsfcn, "epsfcn") > EPS:
+    for key in ("ftol", "xtol", "gtol"):  # MINPACK takes any that is not negative, silently
+        if isinstance(others.get(key), Real) and 0 <= others[key] < EPS:
+            others[key] = EPS if others[key] or key == "xtol" else 0
+    if epsfcn is not None and _checks.number(epsfcn, "epsfcn", "(-inf, inf)") > EPS:
         others.setdefault("diff_step", np.sqrt(epsfcn))
     if diag is not None:
         others.setdefault("x_scale", 1 / positive_vector(diag, "diag", n))
@@ -82,6 +86,12 @@ def information(result: Any, loop: Loop, has_jacobian: bool) -> dict[str, Any]:
     return info
 
 
+def bare_information(residual: Any, n: int) -> dict[str, Any]:
+    """The `infodict` of `leastsq` after a single call, with no Jacobian."""
+    factors = {"fjac": np.zeros((n, len(residual))), "ipvt": np.arange(n), "qtf": np.zeros(n)}
+    return {"fvec": residual, "nfev": 1, **factors}
+
+
 def cov_x(solve: Solve) -> Any:
     """The inverse of J'J, or None if it is singular or the solve failed."""
     if solve.reason.status <= 0:
@@ -90,8 +100,8 @@ def cov_x(solve: Solve) -> Any:
     return inverse if finite else None
 
 
-def square_factors(result: Any) -> dict[str, Any]:
+def square_factors(jacobian: Any, residual: Any) -> dict[str, Any]:
     """The QR of a square Jacobian as `fsolve` reports it: Q', R packed by rows, and Q'f."""
-    q, r = scipy.linalg.qr(dense(result.jac), check_finite=False)
+    q, r = scipy.linalg.qr(dense(jacobian), check_finite=False)
     with np.errstate(all="ignore"):
-        return {"fjac": q.T, "r": r[np.triu_indices(len(r))], "qtf": result.fun @ q}
+        return {"fjac": q.T, "r": r[np.triu_indices(len(r))], "qtf": residual @ q}

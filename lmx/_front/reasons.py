@@ -22,7 +22,9 @@ REASONS = (
     Reason("going", 0, 5, "The solve has not ended."),
     Reason("vanishing", 0, 5, "The solve has not ended."),
     Reason("held", 0, 5, "The solve has not ended."),
+    Reason("slow", 0, 5, "The solve has not ended."),
     Reason("zero", 1, 4, "The residual is zero."),
+    Reason("underflow", 1, 4, "The residual has fallen too far to be told from zero."),
     Reason("fatol", 2, 1, "`fatol` termination condition is satisfied: |f| = %.1e <= %.1e."),
     Reason("gatol", 1, 4, "`gatol` termination condition is satisfied: |g| = %.1e <= %.1e."),
     Reason("gtol", 1, 4, "`gtol` termination condition is satisfied: cosine %.1e <= %.1e."),
@@ -51,15 +53,23 @@ REASONS = (
     Reason("max_calls", 0, 5, "The maximum number of calls to the function is reached."),
     Reason("max_time", 0, 5, "The time limit, `max_time`, is reached."),
     Reason("callback", -2, 5, "Stopped because `callback` raised `StopIteration`."),
+    Reason("levelled", 0, 5, "The solve has not ended."),
     Reason(
         "stalled", -3, 6, "Stalled: no step lowers the cost, and no test of convergence is met."
+    ),
+    Reason(
+        "nonfinite",
+        -4,
+        6,
+        "No way on: `fun` or its Jacobian is not finite wherever the cost "
+        "would fall. If its domain has an edge, pass `bounds`.",
     ),
     Reason(
         "inconsistent",
         -3,
         6,
-        "Stalled: the cost does not fall as the Jacobian predicts. "
-        "Check `jac`, and that `fun` is smooth here.",
+        "Stalled: `jac` does not match `fun`, and differences would be too dear. "
+        "`lmx.check_jacobian` shows the worst entries.",
     ),
     Reason(
         "flat",
@@ -73,13 +83,6 @@ REASONS = (
         -3,
         6,
         "The method settled at a cost above that of `x0`. Try one with a globalisation.",
-    ),
-    Reason(
-        "nonfinite",
-        -4,
-        6,
-        "No way on: `fun` or its Jacobian is not finite wherever the cost "
-        "would fall. If its domain has an edge, pass `bounds`.",
     ),
     Reason("bad_jacobian", -4, 6, "No way on: the Jacobian is not finite."),
     Reason("bad_start", -4, 6, "Residuals are not finite in the initial point `x0`."),

@@ -1,7 +1,6 @@
 """SciPy's methods and options for `root`, in lmx's terms."""
 
 import math
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 from lmx import _checks
 from lmx._front import minpack
+from lmx._front.notices import warn
 from lmx._methods.options import OPTIONS
 from lmx._methods.table import METHODS
 
@@ -79,7 +79,5 @@ def read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]
         else:
             unknown.append(key)
     if unknown:
-        warnings.warn(
-            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
-        )
+        warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     return keywords

@@ -46,6 +46,7 @@ class Settings:
     diff_step: Vector | None = None
     jac_sparsity: Any = None
     tr_solver: str | None = None
+    tr_keys: tuple[str, ...] = ()
     n_residuals: int | None = None
     history = progress = False
     radius = 1.0  # of the first step of "auto", in sizes of the parameters
@@ -73,7 +74,8 @@ class Settings:
         if not (type(ftol) is type(xtol) is type(gtol) is float and ftol == xtol == gtol == 1e-8):
             self._read_tolerances(ftol, xtol, gtol)
         if max_nfev is not None:
-            self.rules = self.rules._replace(max_nfev=_checks.count(max_nfev, "max_nfev"))
+            limit = np.ceil(_checks.number(max_nfev, "max_nfev", "(0, inf]"))
+            self.rules = self.rules._replace(max_nfev=_checks.count(limit, "max_nfev"))
         if x_scale is not None:
             self.x_scale = (
                 _checks.choice(x_scale, "x_scale", ("jac",))
@@ -84,7 +86,7 @@ class Settings:
             self.loss = loss if callable(loss) else _checks.choice(loss, "loss", LOSSES)
             self.f_scale = _checks.number(f_scale, "f_scale", "(0, inf)")
         if diff_step is not None:
-            self.diff_step = arguments.positive_vector(diff_step, "diff_step", n)
+            self.diff_step = arguments.read_diff_step(diff_step, n)
         if jac_sparsity is not None:
             self.jac_sparsity = jac_sparsity
         if tr_solver is not None or tr_options is not None:
@@ -114,6 +116,7 @@ class Settings:
             linear_solver="cg" if tr_solver == "lsmr" else "auto",
             krylov=() if tr_options is None else arguments.read_tr_options(tr_options),
         )
+        self.tr_keys = tuple(tr_options or ())
 
     def _read_method(self, method: Any, options: dict[str, Any], n: int) -> None:
         _checks.choice(method, "method", (*AUTO, *METHODS))
@@ -138,12 +141,10 @@ class Settings:
         kwargs: dict[str, Any] | None = None,
     ) -> Derivative:
         """The source of Jacobians that `jac` asks for."""
+        derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
-            if self.jac_sparsity is None:
-                return Differences(function, jac, self.diff_step)
-            derivative: Derivative = Differences(
-                function, jac, self.diff_step, self._pattern(function)
-            )
+            pattern = None if self.jac_sparsity is None else self._pattern(function)
+            derivative = Differences(function, jac, self.diff_step, pattern)
         elif isinstance(jac, LowLevelCallable) and isinstance(function, CompiledFunction):
             derivative = CompiledDerivative(function, jac)
         elif callable(jac):
@@ -153,14 +154,20 @@ class Settings:
                 "`jac` must be '2-point', '3-point', 'cs', True or callable. It can "
                 "be a LowLevelCallable if `fun` is one."
             )
-        if self.tr_solver == "exact" and derivative.storage != "dense":
+        if derivative.storage != "dense" or self.tr_solver:
+            self._check_storage(derivative.storage)
+        return derivative
+
+    def _check_storage(self, storage: str) -> None:
+        if storage != "dense" or self.tr_solver == "lsmr":  # otherwise SciPy never reads them
+            _checks.keys(self.tr_keys, arguments.LSMR_OPTIONS, "`tr_options` has no key")
+        if self.tr_solver == "exact" and storage != "dense":
             raise ValueError(
                 "tr_solver='exact' works only with dense Jacobian matrices. Leave it "
                 "out: a sparse one is then solved exactly too."
             )
-        if derivative.storage == "operator" and isinstance(self.x_scale, str):
+        if storage == "operator" and isinstance(self.x_scale, str):
             raise ValueError("x_scale='jac' can't be used when `jac` returns LinearOperator.")
-        return derivative
 
     def _pattern(self, function: Function) -> Any:
         copies = 2 if function.is_complex else 1

@@ -1,19 +1,16 @@
 """One solve, from checked arguments to a result."""
 
-import contextlib
-import multiprocessing
-from collections.abc import Iterator
 from typing import Any
 
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
-from lmx import _checks
 from lmx._core.report import describe_end, start_cost
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
-from lmx._front.arguments import Vector
+from lmx._front.arguments import BadStartError, Vector
 from lmx._front.monitor import Monitor, print_summary
+from lmx._front.notices import warn
 from lmx._front.reasons import BAD_START, REASONS
 from lmx._front.settings import Settings
 
@@ -44,7 +41,14 @@ class Solve:
         self.reason, self.settings, self._monitor = REASONS[code], settings, monitor
         if code == BAD_START:
             loss = " That includes their `loss`." if settings.loss else ""
-            raise ValueError(self.reason.message + loss)
+            raise BadStartError(self.reason.message + loss)
+        if self.loop.bad_column >= 0:
+            warn(
+                f"The Jacobian is far from the slopes of the function, in column "
+                f"{self.loop.bad_column} at least, so differences were used in its place. "
+                "`lmx.check_jacobian` shows the worst entries.",
+                OptimizeWarning,
+            )
         if verbose:
             print_summary(self.result(), start_cost(self.loop))
 
@@ -64,17 +68,3 @@ class Solve:
 def _complex_jacobian(stacked: Any) -> Any:
     m = stacked.shape[0] // 2
     return stacked if isinstance(stacked, LinearOperator) else stacked[:m] + 1j * stacked[m:]
-
-
-@contextlib.contextmanager
-def mapping(workers: Any) -> Iterator[Any]:
-    """A map-like callable for `workers`, or None to work serially."""
-    if workers is None or callable(workers):
-        yield workers
-    elif workers == 1:
-        yield None
-    else:
-        with multiprocessing.Pool(
-            None if workers == -1 else _checks.count(workers, "workers")
-        ) as pool:
-            yield pool.map

@@ -8,3 +8,4 @@ cdef object to_array(const double[::1] values)
 
 # Copy real numbers from an array_like of the same size.
 cdef int read_vector(double[::1] target, object source) except -1
+cdef object numpy_float(double value)

@@ -8,6 +8,15 @@ from libc.string cimport memcpy
 
 cnp.import_array()
 
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_Scalar(void* data, cnp.dtype kind, void* base)
+
+cdef cnp.dtype FLOAT = np.dtype(np.float64)
+
+
+cdef object numpy_float(double value):
+    return PyArray_Scalar(&value, FLOAT, NULL)
+
 
 cdef bint is_plain(object value) noexcept:
     return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE

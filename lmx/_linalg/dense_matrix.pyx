@@ -3,19 +3,19 @@
 import numpy as np
 from scipy.sparse import issparse
 
-from lmx._linalg.formats import checked_csr, real_array
+from lmx._linalg.formats import as_matrix, checked_csr, real_array
 from lmx._linalg.memory import require_memory
 
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport Py_REFCNT
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from lmx._linalg cimport blas
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.vector cimport dot_at, fill
+from lmx._linalg.vector cimport absolute_dot_at, dot_at, fill
 
 cnp.import_array()
 
@@ -73,7 +73,7 @@ cdef class DenseMatrix(Matrix):
                 and cnp.PyArray_NDIM(value) == 2
                 and (cnp.PyArray_ISCARRAY_RO(value) or cnp.PyArray_ISFARRAY_RO(value))):
             value = checked_csr(value, "jac").toarray() if issparse(value) else value
-            value = np.array(np.atleast_2d(real_array(value, "jac")), order="C")
+            value = np.array(as_matrix(real_array(value, "jac"), self.n), order="C")
             private = True
         if not (cnp.PyArray_NDIM(value) == 2 and cnp.PyArray_DIM(value, 0) == self.m
                 and cnp.PyArray_DIM(value, 1) == self.n):
@@ -92,7 +92,7 @@ cdef class DenseMatrix(Matrix):
 
     cdef object export(self):
         cdef cnp.npy_intp shape[2]
-        if self.borrowed is not None and self.values == self.raw:
+        if self.borrowed is not None and self.values == cnp.PyArray_DATA(self.borrowed):
             return self.borrowed
         shape[0], shape[1] = self.m, self.n
         array = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, not self.by_rows)
@@ -124,6 +124,18 @@ cdef class DenseMatrix(Matrix):
             blas.gemv(False, self.n, self.m, self.values, &u[0], &out[0])
         else:
             blas.gemv(True, self.m, self.n, self.values, &u[0], &out[0])
+        return 0
+
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        cdef Py_ssize_t i, j, m = self.m, n = self.n
+        if self.by_rows:
+            for i in range(m):
+                out[i] = absolute_dot_at(self.values + i * n, &v[0], n)
+        else:
+            fill(out, 0)
+            for j in range(n):
+                for i in range(m):
+                    out[i] += fabs(self.values[i + j * m]) * v[j]
         return 0
 
     cdef int column_norms(self, double[::1] out) except -1 nogil:

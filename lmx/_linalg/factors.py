@@ -12,6 +12,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 Vector = NDArray[np.float64]
@@ -70,7 +71,7 @@ class SymmetricLu:
     rate = _SUPERLU_RATE
 
     def __call__(self, upper: Any) -> Inverse | None:
-        lu = _lu(upper + sp.triu(upper, 1).T, "MMD_AT_PLUS_A", 0.0)
+        lu = sparse_lu(upper + sp.triu(upper, 1).T, "MMD_AT_PLUS_A", 0.0)
         return lu and lu.solve
 
 
@@ -105,7 +106,11 @@ def square_lu(jacobian: Any) -> Any:
     """SuperLU's factors of a square Jacobian itself, or None."""
     pattern = abs(jacobian).astype(bool)
     symmetric = pattern.diagonal().all() and pattern.multiply(pattern.T).nnz > 0.8 * pattern.nnz
-    return _lu(jacobian, "MMD_AT_PLUS_A", 0.01) if symmetric else _lu(jacobian, "COLAMD", 1.0)
+    return (
+        sparse_lu(jacobian, "MMD_AT_PLUS_A", 0.01)
+        if symmetric
+        else sparse_lu(jacobian, "COLAMD", 1.0)
+    )
 
 
 def pivoted_inverse(jacobian: Any, diagonal: Vector, free: NDArray[np.bool_]) -> Inverse | None:
@@ -116,7 +121,7 @@ def pivoted_inverse(jacobian: Any, diagonal: Vector, free: NDArray[np.bool_]) ->
     units[free] = ((jacobian * jacobian).sum(axis=0) + diagonal)[free] ** -0.5
     scaled, damping = jacobian @ sp.diags_array(units), np.where(free, diagonal * units**2, 1.0)
     weight = max(np.sqrt(damping.min()), 1e-8)
-    lu = _lu(
+    lu = sparse_lu(
         sp.block_array(
             [[weight * sp.eye_array(m), scaled], [scaled.T, sp.diags_array(-damping / weight)]]
         ),
@@ -126,13 +131,18 @@ def pivoted_inverse(jacobian: Any, diagonal: Vector, free: NDArray[np.bool_]) ->
     return lu and (lambda v: units * lu.solve(np.r_[np.zeros(m), -units * v / weight])[m:])
 
 
-def _lu(matrix: Any, ordering: str, threshold: float) -> Any:
+def sparse_lu(matrix: Any, ordering: str, threshold: float) -> Any:
+    """SuperLU's factors, or None."""
+    matrix = sp.csc_array(matrix)
+    # SuperLU reads unset memory if some column has no possible pivot.
+    if not matrix.diagonal().all() and structural_rank(_narrow(matrix)) < matrix.shape[0]:
+        return None
     try:
-        return splu(
-            sp.csc_array(matrix),
-            ordering,
-            threshold,
-            options={"SymmetricMode": ordering != "COLAMD"},
-        )
+        return splu(matrix, ordering, threshold, options={"SymmetricMode": ordering != "COLAMD"})
     except RuntimeError:
         return None
+
+
+def _narrow(csc: Any) -> Any:
+    """The transpose, with the 32-bit indices that SciPy's graph routines need."""
+    return sp.csr_array((csc.data, csc.indices.astype("i4"), csc.indptr.astype("i4")), csc.shape)

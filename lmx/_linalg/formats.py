@@ -27,6 +27,23 @@ def as_vector(value: Any) -> Any:
     return value.A1 if isinstance(value, np.matrix) and 1 in value.shape else value
 
 
+def as_matrix(array: NDArray[Any], n: int) -> NDArray[Any]:
+    """A Jacobian that is given flat is a column if there is one parameter, and otherwise a row."""
+    return array[:, None] if array.ndim == 1 and n == 1 else np.atleast_2d(array)
+
+
+def cast(value: Any, name: str) -> Any:
+    """Data as floats, if they are dates, durations, text or objects. None becomes NaN."""
+    try:
+        return numeric_array(value, name)
+    except ValueError:
+        masked = np.ma.isMaskedArray(value)
+    try:
+        return np.asarray(value.astype(float).filled(0) if masked else value, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"`{name}` must give an array of numbers: {error}") from None
+
+
 def real_array(value: Any, name: str) -> NDArray[np.float64]:
     """A float64 array, which may be `value` itself."""
     array = numeric_array(value, name)

@@ -9,6 +9,8 @@ cdef class Matrix:
     cdef int weigh(self, const double[::1] weights) except -1 nogil
     cdef int times(self, const double[::1] v, double[::1] out) except -1 nogil
     cdef int transposed_times(self, const double[::1] u, double[::1] out) except -1 nogil
+    # |J| v for a positive v, entry by entry; for an operator, a lower bound on it.
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil
     cdef int column_norms(self, double[::1] out) except -1 nogil
     cdef int require_shape(self, tuple shape) except -1
 

@@ -40,6 +40,9 @@ cdef class Matrix:
     cdef int transposed_times(self, const double[::1] u, double[::1] out) except -1 nogil:
         return missing("transposed_times")
 
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        return missing("absolute_times")
+
     cdef int column_norms(self, double[::1] out) except -1 nogil:
         return missing("column_norms")
 

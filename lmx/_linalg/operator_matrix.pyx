@@ -66,6 +66,13 @@ cdef class OperatorMatrix(Matrix):
         with gil:
             return read_vector(out, self.backward(to_array(u)))
 
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        with gil:
+            rng, bound = np.random.default_rng(0), np.zeros(self.m)
+            for _ in range(PROBES):
+                bound = np.maximum(bound, abs(self.forward(rng.uniform(-1, 1, self.n) * v)))
+            return read_vector(out, bound)
+
     cdef int column_norms(self, double[::1] out) except -1 nogil:
         with gil:
             with np.errstate(all="ignore"):

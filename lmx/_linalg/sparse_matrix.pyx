@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lmx._linalg.formats import checked_csr, indices, real_array
+from lmx._linalg.formats import as_matrix, checked_csr, indices, real_array
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport fill
@@ -40,7 +40,7 @@ cdef class SparseMatrix(Matrix):
     cdef int load(self, object value) except -1:
         self.kind = sp.csr_matrix if isinstance(value, sp.spmatrix) else sp.csr_array
         if not sp.issparse(value):
-            value = np.atleast_2d(real_array(value, "jac"))
+            value = as_matrix(real_array(value, "jac"), self.n)
             self.require_shape(value.shape)
             value = sp.csr_array(value)
         value = checked_csr(value, "jac")
@@ -112,6 +112,14 @@ cdef class SparseMatrix(Matrix):
             factor = u[i]
             for k in range(self.starts[i], self.starts[i + 1]):
                 out[self.columns[k]] += self.values[k] * factor
+        return 0
+
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        cdef Py_ssize_t i, k
+        fill(out, 0)
+        for i in range(self.m):
+            for k in range(self.starts[i], self.starts[i + 1]):
+                out[i] += fabs(self.values[k]) * v[self.columns[k]]
         return 0
 
     cdef int column_norms(self, double[::1] out) except -1 nogil:

@@ -41,6 +41,7 @@ class Rules(NamedTuple):
     max_time: float = math.inf
     linear_solver: str = "auto"
     krylov: tuple[tuple[str, float], ...] = ()
+    wants_root: bool = False  # a minimum of the residual is then no answer
 
 
 def check_keys(options: Any) -> dict[str, Any]:

@@ -101,12 +101,17 @@ class Stop:
     fatol: float = 0.0
     gatol: float = 0.0
     relative: float = 0.0
-    max_iter: Callable[[int], int] = lambda n: 10_000
+    steps: int = 10_000
+    steps_per_unknown: int = 0
+
+    def max_iter(self, n: int) -> int:
+        """The most steps for n unknowns."""
+        return self.steps + self.steps_per_unknown * n
 
 
-AFV = Stop(fatol=1e-6, gatol=1e-6, relative=1e-12, max_iter=lambda n: 100_000)
+AFV = Stop(fatol=1e-6, gatol=1e-6, relative=1e-12, steps=100_000)
 AAFV = Stop(fatol=1e-6)
-ZCM = Stop(gatol=1e-6, max_iter=lambda n: 100 * (n + 1))
+ZCM = Stop(gatol=1e-6, steps=100, steps_per_unknown=100)
 BDK = Stop(gatol=1e-5)
 
 

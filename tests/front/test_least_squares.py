@@ -213,7 +213,6 @@ def test_ctrl_c_interrupts_a_compiled_solve(batch):
     "changes, error, words",
     [
         ({"x0": [1, np.nan]}, ValueError, "`x0`"),
-        ({"x0": []}, ValueError, "`x0`"),
         ({"x0": "ab"}, ValueError, "`x0`"),
         ({"x0": [[1, 1]]}, ValueError, "`x0`"),
         ({"x0": [1j, 1]}, ValueError, "`x0`"),

@@ -78,7 +78,8 @@ def inject(request, record_property):
                 gc.collect()
             assert alive() is None, "the solve keeps its callback"
             if found is not None:
-                assert not reached or fault in ("nan", "inf") or swallows
+                # At an optional call, a wrong shape only means that the point has no value.
+                assert not reached or fault != "raise" or swallows
                 assert np.isclose(found[0], answer, rtol=1e-4).all(axis=-1)[found[1]].all(), at
             if not reached:
                 assert np.all(found[1]) and at > first

@@ -42,7 +42,8 @@ def test_invariants(method, source):
             len(jac.points),
         )
 
-        there = lmx.least_squares(model, result.x, jac.function, max_nfev=1, **keywords)
+        keywords_there = keywords | {"bounds": (-np.inf, np.inf)}  # a start is moved off a bound
+        there = lmx.least_squares(model, result.x, jac.function, max_nfev=1, **keywords_there)
         size = abs(there.jac).max()
         assert_array_equal(result.fun, model(result.x))
         assert result.cost == there.cost
@@ -73,7 +74,10 @@ def test_success_implies_the_stated_test(test, method, source):
         def fun(x, model=model, floor=floor):
             return model(x) - floor
 
-        result = lmx.least_squares(fun, x0, jac, method=method, max_nfev=150, **rules)
+        seen = [x0]
+        result = lmx.least_squares(
+            fun, x0, jac, method=method, max_nfev=150, callback=seen.append, **rules
+        )
         if f"`{test}` termination" in result.message and "no nearby" not in result.message:
             f, J = fun(result.x), exact_jacobian(model)(result.x)
             step = np.linalg.lstsq(J, -f, rcond=None)[0]
@@ -81,7 +85,7 @@ def test_success_implies_the_stated_test(test, method, source):
                 "fatol": np.linalg.norm(f),
                 "gatol": np.linalg.norm(J.T @ f),
                 "gtol": first_order_error(fun, result.x),
-                "xtol": abs(step / np.maximum(abs(result.x), abs(x0))).max(),
+                "xtol": abs(step / np.abs(seen).max(axis=0)).max(),
                 "ftol": np.sum((J @ step) ** 2) / (f @ f),
             }[test]
             assert result.success and quantity <= 1.01 * limit, seed

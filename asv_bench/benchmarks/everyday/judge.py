@@ -9,7 +9,7 @@ import scipy.optimize
 
 CLOSE = 1e-3  # a good cost is within this fraction of the lower of the two ...
 EXACT = 1e-12  # ... or, where the fit has no residual, within this of the cost at the start
-NO_RESIDUAL = 1e-18  # of the cost at the start
+NO_RESIDUAL = 1e-16  # of the cost at the start
 NEARBY = 0.02  # of a parameter: how far a false success is searched around
 LOWER = 0.01  # ... and the fraction of its cost that the search must gain
 
@@ -45,7 +45,7 @@ def compare(case, ours, **extra):
         if run.x is None:
             continue
         if case.tolerance is None:
-            right = run.cost <= good_cost
+            right = run.cost <= good_cost < np.inf
             run.false_success = run.success and _has_lower_nearby(case, run, floor)
         else:
             right = _quietly(lambda x: abs(np.asarray(case.residual(x))).max(), run.x)

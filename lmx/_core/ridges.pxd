@@ -1,0 +1,5 @@
+from lmx._core.probes cimport Probes
+from lmx._core.step cimport Step
+
+# Look for a lower point along a kink that lies askew to the parameters. Returns a Finding.
+cdef int follow_ridge(Probes probes, Step step) except -1 nogil

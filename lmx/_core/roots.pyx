@@ -1,0 +1,153 @@
+"""Telling a root from a mere minimum of the residual, without reference to any unit."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from lmx._core.limits cimport BOTH_TOLS, FATOL, XTOL, ZERO, is_limit, is_success
+from lmx._core.probes cimport Probes
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.vector cimport fill, larger
+
+cdef double ROUNDINGS = 1e3    # the error in x that rounding alone is allowed
+cdef double AT_REST = 1e-6     # of its size: an unknown this small may stand for zero
+cdef double FALLEN = 1e-4      # of the first |r|: a residual that may be noise
+cdef double FALLEN_FAR = 1e-12  # ... and one that has met rounding
+cdef double MARGIN = 2         # on the roughness of a function, which is a fourth difference
+cdef double STRAIGHT = 0.3     # the most roughness, beside the trend, of a line with noise on it
+# The lengths of the lines that are scanned for noise, as fractions of the unknowns' sizes. A root
+# that is less certain than the longest is no root.
+cdef double[3] REACHES = [1e-7, 1e-5, 1e-3]
+cdef enum:
+    ORDER = 4   # of the differences that measure roughness
+    POINTS = 9  # on a line
+
+
+cdef RootTest new_root_test(Arena arena, Probes probes, double xtol):
+    cdef RootTest self = RootTest.__new__(RootTest)
+    cdef Py_ssize_t m = probes.model.m
+    self.model, self.probes, self.xtol = probes.model, probes, xtol
+    self.slack, self.allowed = arena.take(probes.model.n), arena.take(m)
+    self.sensitivity, self.rough, self.trend = arena.take(m), arena.take(m), arena.take(m)
+    self.differences = arena.take(ORDER * m)
+    return self
+
+
+@cython.final
+cdef class RootTest:
+    """At a root, each equation is as near zero as a small relative error in x explains.
+
+    That error is `xtol` after a short Newton step, and otherwise the precision of the function:
+    its rounding or, if that does not suffice, the noise that a scan of it shows.
+    """
+
+    cdef void restart(self) noexcept nogil:
+        self.tested, self.found = -1, False
+
+    cdef int passes(self, int reason) except -1 nogil:
+        cdef bint is_new
+        cdef int k
+        if self.tested == self.model.limits.nit and (self.found or not is_success(reason)):
+            return self.found
+        self.found = reason == ZERO or reason == FATOL
+        if not self.found:
+            self.allow_for_precision(reason)
+            is_new = self.tested != self.model.limits.nit
+            if not self.is_met() and is_new and not is_limit(reason) and self.may_be_noise():
+                for k in range(3):
+                    if not self.is_met():
+                        self.allow_for_noise(REACHES[k])
+                if not self.is_met() and self.fall() < FALLEN:
+                    self.allow_for_cancellation()
+            self.found = self.is_met()
+        self.tested = self.model.limits.nit
+        return self.found
+
+    cdef double fall(self) noexcept nogil:
+        return sqrt(self.model.current.cost / self.model.start_cost)
+
+    cdef double size_of_row(self, Py_ssize_t i) noexcept nogil:
+        return fabs(self.model.weight(i) * self.model.current.f[i])
+
+    cdef bint is_met(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.model.m):
+            if not (self.size_of_row(i) <= self.allowed[i] and isfinite(self.allowed[i])):
+                return False
+        return True
+
+    cdef int allow_for_precision(self, int reason) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef double error = ROUNDINGS * self.model.function.precision
+        # At a large offset a step is short beside x long before it is short beside the root.
+        if (reason == XTOL or reason == BOTH_TOLS) and self.fall() ** 2 <= self.xtol:
+            error = larger(error, 10 * self.xtol)
+        for j in range(self.model.n):
+            self.slack[j] = error * fabs(self.model.current.x[j])
+            if is_success(reason) and self.is_at_rest(j):  # it has no size, and may as well be zero
+                self.slack[j] = 2 * fabs(self.model.current.x[j])
+                if self.fall() < FALLEN:
+                    self.slack[j] += 10 * self.model.function.precision * self.model.scaling.peak[j]
+        return self.model.matrix.absolute_times(self.slack, self.allowed)
+
+    cdef bint is_at_rest(self, Py_ssize_t j) noexcept nogil:
+        return fabs(self.model.current.x[j]) <= AT_REST * self.model.scaling.peak[j]
+
+    cdef int may_be_noise(self) except -1 nogil:
+        """Whether the residual is small enough for a scan to be worth its calls."""
+        cdef Py_ssize_t i
+        self.model.matrix.absolute_times(self.model.scaling.size, self.sensitivity)
+        if self.fall() < FALLEN:
+            return True
+        for i in range(self.model.m):
+            if not self.size_of_row(i) <= REACHES[2] * self.sensitivity[i]:
+                return False
+        return True
+
+    cdef int allow_for_noise(self, double reach) except -1 nogil:
+        """An equation that is a straight line with noise on it leaves x uncertain.
+
+        The others are then allowed what that uncertainty would change in them.
+        """
+        cdef Py_ssize_t i
+        cdef double uncertainty = 0
+        if not self.scan(reach, -(POINTS // 2)):
+            return 0
+        for i in range(self.model.m):
+            if self.rough[i] < STRAIGHT * self.trend[i]:
+                uncertainty = larger(uncertainty, self.rough[i] / self.trend[i])
+        for i in range(self.model.m):
+            self.allowed[i] = larger(self.allowed[i], MARGIN * uncertainty * self.trend[i])
+        return 0
+
+    cdef int allow_for_cancellation(self) except -1 nogil:
+        """At a multiple root there is no trend, and terms that cancel leave only their rounding.
+
+        The line lies to one side, so that a kink or a jump at x is not taken for that.
+        """
+        cdef Py_ssize_t i
+        cdef double margin = 64 if self.fall() < FALLEN_FAR else 8
+        if self.scan(REACHES[1], 1):
+            for i in range(self.model.m):
+                self.allowed[i] = larger(self.allowed[i], margin * self.rough[i])
+        return 0
+
+    cdef int scan(self, double reach, int first) except -1 nogil:
+        """Measure `rough` and `trend` at evenly spaced points. False if one has no value."""
+        cdef Py_ssize_t i, m = self.model.m
+        cdef double value, before
+        cdef int k, order
+        self.probes.scatter(reach / (POINTS // 2), INFINITY, POINTS)
+        fill(self.rough, 0)
+        for k in range(POINTS):
+            if not self.probes.visit(self.probes.direction, first + k) and first + k != 0:
+                return False
+            for i in range(m):
+                value = self.model.change_in_row(i)
+                if k == 0 or k == POINTS - 1:
+                    self.trend[i] = value if k == 0 else fabs(value - self.trend[i])
+                for order in range(min(k + 1, ORDER)):
+                    before, self.differences[order * m + i] = self.differences[order * m + i], value
+                    value -= before
+                if k >= ORDER:
+                    self.rough[i] = larger(self.rough[i], fabs(value))
+        return True
