@@ -6,8 +6,8 @@ compiled = {
             'lanes', 'quiet', 'stencil'],
   '_core': ['audit', 'axes', 'correction', 'damping', 'gateway', 'last_steps', 'limits',
             'line_search', 'loop', 'loss', 'model', 'multiplier', 'probes', 'reference', 'report',
-            'ridges', 'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant',
-            'second_run', 'step', 'stopping', 'trust', 'verdict'],
+            'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
+            'sidesteps', 'step', 'stopping', 'trust', 'verdict'],
   'networks': ['_kinetics', '_stiff'],
 }
 

@@ -8,11 +8,11 @@ from lmx._linalg.dense_matrix import DenseMatrix
 from lmx._linalg.operator_matrix import OperatorMatrix
 
 cimport cython
-from libc.math cimport NAN, isnan
+from libc.math cimport NAN, isnan, sqrt
 
 from lmx._core.probes cimport Probes
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport larger, norm
+from lmx._linalg.vector cimport larger, norm, smaller
 
 cdef double TOLERATED = 1e-3  # a relative error that costs the fit about its square
 cdef double GROSS = 0.6       # ... and one that is a mistake: more than a factor of two
@@ -69,7 +69,7 @@ cdef class Audit:
         """The relative error of J along a line, or NaN if the function is too rough to tell."""
         cdef Py_ssize_t i, j
         cdef double[::1] v = self.probes.direction, foretold = self.probes.work
-        cdef double miss
+        cdef double miss, bend, change = 0
         self.probes.scatter(reach, larger(CHANGE * reach * self.model.length,
                                           RESOLVED * self.model.rounding), 2 * side)
         if not self.probes.visit(v, side):
@@ -79,6 +79,7 @@ cdef class Audit:
         self.model.matrix.times(v, foretold)
         for i in range(self.model.m):
             self.missed[i] = self.model.change_in_row(i) - foretold[i]
+            change += self.model.change_in_row(i) ** 2
         miss = norm(self.missed)
         if miss <= TOLERATED * norm(foretold) + 10 * self.model.rounding:
             return 0
@@ -87,7 +88,8 @@ cdef class Audit:
             return NAN
         for i in range(self.model.m):
             self.missed[i] = self.model.change_in_row(i) - 2 * (foretold[i] + self.missed[i])
-        return miss / norm(foretold) if norm(self.missed) < SMOOTH * miss else NAN
+        bend = norm(self.missed) - 10 * self.model.rounding
+        return miss / norm(foretold) if bend <= SMOOTH * smaller(miss, sqrt(change)) else NAN
 
     cdef int switch_to_differences(self) except -1 with gil:
         """False if they are too dear."""

@@ -10,7 +10,7 @@ cdef double NEAR = 0.1    # of a parameter's size
 cdef int STAIRS = 4       # probes, each a third as long as the last, that look for a lower stair
 cdef double PARABOLIC = 8  # the rise of a parabola falls ninefold from one to the next
 cdef int HELD_AXES = 3
-cdef double UNMOVED = 1e-7  # of its size: no more than the error of differences would move it
+cdef double UNMOVED = 1e-4  # of its size: the error of differences alone can move it so far
 # Multiples of a parameter at which it may have an effect again. They stay close, because a large
 # rate or a small time constant makes an integrator hang ...
 cdef double[3] FAR = [1.0 / 3, 3, 0.1]

@@ -234,11 +234,13 @@ cdef class Model:
 
     cdef int report(self) except -1 nogil:
         """Make the Jacobian and the gradient those of the current point, as SciPy defines them."""
-        cdef bint just_moved = self.has_jacobian and equal(self.origin, self.trial.x)
+        cdef bint has_landed = (self.has_jacobian and self.derivative.is_given
+                                and self.box.touches(self.current.x))
+        copy(self.trial.x, self.origin)
         if not (self.has_jacobian and self.derivative.covers(self.origin, self.current.x)):
             self.differentiate(self.current)
         self.report_gradient()
-        if just_moved and not all_finite(self.gradient):  # as for sqrt, on the bound zero
+        if has_landed and not all_finite(self.gradient):  # as that of sqrt is on the bound zero
             self.differentiate(self.trial)
             self.report_gradient()
         return 0

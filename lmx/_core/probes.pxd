@@ -33,7 +33,8 @@ cdef class Probes:
     cdef double gain_on_axis(self, Py_ssize_t j, double move) except? -1 nogil
     # Set `direction` to an irregular move of each parameter that has room: at most `reach` of its
     # size, and changing the residual by at most `change`. `multiple` of it stays in the bounds.
-    cdef void scatter(self, double reach, double change, double multiple) noexcept nogil
+    cdef void scatter(self, double reach, double change, double multiple,
+                      int pattern=*) noexcept nogil
     # The parameter of the highest rank above `least`, or -1. It is not offered again.
     cdef Py_ssize_t take_highest(self, double least) noexcept nogil
 
@@ -41,7 +42,7 @@ cdef class Probes:
     cdef bint is_worth_a_call(self, const double[::1] d, double slope) noexcept nogil
 
     # These return a Finding.
-    cdef int downhill(self, const double[::1] d, double slope) except -1 nogil
+    cdef int downhill(self, const double[::1] d, double slope, double reach=*) except -1 nogil
     cdef int stretch(self, Py_ssize_t j, double move) except -1 nogil
 
 

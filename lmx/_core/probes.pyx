@@ -24,7 +24,7 @@ cdef Probes new_probes(Arena arena, Model model):
 
 cdef double irregular(Py_ssize_t j, int pattern) noexcept nogil:
     """A fixed number between a half and one, of either sign, that shares no symmetry of a model."""
-    cdef double wave = sin((j + 1.0) ** 2 * (1 + 1.5 * pattern))
+    cdef double wave = sin((j + 1.0) ** 2 * (1 + 0.9 * pattern))
     return copysign(0.5, wave) + 0.5 * wave
 
 
@@ -53,14 +53,15 @@ cdef class Probes:
         self.direction[j] = move
         return self.gain_at(self.direction, 1)
 
-    cdef void scatter(self, double reach, double change, double multiple) noexcept nogil:
+    cdef void scatter(self, double reach, double change, double multiple,
+                      int pattern=0) noexcept nogil:
         cdef Py_ssize_t j
         cdef double move, x, lower, upper
         for j in range(self.model.n):
             x = self.model.current.x[j]
             lower, upper = self.model.box.lower[j], self.model.box.upper[j]
             move = smaller(reach * self.model.scaling.size[j], change / self.model.norms[j])
-            move = larger(move, 8 * DBL_EPSILON * fabs(x)) * irregular(j, 0)
+            move = larger(move, 8 * DBL_EPSILON * fabs(x)) * irregular(j, pattern)
             if not lower < x + multiple * move < upper:
                 move = -move
             self.direction[j] = move if lower < x + multiple * move < upper else 0
@@ -77,9 +78,9 @@ cdef class Probes:
     cdef bint is_worth_a_call(self, const double[::1] d, double slope) noexcept nogil:
         return -smaller(1, NEAR / self.model.relative_size(d)) * slope > CLEARLY * self.threshold
 
-    cdef int downhill(self, const double[::1] d, double slope) except -1 nogil:
+    cdef int downhill(self, const double[::1] d, double slope, double reach=NEAR) except -1 nogil:
         """Shorten a direction of descent until it gains, or promises too little."""
-        cdef double t = smaller(1, NEAR / self.model.relative_size(d)), gain
+        cdef double t = smaller(1, reach / self.model.relative_size(d)), gain
         cdef int finding = LEVEL
         while -t * slope > CLEARLY * self.threshold and not self.interrupted:
             gain = self.gain_at(d, t)

@@ -27,9 +27,9 @@ cdef class RootTest:
     cdef bint is_at_rest(self, Py_ssize_t j) noexcept nogil
     cdef bint is_met(self) noexcept nogil
     cdef int may_be_noise(self) except -1 nogil
-    cdef int allow_for_noise(self, double reach) except -1 nogil
+    cdef int allow_for_noise(self, int line) except -1 nogil
     cdef int allow_for_cancellation(self) except -1 nogil
-    cdef int scan(self, double reach, int first) except -1 nogil
+    cdef int scan(self, int line, int first) except -1 nogil
 
 
 cdef RootTest new_root_test(Arena arena, Probes probes, double xtol)

@@ -14,12 +14,13 @@ cdef double FALLEN = 1e-4      # of the first |r|: a residual that may be noise
 cdef double FALLEN_FAR = 1e-12  # ... and one that has met rounding
 cdef double MARGIN = 2         # on the roughness of a function, which is a fourth difference
 cdef double STRAIGHT = 0.3     # the most roughness, beside the trend, of a line with noise on it
-# The lengths of the lines that are scanned for noise, as fractions of the unknowns' sizes. A root
-# that is less certain than the longest is no root.
-cdef double[3] REACHES = [1e-7, 1e-5, 1e-3]
 cdef enum:
     ORDER = 4   # of the differences that measure roughness
     POINTS = 9  # on a line
+    LINES = 4   # each in another direction, since one may fall in step with a staircase
+# The lengths of the lines that are scanned for noise, as fractions of the unknowns' sizes. A root
+# that is less certain than the longest is no root.
+cdef double[LINES] REACHES = [1e-7, 1e-5, 1.3e-4, 1e-3]
 
 
 cdef RootTest new_root_test(Arena arena, Probes probes, double xtol):
@@ -53,9 +54,9 @@ cdef class RootTest:
             self.allow_for_precision(reason)
             is_new = self.tested != self.model.limits.nit
             if not self.is_met() and is_new and not is_limit(reason) and self.may_be_noise():
-                for k in range(3):
+                for k in range(LINES):
                     if not self.is_met():
-                        self.allow_for_noise(REACHES[k])
+                        self.allow_for_noise(k)
                 if not self.is_met() and self.fall() < FALLEN:
                     self.allow_for_cancellation()
             self.found = self.is_met()
@@ -99,18 +100,18 @@ cdef class RootTest:
         if self.fall() < FALLEN:
             return True
         for i in range(self.model.m):
-            if not self.size_of_row(i) <= REACHES[2] * self.sensitivity[i]:
+            if not self.size_of_row(i) <= REACHES[LINES - 1] * self.sensitivity[i]:
                 return False
         return True
 
-    cdef int allow_for_noise(self, double reach) except -1 nogil:
+    cdef int allow_for_noise(self, int line) except -1 nogil:
         """An equation that is a straight line with noise on it leaves x uncertain.
 
         The others are then allowed what that uncertainty would change in them.
         """
         cdef Py_ssize_t i
         cdef double uncertainty = 0
-        if not self.scan(reach, -(POINTS // 2)):
+        if not self.scan(line, -(POINTS // 2)):
             return 0
         for i in range(self.model.m):
             if self.rough[i] < STRAIGHT * self.trend[i]:
@@ -126,17 +127,17 @@ cdef class RootTest:
         """
         cdef Py_ssize_t i
         cdef double margin = 64 if self.fall() < FALLEN_FAR else 8
-        if self.scan(REACHES[1], 1):
+        if self.scan(1, 1):
             for i in range(self.model.m):
                 self.allowed[i] = larger(self.allowed[i], margin * self.rough[i])
         return 0
 
-    cdef int scan(self, double reach, int first) except -1 nogil:
+    cdef int scan(self, int line, int first) except -1 nogil:
         """Measure `rough` and `trend` at evenly spaced points. False if one has no value."""
         cdef Py_ssize_t i, m = self.model.m
         cdef double value, before
         cdef int k, order
-        self.probes.scatter(reach / (POINTS // 2), INFINITY, POINTS)
+        self.probes.scatter(REACHES[line] / (POINTS // 2), INFINITY, POINTS, line)
         fill(self.rough, 0)
         for k in range(POINTS):
             if not self.probes.visit(self.probes.direction, first + k) and first + k != 0:

@@ -13,7 +13,7 @@ cdef class Saddles:
     cdef int find_way_down(self) except -1 nogil  # returns a Finding
 
     cdef double[::1] direction(self, Py_ssize_t k) noexcept nogil
-    cdef int choose_weak_direction(self, Py_ssize_t k) except -1 nogil
+    cdef int choose_weak_direction(self, Py_ssize_t k, int pattern) except -1 nogil
     cdef double curvature_along(self, const double[::1] v) except? -1 nogil
     cdef int descend(self, const double[::1] v) except -1 nogil
 

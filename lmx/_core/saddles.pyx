@@ -9,6 +9,7 @@ from lmx._linalg.vector cimport axpy, clip, copy, dot, larger, rescale
 cdef double REACH = 0.02    # of the parameters' sizes: how far curvature is measured
 cdef double WEAK = 0.1      # a direction is weak if a move of full size changes |r| by this part
 cdef double NOVEL = 0.02    # the least part of a new direction that must be weak, and new
+cdef int DRAWS = 6          # of directions, since two may be alike by chance
 cdef double MOST_MIXED = 3  # the largest multiple of an earlier direction that is added to one
 cdef double[4] LENGTHS = [5, 1, -1, 0.2]  # of the tries along a direction that curves down
 
@@ -31,7 +32,8 @@ cdef class Saddles:
         return self.probes.vectors[k * self.model.n:(k + 1) * self.model.n]
 
     cdef int find_way_down(self) except -1 nogil:
-        cdef Py_ssize_t k, earlier
+        cdef Py_ssize_t k = 0, earlier
+        cdef int pattern
         cdef double own, other, mixed, share
         cdef double count = larger(self.model.n - self.model.dead, 1)
         cdef double extent = self.model.inner(self.model.scaling.size, self.model.scaling.size)
@@ -39,9 +41,9 @@ cdef class Saddles:
         if not self.model.solver.factor(count * (WEAK * self.model.length) ** 2 / (extent or 1),
                                         self.model.scale):
             return LEVEL
-        for k in range(VECTORS):
-            if not self.choose_weak_direction(k):
-                break
+        for pattern in range(DRAWS):
+            if k == VECTORS or not self.choose_weak_direction(k, pattern):
+                continue
             own = self.curvature_along(self.direction(k))
             for earlier in range(k):
                 if not own >= -self.probes.threshold:
@@ -58,9 +60,10 @@ cdef class Saddles:
             if not own < INFINITY:
                 break
             self.curvatures[k] = own
+            k += 1
         return LEVEL
 
-    cdef int choose_weak_direction(self, Py_ssize_t k) except -1 nogil:
+    cdef int choose_weak_direction(self, Py_ssize_t k, int pattern) except -1 nogil:
         """An irregular move, less what a damped step undoes of it. False if nothing new is left."""
         cdef Py_ssize_t j, earlier
         cdef double[::1] v = self.direction(k), before, size = self.model.scaling.size
@@ -68,7 +71,7 @@ cdef class Saddles:
         cdef bint is_free
         for j in range(self.model.n):
             is_free = self.model.scale[j] != 0 or self.model.norms[j] == 0
-            v[j] = size[j] * irregular(j, k) if is_free else 0
+            v[j] = size[j] * irregular(j, pattern) if is_free else 0
         self.model.matrix.times(v, self.probes.work)
         if not self.model.solver.solve(self.probes.work, self.probes.direction):
             return False

@@ -22,12 +22,12 @@ from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BOTH_TOLS, BRACKETED, 
                                ROUNDING, SLOW, STALLED, UNDERFLOW, VANISHING, XTOL, ZERO,
                                is_doubt, is_limit, is_stall, is_success)
 from lmx._core.probes cimport BLOCKED, LEVEL, LOWER, irregular, new_probes
-from lmx._core.ridges cimport follow_ridge
 from lmx._core.roots cimport new_root_test
 from lmx._core.roughness cimport hold_rough_axes, measure_noise
 from lmx._core.saddles cimport new_saddles
 from lmx._core.search cimport Search
 from lmx._core.second_run cimport new_second_run
+from lmx._core.sidesteps cimport follow_ridge, wake_dead
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, clip, copy, larger, norm
 
@@ -38,6 +38,7 @@ cdef double NOISES = 4             # a change of cost below this many noises is 
 # Along a kink, each resumption must gain four times the last one's share, between these two.
 cdef double LEAST_AT_KINK = 1e-7
 cdef double MOST_AT_KINK = 1e-4
+cdef double FARTHEST = 9           # in sizes of the parameters: the longest probe
 cdef double FAINT = 1e-152         # a column whose square is about to underflow
 cdef double MATTERS = 1e-6         # ... matters if a move of full size changes this part of |r|
 cdef double MISSED = 1e-2          # the part of the cost that a wrong `jac` may leave in doubt
@@ -129,6 +130,8 @@ cdef class Verdict:
         cdef int finding = LEVEL
         if self.model.length <= ALL_ROUNDING * self.model.rounding:
             return GOING if self.step.newton() and self.last_steps.polish(True) else ROUNDING
+        if self.is_misled_by_jac():
+            return INCONSISTENT
         if self.is_at_root(reason):
             return ROUNDING
         if reason != LEVELLED and self.model.derivative.refine():
@@ -151,7 +154,7 @@ cdef class Verdict:
             return self.model.spent()
         if finding == BLOCKED:
             return self.meet_wall()
-        return INCONSISTENT if self.is_misled_by_jac() else BRACKETED
+        return BRACKETED
 
     cdef int lengthens_differences(self) except -1 nogil:
         """Measure the noise. True if it calls for longer differences."""
@@ -187,6 +190,8 @@ cdef class Verdict:
         if self.may_hide_rank() and self.gains_by_sharper_differences():
             return self.resume_from_trial()
         finding = self.axes.try_silent()
+        if finding != LOWER and 0 < self.model.dead < self.model.n:
+            finding = wake_dead(self.probes, self.step) or finding
         if finding == LOWER or self.may_be_a_saddle(stalled) and self.saddles.find_way_down():
             return self.resume_from_trial()
         if self.probes.interrupted:
@@ -200,7 +205,7 @@ cdef class Verdict:
         if self.model.spent() or not self.model.derivative.sharpen():
             return False
         if (self.model.relinearize() and self.step.newton()
-                and self.probes.downhill(self.step.d, self.step.slope) == LOWER):
+                and self.probes.downhill(self.step.d, self.step.slope, FARTHEST) == LOWER):
             return True
         self.model.derivative.blunt()
         self.model.linearize()
@@ -222,7 +227,7 @@ cdef class Verdict:
         if self.second_run.running:
             return self.second_run.end(reason)
         if self.search.may_retry and not (is_limit(reason) or self.model.spent()):
-            if self.has_left_a_lower_point():
+            if is_success(reason) and self.has_left_a_lower_point():
                 self.search.cautious = True
                 self.model.jump_to(self.model.best)
                 return self.resume_with_new_jacobian()

@@ -1,0 +1,96 @@
+"""Taking the Jacobian beside the current point, where it may show a way down that is hidden."""
+
+from libc.math cimport INFINITY
+
+from lmx._core.probes cimport LEVEL, LOWER, Probes
+from lmx._core.step cimport Step
+from lmx._linalg.vector cimport axpy, copy, dot, norm, rescale, smaller
+
+cdef double CLEAR = 2e-4  # of the parameters' sizes: so far off, no difference spans the kink
+cdef double ASIDE = 0.3   # of its size: how far a parameter without effect is moved
+cdef double NUDGE = 1e-2  # ... and the others, to see whether it then has one
+
+
+cdef int follow_ridge(Probes probes, Step step) except -1 nogil:
+    """The step of either side of a kink leads across it, but some mixture of the two runs along it.
+
+    That is the one that has the same slope for the gradients of both sides.
+    """
+    cdef Py_ssize_t n = probes.model.n
+    cdef double[::1] work = probes.vectors
+    cdef double[::1] one = work[:n], other = work[n:2 * n]
+    cdef double[::1] gradient = work[2 * n:3 * n], normal = work[3 * n:4 * n]
+    cdef double share
+    cdef bint has_both
+    if probes.model.limits.spent(3 * probes.model.derivative.price + 2):
+        return LEVEL
+    probes.scatter(CLEAR, INFINITY, 1)
+    has_both = (look_from(probes, step, 1, one, gradient)
+                and look_from(probes, step, -1, other, normal))
+    if not (probes.model.relinearize() and has_both):
+        return LEVEL
+    axpy(normal, -1, gradient)
+    share = dot(normal, one) / (dot(normal, one) - dot(normal, other))
+    if not 0 < share < 1:
+        return LEVEL
+    rescale(one, 1 - share)
+    axpy(one, share, other)
+    return LOWER if probes.downhill(one, dot(gradient, one)) == LOWER else LEVEL
+
+
+cdef int wake_dead(Probes probes, Step step) except -1 nogil:
+    """The angle of a round spot has no effect, but at another its widths may want to differ."""
+    cdef Py_ssize_t j, n = probes.model.n
+    cdef double[::1] d = probes.vectors[:n], gradient = probes.vectors[n:2 * n]
+    cdef double[::1] aside = probes.vectors[2 * n:3 * n]
+    cdef bint found
+    if probes.model.limits.spent(2 * probes.model.derivative.price + 4):
+        return LEVEL
+    probes.scatter(ASIDE, INFINITY, 1)
+    for j in range(n):
+        aside[j] = probes.direction[j] if probes.model.norms[j] == 0 else 0
+    if not matters_nearby(probes, aside):
+        return LEVEL
+    copy(probes.direction, aside)
+    found = look_from(probes, step, 1, d, gradient)
+    if not (probes.model.relinearize() and found and -dot(gradient, d) > 4 * probes.threshold):
+        return LEVEL
+    rescale(d, smaller(1, ASIDE / probes.model.relative_size(d)))
+    for j in range(3):
+        copy(probes.direction, aside)
+        axpy(probes.direction, 0.1 ** j, d)
+        if probes.gain_at(probes.direction, 1) > probes.threshold:
+            return LOWER
+    return LEVEL
+
+
+cdef int matters_nearby(Probes probes, const double[::1] move) except -1 nogil:
+    """Whether the move changes the residual once all the other parameters have been nudged."""
+    cdef Py_ssize_t j
+    probes.scatter(NUDGE, INFINITY, 1)
+    for j in range(probes.model.n):
+        probes.direction[j] *= move[j] == 0
+    if not probes.visit(probes.direction, 1):
+        return False
+    copy(probes.work, probes.model.trial.f)
+    axpy(probes.direction, 1, move)
+    if not probes.visit(probes.direction, 1):
+        return False
+    axpy(probes.work, -1, probes.model.trial.f)
+    return norm(probes.work) > 0
+
+
+cdef int look_from(Probes probes, Step step, double side, double[::1] d,
+                   double[::1] gradient) except -1 nogil:
+    """The undamped step and the gradient on one side. False if there are none."""
+    cdef bint found, was_optional = probes.model.gateway.all_optional
+    if not probes.visit(probes.direction, side):
+        return False
+    probes.model.exchange()
+    probes.model.gateway.all_optional = True
+    found = probes.model.relinearize() and step.newton()
+    probes.model.gateway.all_optional = was_optional
+    copy(d, step.d)
+    copy(gradient, probes.model.gradient)
+    probes.model.exchange()
+    return found

@@ -1,0 +1,16 @@
+"""A quick slice of the everyday sweep, which `asv_bench/beside_scipy.py` runs whole."""
+
+import pytest
+from benchmarks.everyday import FAMILIES
+from benchmarks.everyday.tally import sweep, tally
+
+import lmx
+
+
+@pytest.mark.parametrize("extra", [{}, {"method": "lmls"}], ids=["auto", "lmls"])
+def test_lmx_keeps_scipys_good_answers(extra):
+    counts = tally(sweep(FAMILIES.values(), range(2), lmx, **extra))
+    assert len(FAMILIES) >= 100
+    assert counts["lost"] <= 0.015 * counts["SciPy good"]
+    assert counts["good"] > counts["SciPy good"]
+    assert counts["false success"] <= counts["SciPy false success"]
