@@ -12,15 +12,15 @@ cdef double ROUNDINGS = 1e3    # the error in x that rounding alone is allowed
 cdef double AT_REST = 1e-6     # of its size: an unknown this small may stand for zero
 cdef double FALLEN = 1e-4      # of the first |r|: a residual that may be noise
 cdef double FALLEN_FAR = 1e-12  # ... and one that has met rounding
+cdef double UNCERTAIN = 1e-3   # of their sizes: the most that noise may leave unknowns in doubt
 cdef double MARGIN = 2         # on the roughness of a function, which is a fourth difference
 cdef double STRAIGHT = 0.3     # the most roughness, beside the trend, of a line with noise on it
 cdef enum:
     ORDER = 4   # of the differences that measure roughness
     POINTS = 9  # on a line
-    LINES = 4   # each in another direction, since one may fall in step with a staircase
-# The lengths of the lines that are scanned for noise, as fractions of the unknowns' sizes. A root
-# that is less certain than the longest is no root.
-cdef double[LINES] REACHES = [1e-7, 1e-5, 1.3e-4, 1e-3]
+    LINES = 5   # each in another direction, since one may fall in step with a staircase
+# The lengths of the lines that are scanned for noise, as fractions of the unknowns' sizes.
+cdef double[LINES] REACHES = [1e-7, 1e-5, 1.3e-4, 1e-3, 1e-2]
 
 
 cdef RootTest new_root_test(Arena arena, Probes probes, double xtol):
@@ -100,7 +100,7 @@ cdef class RootTest:
         if self.fall() < FALLEN:
             return True
         for i in range(self.model.m):
-            if not self.size_of_row(i) <= REACHES[LINES - 1] * self.sensitivity[i]:
+            if not self.size_of_row(i) <= UNCERTAIN * self.sensitivity[i]:
                 return False
         return True
 
