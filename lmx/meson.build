@@ -1,7 +1,8 @@
 compiled = {
-  '_linalg': ['arena', 'arrays', 'blas', 'dense_matrix', 'dense_solver', 'fill', 'krylov_solver',
-              'matrix', 'normal_matrix', 'operator_matrix', 'qr_solver', 'solver',
-              'sparse_matrix', 'sparse_solver', 'wide_solver'],
+  '_linalg': ['arena', 'arrays', 'blas', 'block_jacobi', 'blocks', 'cholesky', 'clock',
+              'dense_matrix', 'dense_solver', 'front_kernels', 'fronts', 'krylov_solver', 'matrix',
+              'normal_rows', 'operator_matrix', 'ordering', 'qr_solver', 'solver', 'sparse_lu',
+              'sparse_matrix', 'sparse_solver', 'supernodes', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'function',
             'lanes', 'quiet', 'stencil'],
   '_core': ['audit', 'axes', 'correction', 'damping', 'gateway', 'last_steps', 'limits',

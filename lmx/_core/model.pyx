@@ -45,6 +45,7 @@ cdef class Model:
     cdef int start(self) except -1 nogil:
         """Begin at `current.x`. Returns a Reason."""
         self.limits.restart()
+        self.solver.set_deadline(self.limits.deadline)
         copy(self.scaling.start, self.current.x)
         self.box.restart(self.current.x)
         self.derivative.restart(self.scaling.start)

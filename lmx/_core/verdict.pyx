@@ -18,7 +18,7 @@ from lmx._core.axes cimport new_axes
 from lmx._core.gateway cimport ORDINARY
 from lmx._core.last_steps cimport MISLED, new_last_steps
 from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BOTH_TOLS, BRACKETED, FATOL, FLAT, FTOL,
-                               GATOL, GOING, GTOL, HELD, INCONSISTENT, LEVELLED, NONFINITE,
+                               GATOL, GOING, GTOL, HELD, INCONSISTENT, LEVELLED, MAX_TIME, NONFINITE,
                                ROUNDING, SLOW, STALLED, UNDERFLOW, VANISHING, XTOL, ZERO,
                                is_doubt, is_limit, is_stall, is_success)
 from lmx._core.probes cimport BLOCKED, LEVEL, LOWER, irregular, new_probes
@@ -98,6 +98,8 @@ cdef class Verdict:
         cdef bint stalled = is_stall(reason)
         if self.is_beyond_doubt(reason):
             return reason
+        if stalled and self.model.spent() == MAX_TIME:  # which cuts a factorisation short
+            return MAX_TIME
         if not all_finite(self.model.gradient):
             return BAD_JACOBIAN
         if self.stopping.published or reason == GATOL:

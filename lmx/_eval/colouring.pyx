@@ -11,6 +11,7 @@ def colour_columns(SparseMatrix matrix not None):
     Greedy (Curtis, Powell and Reid, 1974), in the natural order, which is the best for bands,
     and with the longest columns first. The one with fewer colours wins.
     """
+    matrix.index_columns()
     lengths = np.diff(matrix.column_starts)
     natural = greedy(matrix, np.arange(matrix.n))
     if natural.max() < np.diff(matrix.starts).max():

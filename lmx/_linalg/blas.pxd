@@ -32,3 +32,13 @@ cdef void stacked_qr(Py_ssize_t n, double* r, double* b, double* t, double* work
 # [top; bottom] = Q' [top; bottom], for the Q of `stacked_qr`.
 cdef void apply_stacked_qt(Py_ssize_t n, double* b, double* t, double* top, double* bottom,
                            double* work) noexcept nogil
+
+# For parts of larger matrices, with their leading dimensions.
+# C += sign A B', for C of m x n.
+cdef void add_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, double sign, const double* a,
+                      Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c,
+                      Py_ssize_t ldc) noexcept nogil
+
+# The lower triangle of C += sign A A'.
+cdef void add_gram(Py_ssize_t n, Py_ssize_t depth, double sign, const double* a, Py_ssize_t lda,
+                   double* c, Py_ssize_t ldc) noexcept nogil

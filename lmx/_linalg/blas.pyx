@@ -2,7 +2,7 @@
 
 from blas_integer cimport blas_int  # written by the build
 from libc.math cimport sqrt
-from scipy.linalg.cython_blas cimport dgemv, dsyrk
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 from scipy.linalg.cython_lapack cimport dgeqp3, dpotrf, dtpmqrt, dtpqrt
 
 from lmx._linalg.vector cimport axpy_at, dot_at
@@ -126,3 +126,20 @@ cdef void apply_stacked_qt(Py_ssize_t n, double* b, double* t, double* top, doub
     cdef blas_int order = n, panel = min(n, PANEL), one = 1, info = 0
     dtpmqrt(b"L", b"T", &order, &one, &order, &order, &panel, b, &order, t, &panel, top, &order,
             bottom, &order, work, &info)
+
+
+cdef void add_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, double sign, const double* a,
+                      Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c,
+                      Py_ssize_t ldc) noexcept nogil:
+    cdef blas_int rows = m, columns = n, inner = depth, lead_a = lda, lead_b = ldb, lead_c = ldc
+    cdef double unit = 1
+    if m > 0:
+        dgemm(b"N", b"T", &rows, &columns, &inner, &sign, <double*>a, &lead_a, <double*>b, &lead_b,
+              &unit, c, &lead_c)
+
+
+cdef void add_gram(Py_ssize_t n, Py_ssize_t depth, double sign, const double* a, Py_ssize_t lda,
+                   double* c, Py_ssize_t ldc) noexcept nogil:
+    cdef blas_int order = n, inner = depth, lead_a = lda, lead_c = ldc
+    cdef double unit = 1
+    dsyrk(b"L", b"N", &order, &inner, &sign, <double*>a, &lead_a, &unit, c, &lead_c)

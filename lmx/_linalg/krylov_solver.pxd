@@ -1,7 +1,9 @@
+from lmx._linalg.clock cimport Clock
 from lmx._linalg.solver cimport StepSolver
 
 
 cdef class KrylovSolver(StepSolver):
+    cdef Clock clock
     cdef double[::1] norms
     cdef double[::1] scale
     cdef double[::1] damping  # mu / scale^2, or zero where the variable is held

@@ -4,9 +4,13 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
 
 from lmx._linalg.arena cimport Arena
+from lmx._linalg.clock cimport Clock
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.solver cimport StepSolver, check_signals
+from lmx._linalg.solver cimport StepSolver
 from lmx._linalg.vector cimport all_finite, axpy, copy, dot, fill, larger, smaller
+
+# An operator's products may take any time, so the clock is read every ten iterations at least.
+cdef double ITERATION_WORK = 1e6
 
 
 cdef class KrylovSolver(StepSolver):
@@ -24,6 +28,10 @@ cdef class KrylovSolver(StepSolver):
         self.norms, self.scale, self.damping = arena.take(n), arena.take(n), arena.take(n)
         self.descent, self.smoothed, self.direction = arena.take(n), arena.take(n), arena.take(n)
         self.residual, self.image = arena.take(m), arena.take(m)
+        self.clock = Clock()
+
+    cdef void set_deadline(self, double deadline) noexcept nogil:
+        self.clock.deadline, self.clock.expired = deadline, False
 
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
         self.matrix.column_norms(norms)
@@ -106,6 +114,6 @@ cdef class KrylovSolver(StepSolver):
                     terms += (d[j] * self.norms[j]) ** 2 / n
             self.overreached = length > self.reach * self.reach
             error = self.steepest(d)
-            if count % 16 == 15:
-                check_signals()
+            if self.clock.is_up(ITERATION_WORK + 100.0 * (n + self.matrix.m)):
+                break
         return sqrt(error / first) if error < INFINITY else INFINITY

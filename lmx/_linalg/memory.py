@@ -1,15 +1,38 @@
 """Refusing what cannot fit: the system grants untouched pages, and kills the process later."""
 
+import contextlib
+import math
 import os
+from pathlib import Path
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_FACTOR_SHARE = 0.5  # of the memory, so that the Jacobian and the user's own data fit beside it
+
+
+def available_bytes() -> float:
+    """The least of the machine's memory, its container's and this process's address space."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def room_for_factors() -> float:
+    """The most floats that a sparse factorisation may take."""
+    return _FACTOR_SHARE * available_bytes() / 8
 
 
 def require_memory(entries: float, purpose: str, alternative: str) -> None:
-    """Raise a MemoryError if so many floats exceed the machine's memory."""
-    try:
-        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return  # without sysconf, the allocation itself raises
-    if 8 * entries > available > 0:
+    """Raise a MemoryError if so many floats exceed the memory."""
+    available = available_bytes()
+    if 8 * entries > available:
         raise MemoryError(
             f"{purpose} needs {8e-9 * entries:.3g} GB, and this machine has "
             f"{1e-9 * available:.3g} GB. {alternative}"

@@ -20,6 +20,9 @@ cdef class StepSolver:
         self.exact = True
         self.reach = INFINITY
 
+    cdef void set_deadline(self, double deadline) noexcept nogil:
+        pass
+
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
         return missing("prepare")
 

@@ -6,69 +6,112 @@ import scipy.sparse as sp
 from lmx._linalg.formats import as_matrix, checked_csr, indices, real_array
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport fabs, sqrt
+from libc.string cimport memcmp
 
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.vector cimport fill
+from lmx._linalg.vector cimport copy, fill
+
+cnp.import_array()
+
+
+cdef bint same_bytes(object array, object known) except -1:
+    return (cnp.PyArray_Check(array) and cnp.PyArray_ISCARRAY_RO(array)
+            and array.dtype == known.dtype and array.shape == known.shape
+            and memcmp(cnp.PyArray_DATA(array), cnp.PyArray_DATA(known), known.nbytes) == 0)
 
 
 @cython.final
 cdef class SparseMatrix(Matrix):
-    """See the .pxd. `pattern`, if given, is a sparse matrix of the entries to expect."""
+    """`pattern`, if given, is a sparse matrix of the entries to expect."""
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n, pattern=None):
         self.m, self.n = m, n
         self.kind = sp.csr_matrix if isinstance(pattern, sp.spmatrix) else sp.csr_array
-        self.where = np.zeros(n, dtype=np.intp)
         self.set_pattern(sp.csr_array((m, n)) if pattern is None else pattern)
 
     cdef int set_pattern(self, object csr) except -1:
         size = csr.indptr[self.m]
-        csr = sp.csr_array((np.ones(size), csr.indices[:size], csr.indptr), (self.m, self.n),
-                           copy=True)
+        csr = sp.csr_array((np.ones(size, dtype=bool), csr.indices[:size], csr.indptr),
+                           (self.m, self.n), copy=True)
         csr.sum_duplicates()
-        self.starts, self.columns = indices(csr.indptr), indices(csr.indices)
-        csr.data = np.arange(csr.nnz)
-        csc = csr.tocsc()
-        self.column_starts, self.rows = indices(csc.indptr), indices(csc.indices)
-        self.places = indices(csc.data)
+        self.starts, self.columns = indices(csr.indptr), np.ascontiguousarray(csr.indices, np.intc)
         self.raw, self.weighted = np.zeros(csr.nnz), np.empty(csr.nnz)
-        self.values = self.raw
+        self.values, self.last_starts = self.raw, None
         self.version += 1
         return 0
 
+    cdef int index_columns(self) except -1:
+        csc = sp.csr_array((np.arange(self.columns.shape[0]), self.columns, self.starts),
+                           (self.m, self.n)).tocsc()
+        self.column_starts, self.rows = indices(csc.indptr), indices(csc.indices)
+        self.places = indices(csc.data)
+        return 0
+
     cdef int load(self, object value) except -1:
+        cdef const double[::1] data
+        cdef const Py_ssize_t[::1] places
+        cdef Py_ssize_t k
         self.kind = sp.csr_matrix if isinstance(value, sp.spmatrix) else sp.csr_array
         if not sp.issparse(value):
             value = as_matrix(real_array(value, "jac"), self.n)
             self.require_shape(value.shape)
             value = sp.csr_array(value)
-        value = checked_csr(value, "jac")
-        self.require_shape(value.shape)
-        starts, columns = indices(value.indptr), indices(value.indices)
-        data = np.ascontiguousarray(real_array(value.data, "jac"))
-        if not self.scatter(starts, columns, data):
-            seen = sp.csr_array((np.ones(len(data)), columns, starts), value.shape)
-            self.set_pattern(seen + self.pattern())
-            self.scatter(starts, columns, data)
-        self.values = self.raw
+        if not self.has_last_layout(value):
+            value = checked_csr(value, "jac")
+            self.require_shape(value.shape)
+            if not self.has_last_layout(value):
+                self.adopt_layout(value)
+        data, self.values = np.ascontiguousarray(real_array(value.data, "jac")), self.raw
+        if self.last_places is None:
+            if self.raw.shape[0]:
+                copy(self.raw, data)
+            return 0
+        places = self.last_places
+        fill(self.raw, 0)
+        for k in range(places.shape[0]):
+            self.raw[places[k]] += data[k]
         return 0
 
-    cdef bint scatter(self, const Py_ssize_t[::1] starts, const Py_ssize_t[::1] columns,
-                      const double[::1] values) noexcept nogil:
-        """Add up unsorted or repeated entries in the pattern. False if one lies outside it."""
-        cdef Py_ssize_t i, k, place
+    cdef bint has_last_layout(self, object value) except -1:
+        """If so, its indices are known to be sound."""
+        return (self.last_starts is not None and value.format == "csr"
+                and value.shape == (self.m, self.n) and value.data.shape == value.indices.shape
+                and same_bytes(value.indptr, self.last_starts)
+                and same_bytes(value.indices, self.last_columns))
+
+    cdef int adopt_layout(self, object csr) except -1:
+        """Find where its entries go, which may be unsorted or repeated, and widen the pattern."""
+        starts = indices(csr.indptr)
+        columns = np.ascontiguousarray(csr.indices[:starts[self.m]], np.intc)
+        if self.columns.shape[0] == 0:
+            self.set_pattern(csr)
+        places = None
+        if not (same_bytes(starts, np.asarray(self.starts))
+                and same_bytes(columns, np.asarray(self.columns))):
+            places = self.locate(starts, columns)
+            if places is None:
+                seen = sp.csr_array((np.ones(len(columns)), columns, starts), csr.shape)
+                self.set_pattern(seen + self.pattern())
+                places = self.locate(starts, columns)
+        self.last_starts, self.last_columns = csr.indptr.copy(), csr.indices.copy()
+        self.last_places = places
+        return 0
+
+    cdef object locate(self, const Py_ssize_t[::1] starts, const int[::1] columns):
+        """The place of each entry in the pattern, or None if one lies outside it."""
+        cdef Py_ssize_t[::1] where = np.full(self.n, -1, dtype=np.intp)
+        cdef Py_ssize_t[::1] places = np.empty(columns.shape[0], dtype=np.intp)
+        cdef Py_ssize_t i, k
         for i in range(self.m):
             for k in range(self.starts[i], self.starts[i + 1]):
-                self.where[self.columns[k]] = k
-                self.raw[k] = 0
+                where[self.columns[k]] = k
             for k in range(starts[i], starts[i + 1]):
-                place = self.where[columns[k]]
-                if not (self.starts[i] <= place < self.starts[i + 1]
-                        and self.columns[place] == columns[k]):
-                    return False
-                self.raw[place] += values[k]
-        return True
+                places[k] = where[columns[k]]
+                if places[k] < self.starts[i]:
+                    return None
+        return places
 
     cdef void load_columns(self, const double[::1] values) noexcept nogil:
         cdef Py_ssize_t k
@@ -97,21 +140,25 @@ cdef class SparseMatrix(Matrix):
     cdef int times(self, const double[::1] v, double[::1] out) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double total
+        cdef const double* values = &self.values[0]
+        cdef const int* columns = &self.columns[0]
         for i in range(self.m):
             total = 0
             for k in range(self.starts[i], self.starts[i + 1]):
-                total += self.values[k] * v[self.columns[k]]
+                total += values[k] * v[columns[k]]
             out[i] = total
         return 0
 
     cdef int transposed_times(self, const double[::1] u, double[::1] out) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double factor
+        cdef const double* values = &self.values[0]
+        cdef const int* columns = &self.columns[0]
         fill(out, 0)
         for i in range(self.m):
             factor = u[i]
             for k in range(self.starts[i], self.starts[i + 1]):
-                out[self.columns[k]] += self.values[k] * factor
+                out[columns[k]] += values[k] * factor
         return 0
 
     cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lmx._linalg.factors import sparse_lu
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
+from lmx.networks._superlu import pivoted_lu
 
 Mask = NDArray[np.bool_]
 
@@ -51,5 +51,5 @@ class Flows:
         rates = self._constants[linear] * np.exp(needs @ np.where(extinct, 0, x))
         growth = self._changes[extinct][:, linear] @ sp.diags_array(rates) @ needs[:, extinct]
         margin = 1e-9 * abs(growth).sum(axis=0)
-        lu = sparse_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth, "COLAMD", 1.0)
+        lu = pivoted_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth)
         return lu is None or bool((lu.solve(np.ones(len(margin))) < 0).any())

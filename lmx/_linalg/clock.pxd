@@ -1,0 +1,12 @@
+cimport cython
+
+
+@cython.final
+cdef class Clock:
+    # Lets a long computation notice `max_time` and Ctrl-C.
+    cdef public double deadline  # on the monotonic clock
+    cdef double work             # since the last look
+    cdef readonly bint expired
+
+    # Count so many more operations. True once the time is up.
+    cdef int is_up(self, double work) except -1 nogil

@@ -1,0 +1,3 @@
+class Clock:
+    deadline: float
+    expired: bool

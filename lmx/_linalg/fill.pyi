@@ -1,3 +1,0 @@
-from typing import Any
-
-def predicted_flops(upper: Any) -> float: ...

@@ -1,0 +1,28 @@
+cimport cython
+
+from lmx._linalg.blocks cimport Blocks
+from lmx._linalg.fronts cimport Fronts
+from lmx._linalg.sparse_matrix cimport SparseMatrix
+
+
+@cython.final
+cdef class NormalRows:
+    # What each row of a Jacobian adds to the fronts of J'J.
+    cdef SparseMatrix matrix
+    cdef Blocks blocks
+    cdef readonly Fronts fronts
+    cdef readonly Py_ssize_t long_count
+
+    # The groups of short rows, by front; and for each, its entries in the order of that front.
+    cdef Py_ssize_t[::1] group_starts, groups, entry_starts
+    cdef int[::1] entries, places
+    cdef double[::1] work
+    # The entries of long rows, by front: where each is in J, and where it goes in the panel.
+    cdef Py_ssize_t[::1] long_starts, sources, targets
+
+    # Add them to a front, with column j of J scaled by units[j].
+    cdef void assemble(self, Py_ssize_t front, const double* units, double* panel,
+                       double* update) noexcept nogil
+
+    cdef int place_groups(self, object groups) except -1
+    cdef int place_long_rows(self, object rows) except -1

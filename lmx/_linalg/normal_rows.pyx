@@ -1,0 +1,151 @@
+"""The pattern of J'J, without its long rows, and the assembly of its fronts straight from J."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmx._linalg.fronts import plan_fronts
+
+cimport cython
+
+from lmx._linalg.blocks cimport Blocks
+from lmx._linalg.clock cimport Clock
+from lmx._linalg.fronts cimport place_entries
+
+cdef Py_ssize_t SHORT_ROW = 10  # blocks
+cdef int ROWS_AT_ONCE = 3        # of a group, in one pass over its front
+cdef double GRAPH_SHARE = 0.25  # of the room for the factor, which its graph may take
+
+
+def plan_normal_rows(Blocks blocks not None, double most_entries, Clock clock not None):
+    """None if the factor would have more entries, or time ran out."""
+    cdef NormalRows self = NormalRows.__new__(NormalRows)
+    self.matrix, self.blocks = blocks.matrix, blocks
+    incidence, heights = blocks.incidence(), np.diff(blocks.group_starts)
+    widths = np.diff(incidence.indptr)
+    is_long = _long_groups(widths, heights, blocks.count)
+    joins = min(np.square(widths[~is_long], dtype=float).sum(), <double>blocks.count ** 2)
+    if joins > GRAPH_SHARE * most_entries:
+        return None
+    long_rows = np.flatnonzero(np.repeat(is_long, heights))
+    self.long_count, nodes = len(long_rows), np.asarray(blocks.of_column)
+    short_rows = incidence[~is_long] if self.long_count else incidence
+    graph = short_rows.T.tocsr() @ short_rows
+    if self.long_count:
+        graph = sp.block_array([[graph, incidence[is_long].T], [incidence[is_long], None]], "csr")
+        own_nodes = blocks.count + np.repeat(np.arange(is_long.sum()), heights[is_long])
+        nodes = np.concatenate([nodes, own_nodes])
+    self.fronts = plan_fronts(graph, nodes, most_entries, clock)
+    if self.fronts is None:
+        return None
+    self.place_groups(np.flatnonzero(~is_long & (widths > 0)))
+    self.place_long_rows(long_rows)
+    return self
+
+
+def _long_groups(widths, heights, Py_ssize_t block_count):
+    """One long row would fill J'J. The longest are kept out, but not so many as to double it."""
+    if widths.max() <= SHORT_ROW:
+        return widths > SHORT_ROW
+    longest_first = np.argsort(-widths, kind="stable")
+    beyond = longest_first[np.cumsum(heights[longest_first]) > max(block_count // 2, 1)]
+    return widths > max(SHORT_ROW, widths[beyond[0]] if len(beyond) else 0)
+
+
+@cython.final
+cdef class NormalRows:
+    """A group of short rows adds its own Gram matrix, and a long row adds its entries."""
+
+    cdef int place_groups(self, object groups) except -1:
+        cdef const Py_ssize_t[::1] starts = self.matrix.starts, tops = self.blocks.group_starts
+        cdef const Py_ssize_t[::1] given = groups
+        cdef Py_ssize_t[::1] earliest = np.empty(len(groups), dtype=np.intp)
+        cdef int[::1] in_front = np.empty(self.fronts.size, dtype=np.intc)
+        cdef Py_ssize_t g, front, k, q, start, width, used = 0, most = 0
+        cdef int place
+        for g in range(given.shape[0]):
+            start, width = starts[tops[given[g]]], starts[tops[given[g]] + 1]
+            width, place = width - start, self.fronts.size
+            for k in range(start, start + width):
+                place = min(place, self.fronts.positions[self.matrix.columns[k]])
+            earliest[g], used, most = place, used + width, max(most, width)
+        self.group_starts, order = self.fronts.by_front(np.asarray(earliest))
+        self.groups, self.entry_starts = groups[order], np.zeros(len(groups) + 1, dtype=np.intp)
+        self.entries, self.places = np.empty((2, used + 1), dtype=np.intc)
+        self.work, used = np.empty(ROWS_AT_ONCE * most + 1), 0
+        for front in range(self.fronts.count):
+            self.fronts.map_rows(front, &in_front[0])
+            for g in range(self.group_starts[front], self.group_starts[front + 1]):
+                start = starts[tops[self.groups[g]]]
+                for k in range(starts[tops[self.groups[g]] + 1] - start):  # an insertion sort
+                    place, q = in_front[self.fronts.positions[self.matrix.columns[start + k]]], used
+                    while q > self.entry_starts[g] and self.places[q - 1] > place:
+                        self.places[q], self.entries[q] = self.places[q - 1], self.entries[q - 1]
+                        q -= 1
+                    self.places[q], self.entries[q], used = place, k, used + 1
+                self.entry_starts[g + 1] = used
+        return 0
+
+    cdef int place_long_rows(self, object rows) except -1:
+        starts, positions = np.asarray(self.matrix.starts), np.asarray(self.fronts.positions)
+        lengths = starts[rows + 1] - starts[rows]
+        sources = (np.repeat(starts[rows] - np.cumsum(lengths) + lengths, lengths)
+                   + np.arange(lengths.sum()))
+        own = np.repeat(positions[self.matrix.n:], lengths)
+        other = positions[np.asarray(self.matrix.columns)[sources]]
+        self.long_starts, order, self.targets = place_entries(
+            self.fronts, np.maximum(own, other), np.minimum(own, other))
+        self.sources = sources[order]
+        return 0
+
+    cdef void assemble(self, Py_ssize_t front, const double* units, double* panel,
+                       double* update) noexcept nogil:
+        cdef Py_ssize_t g, k, top, end, start, width
+        cdef Py_ssize_t pivots = self.fronts.pivots_of(front), others = self.fronts.others_of(front)
+        cdef const int* entries
+        cdef const int* columns
+        cdef double* work = &self.work[0]
+        cdef const double* values
+        cdef int height, h
+        for g in range(self.group_starts[front], self.group_starts[front + 1]):
+            top, end = self.blocks.group_starts[self.groups[g]], self.blocks.group_starts[
+                self.groups[g] + 1]
+            start, width = self.entry_starts[g], self.entry_starts[g + 1] - self.entry_starts[g]
+            entries, columns = &self.entries[start], &self.matrix.columns[self.matrix.starts[top]]
+            while top < end:
+                height = min(end - top, ROWS_AT_ONCE)
+                values = &self.matrix.values[self.matrix.starts[top]]
+                for k in range(width):
+                    for h in range(height):
+                        work[h * width + k] = (values[h * width + entries[k]]
+                                               * units[columns[entries[k]]])
+                add_gram(work, height, width, &self.places[start], panel, update, pivots, others)
+                top += height
+        for k in range(self.long_starts[front], self.long_starts[front + 1]):
+            panel[self.targets[k]] += (self.matrix.values[self.sources[k]]
+                                       * units[self.matrix.columns[self.sources[k]]])
+
+
+cdef inline void add_gram(const double* rows, int height, Py_ssize_t width, const int* places,
+                          double* panel, double* update, Py_ssize_t pivots,
+                          Py_ssize_t others) noexcept nogil:
+    """Add the lower triangle of the Gram matrix of up to three rows, at these places of a front."""
+    cdef const double* second = rows + width
+    cdef const double* third = rows + 2 * width
+    cdef double* column
+    cdef double u, v, w
+    cdef Py_ssize_t i, j
+    for j in range(width):
+        column = (panel + places[j] * (pivots + others) if places[j] < pivots
+                  else update + (places[j] - pivots) * others - pivots)
+        u = rows[j]
+        if height == 1:
+            for i in range(j, width):
+                column[places[i]] += u * rows[i]
+        elif height == 2:
+            v = second[j]
+            for i in range(j, width):
+                column[places[i]] += u * rows[i] + v * second[i]
+        else:
+            v, w = second[j], third[j]
+            for i in range(j, width):
+                column[places[i]] += u * rows[i] + v * second[i] + w * third[i]
