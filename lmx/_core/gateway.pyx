@@ -23,8 +23,8 @@ cdef Gateway new_gateway(Arena arena, Function function, Box box, Limits limits)
 cdef class Gateway:
     """An ordinary call lies strictly inside the bounds, and its errors reach the caller.
 
-    An optional one is a call that the user has no reason to expect. Where it raises an
-    ArithmeticError or a ValueError, or NumPy would warn, the point is outside the domain.
+    An optional one is a call that the user has no reason to expect. Where it raises one of
+    `quiet.DOMAIN_ERRORS`, or NumPy would warn, the point is outside the domain.
 
     So it is for a bold step, which may well leave the domain where another solver's would not.
     If the way down does lead there, the steps shorten, become ordinary, and let the error out.

@@ -67,6 +67,7 @@ cdef class Model:
     cdef int evaluate(self) except -1 nogil
     cdef int probe(self) except -1 nogil
     cdef int price_trial(self, int kind) except -1 nogil
+    cdef void open_jumping_bounds(self) noexcept nogil
     cdef double cost_rounding(self) noexcept nogil
     cdef double weight(self, Py_ssize_t i) noexcept nogil  # of row i of the model
     cdef double change_in_row(self, Py_ssize_t i) noexcept nogil  # at the trial point, weighted

@@ -9,6 +9,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
 
 cdef double PRESSED = 1e-6  # of its size: a parameter this near an open bound counts as on it
+cdef double SHORT_LANDING = 0.1  # of the largest size that a parameter has had
 
 
 cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n):
@@ -161,7 +162,16 @@ cdef class Model:
             return False
         if self.trial.cost < self.best.cost:
             self.best.take(self.trial)
+        elif self.box.bounded and self.trial.cost > 2 * self.current.cost:
+            self.open_jumping_bounds()
         return True
+
+    cdef void open_jumping_bounds(self) noexcept nogil:
+        """A short move onto a bound that raises the cost suggests a jump there, as of 0 ** x."""
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            if fabs(self.trial.x[j] - self.current.x[j]) <= SHORT_LANDING * self.scaling.peak[j]:
+                self.box.open_one(j, self.trial.x[j], self.current.x[j])
 
     cdef double cost_rounding(self) noexcept nogil:
         return self.length * self.rounding

@@ -5,7 +5,8 @@ from lmx._linalg.arena cimport Arena
 
 @cython.final
 cdef class Box:
-    # The region in which `fun` may be called. A bound is open once `fun` has had no value on it.
+    # The region in which `fun` may be called. A bound is open once `fun` has had no value on it,
+    # or has jumped there.
     cdef double[::1] lower, upper
     cdef double[::1] closed_lower, closed_upper  # the same, but NaN for an open bound
     cdef bint bounded
@@ -18,6 +19,7 @@ cdef class Box:
     cdef bint touches(self, const double[::1] x) noexcept nogil   # ... for any parameter
     # Open the bounds that x lies on and `before` does not.
     cdef void open_at(self, const double[::1] x, const double[::1] before) noexcept nogil
+    cdef void open_one(self, Py_ssize_t j, double x, double before) noexcept nogil
     cdef bint is_open(self, Py_ssize_t j, bint above) noexcept nogil
 
 

@@ -85,10 +85,13 @@ cdef class Box:
     cdef void open_at(self, const double[::1] x, const double[::1] before) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(x.shape[0] if self.bounded else 0):
-            if x[j] != before[j] and x[j] == self.lower[j]:
-                self.closed_lower[j] = NAN
-            elif x[j] != before[j] and x[j] == self.upper[j]:
-                self.closed_upper[j] = NAN
+            self.open_one(j, x[j], before[j])
+
+    cdef void open_one(self, Py_ssize_t j, double x, double before) noexcept nogil:
+        if x != before and x == self.lower[j]:
+            self.closed_lower[j] = NAN
+        elif x != before and x == self.upper[j]:
+            self.closed_upper[j] = NAN
 
     cdef bint is_open(self, Py_ssize_t j, bint above) noexcept nogil:
         return self.bounded and isnan(self.closed_upper[j] if above else self.closed_lower[j])

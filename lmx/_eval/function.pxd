@@ -13,7 +13,7 @@ cdef class Function:
     # The two gateways. In both, `count` points of n numbers give `count` rows of m numbers.
     # An ordinary call: whatever the function raises or warns of reaches the caller.
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
-    # An optional call: it is silent, and an ArithmeticError or a ValueError gives NaN.
+    # An optional call: it is silent, and one of `quiet.DOMAIN_ERRORS` gives NaN.
     # Returns whether NumPy would have warned.
     cdef int venture(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
     # Repeat that venture. An error that does not recur is no edge of the domain, and is raised.

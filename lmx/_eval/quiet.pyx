@@ -10,7 +10,8 @@ import numpy as np
 
 cimport cython
 
-DOMAIN_ERRORS = (ArithmeticError, ValueError)
+# How a model says that it has no value: by its arithmetic, a table's end, or a guard of its own.
+DOMAIN_ERRORS = (ArithmeticError, ValueError, IndexError, AssertionError)
 cdef dict MODES = {"divide by zero": "divide", "overflow": "over", "invalid value": "invalid"}
 
 

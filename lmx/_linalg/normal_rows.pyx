@@ -31,7 +31,8 @@ def plan_normal_rows(Blocks blocks not None, double most_entries, Clock clock no
     short_rows = incidence[~is_long] if self.long_count else incidence
     graph = short_rows.T.tocsr() @ short_rows
     if self.long_count:
-        graph = sp.block_array([[graph, incidence[is_long].T], [incidence[is_long], None]], "csr")
+        border = incidence[is_long]
+        graph = sp.block_array([[graph, border.T], [border, None]], format="csr")
         own_nodes = blocks.count + np.repeat(np.arange(is_long.sum()), heights[is_long])
         nodes = np.concatenate([nodes, own_nodes])
     self.fronts = plan_fronts(graph, nodes, most_entries, clock)

@@ -52,7 +52,7 @@ def _pair_up(starts, rows, columns, sizes):
     n = len(starts) - 1
     if not (np.diff(starts).all() and np.isfinite(sizes).all()):
         return None
-    largest = np.maximum.reduceat(sizes, starts[:-1])[rows]
+    largest = np.maximum.reduceat(sizes, starts[:n])[rows]
     if np.count_nonzero((rows == columns) & (sizes > FAIR_DIAGONAL * largest)) == n:
         return np.arange(n)
     for threshold in THRESHOLDS:

@@ -124,13 +124,15 @@ cdef class Supernodes:
         order = np.empty_like(kept)
         order[numbers[kept]] = np.arange(len(kept))
         parents = np.where(parents < 0, -1, numbers[parents])[order].astype(np.intc)
-        return (numbers[owners[np.asarray(self.owners)[:-1]]], parents, *self.lists_of(kept[order]))
+        return (numbers[owners[np.asarray(self.owners)[:self.weights.shape[0]]]], parents,
+                *self.lists_of(kept[order]))
 
     cdef tuple lists_of(self, chosen):
         starts = np.asarray(self.list_starts)
         lengths = starts[chosen + 1] - starts[chosen]
         new_starts = np.concatenate([[0], np.cumsum(lengths)])
-        places = np.repeat(starts[chosen] - new_starts[:-1], lengths) + np.arange(new_starts[-1])
+        shifts = starts[chosen] - new_starts[:len(chosen)]
+        places = np.repeat(shifts, lengths) + np.arange(lengths.sum())
         return new_starts, np.asarray(self.lists)[places]
 
 

@@ -46,6 +46,18 @@ def test_a_result_lies_on_a_bound_that_has_a_value_but_no_slope(method):
     assert result.success and result.x[0] == 0 and np.isfinite(result.jac).all()
 
 
+@each_method
+@pytest.mark.parametrize("seed", range(8))
+def test_a_minimum_beside_a_bound_on_which_the_function_jumps(method, seed):
+    t = np.arange(12.0)
+    y = 1 + 3 * (t > 0) - 0.05 * t + np.random.default_rng(seed).normal(0, 0.01, 12)
+    result = lmx.least_squares(
+        lambda p: p[0] * t ** p[1] + p[2] - y, [1, 1, 0.5], bounds=POSITIVE, method=method
+    )
+    assert result.success and result.nfev < 300
+    assert result.cost == pytest.approx(0.5 * 11 * np.var(y[1:]), rel=1e-4)
+
+
 def test_the_start_and_its_differences_are_strictly_inside():
     spy = Spy(noisy)
     lmx.least_squares(spy, [0, 5], bounds=(0, 5), max_nfev=1)
@@ -71,7 +83,9 @@ def test_an_unused_parameter_is_probed_nearby_and_cheaply(method, unused):
     assert_array_equal(spy.points[-1], result.x)
 
 
-@pytest.mark.parametrize("error", [ValueError, ZeroDivisionError, np.linalg.LinAlgError])
+@pytest.mark.parametrize(
+    "error", [ValueError, ZeroDivisionError, np.linalg.LinAlgError, IndexError, AssertionError]
+)
 def test_a_domain_error_at_a_probe_is_silent_and_another_is_not(error):
     def fun(p, kind):
         if p[2] > 2:
