@@ -92,7 +92,7 @@ cdef class Loop:
             model.solver = new_solver(arena, model.matrix, solver, **dict(krylov))
         model.function, model.derivative, model.limits = function, derivative, limits
         model.loss = Loss.__new__(Loss) if loss is None else loss
-        model.box, model.scaling = new_box(arena, n, bounds), new_scaling(arena, n, x_scale)
+        model.box, model.scaling = new_box(arena, n, bounds), new_scaling(arena, m, n, x_scale)
         model.gateway = new_gateway(arena, function, model.box, limits)
         model.attach(arena)
         self.model = stopping.model = model

@@ -57,9 +57,11 @@ cdef class Model:
     cdef int differentiate(self, Point point) except -1 nogil
     cdef int linearize(self) except -1 nogil
     cdef int relinearize(self) except -1 nogil
+    cdef bint change_metric(self) noexcept nogil  # False if it has no other form
     cdef void summarize(self) noexcept nogil
     # The inner product in the metric of the damping.
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
+    cdef double mean_diagonal(self) noexcept nogil  # of J'J, in that metric
     # The largest entry of a move, as a fraction of its parameter's size.
     cdef double relative_size(self, const double[::1] d) noexcept nogil
     cdef bint place(self, const double[::1] origin, const double[::1] d, double t) noexcept nogil

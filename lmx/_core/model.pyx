@@ -105,6 +105,14 @@ cdef class Model:
         self.has_jacobian = False
         return self.linearize()
 
+    cdef bint change_metric(self) noexcept nogil:
+        if not self.scaling.change_metric():
+            return False
+        self.scaling.update(self.current.x, self.norms, self.length)
+        self.version += 1
+        self.summarize()
+        return True
+
     cdef void summarize(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
@@ -131,6 +139,13 @@ cdef class Model:
             if self.scale[j] != 0:
                 total += a[j] / self.scale[j] * (b[j] / self.scale[j])
         return total
+
+    cdef double mean_diagonal(self) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            total += (self.norms[j] * self.scale[j]) ** 2
+        return total / self.n
 
     cdef double relative_size(self, const double[::1] d) noexcept nogil:
         cdef double worst = 0

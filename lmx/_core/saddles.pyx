@@ -9,6 +9,7 @@ from lmx._linalg.vector cimport axpy, clip, copy, dot, larger, rescale
 cdef double REACH = 0.02    # of the parameters' sizes: how far curvature is measured
 cdef double WEAK = 0.1      # a direction is weak if a move of full size changes |r| by this part
 cdef double NOVEL = 0.02    # the least part of a new direction that must be weak, and new
+cdef double ROUGHLY = 1e-3  # the accuracy of an iterative solve for a weak direction
 cdef int DRAWS = 6          # of directions, since two may be alike by chance
 cdef double MOST_MIXED = 3  # the largest multiple of an earlier direction that is added to one
 cdef double[4] LENGTHS = [5, 1, -1, 0.2]  # of the tries along a direction that curves down
@@ -37,7 +38,7 @@ cdef class Saddles:
         cdef double own, other, mixed, share
         cdef double count = larger(self.model.n - self.model.dead, 1)
         cdef double extent = self.model.inner(self.model.scaling.size, self.model.scaling.size)
-        self.model.solver.forcing = 0
+        self.model.solver.forcing = ROUGHLY
         if not self.model.solver.factor(count * (WEAK * self.model.length) ** 2 / (extent or 1),
                                         self.model.scale):
             return LEVEL

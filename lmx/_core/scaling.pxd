@@ -16,11 +16,17 @@ cdef class Scaling:
     cdef double[::1] start   # as the user gave it
     cdef double[::1] peak    # the largest size that each parameter has had
     cdef double[::1] anchor  # for one that started at zero, |r| when its column was first seen
+    cdef double[::1] strongest  # the largest norm that each column has had
     cdef Metric metric
+    cdef bint is_large_fit
+    cdef bint by_columns     # whether the default metric now treats all as it does those ...
+    cdef double first_length  # ... with this for their anchor
 
     cdef void restart(self) noexcept nogil
+    cdef bint change_metric(self) noexcept nogil  # False if it has no other form
     cdef void update(self, const double[::1] x, const double[::1] norms,
                      double length) noexcept nogil
+    cdef double unit_of(self, Py_ssize_t j) noexcept nogil
 
 
-cdef Scaling new_scaling(Arena arena, Py_ssize_t n, object x_scale)
+cdef Scaling new_scaling(Arena arena, Py_ssize_t m, Py_ssize_t n, object x_scale)

@@ -7,14 +7,17 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.vector cimport fill, larger, smaller
 
+# With more parameters than this, they are likely to be positions, angles or a field's values.
+cdef Py_ssize_t MANY = 50
 cdef double NO_EFFECT = 1e12  # a column that needs so long a move to matter may be rounding alone
 
 
-cdef Scaling new_scaling(Arena arena, Py_ssize_t n, object x_scale):
+cdef Scaling new_scaling(Arena arena, Py_ssize_t m, Py_ssize_t n, object x_scale):
     """`x_scale` is None, "jac" or a vector."""
     cdef Scaling self = Scaling.__new__(Scaling)
     self.size, self.units, self.peak = arena.take(n), arena.take(n), arena.take(n)
-    self.start, self.anchor = arena.take(n), arena.take(n)
+    self.start, self.anchor, self.strongest = arena.take(n), arena.take(n), arena.take(n)
+    self.is_large_fit = m > n > MANY
     self.metric = OWN_SIZE if x_scale is None else COLUMNS if isinstance(x_scale, str) else GIVEN
     if self.metric == GIVEN:
         read_vector(self.units, x_scale)
@@ -32,18 +35,35 @@ cdef class Scaling:
     Such a parameter is damped by its column, whatever magnitude it then reaches. If it has no
     effect at the start, as the angle of a round spot has none, its column says nothing either,
     and its size is taken to be one.
+
+    Positions and angles have an arbitrary origin from any start. So the default metric has a second
+    form, which damps every parameter by its column. A column counts at the strongest that it has
+    been, which keeps a parameter off an asymptote; but not in a large fit, where some belong
+    there, as the farthest points of a bundle adjustment do.
     """
 
     cdef void restart(self) noexcept nogil:
         fill(self.peak, 0)
         fill(self.anchor, 0)
-        if self.metric != GIVEN:
-            fill(self.units, 0)
+        fill(self.strongest, 0)
+        self.by_columns, self.first_length = self.size.shape[0] > MANY, 0
+
+    cdef bint change_metric(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef bint matters = False
+        for j in range(self.size.shape[0] if self.metric == OWN_SIZE else 0):
+            if self.anchor[j] == 0:
+                self.strongest[j], matters = 0, True
+        if matters:
+            self.by_columns, self.first_length = not self.by_columns, 0
+        return matters
 
     cdef void update(self, const double[::1] x, const double[::1] norms,
                      double length) noexcept nogil:
         cdef Py_ssize_t j
         cdef double reach
+        cdef bint forgets = self.is_large_fit and self.metric == OWN_SIZE
+        self.first_length = self.first_length or length
         for j in range(x.shape[0]):
             reach = length / norms[j] if norms[j] > 0 else INFINITY
             if self.peak[j] == 0 and self.start[j] == 0:
@@ -53,9 +73,13 @@ cdef class Scaling:
                     self.peak[j] = 1
             self.peak[j] = larger(self.peak[j], fabs(x[j]))
             self.size[j] = larger(fabs(x[j]), smaller(self.peak[j], reach)) or 1
-            if self.metric == OWN_SIZE and self.anchor[j] > 0:
-                self.units[j] = smaller(self.units[j] or INFINITY, self.anchor[j] / norms[j])
-            elif self.metric == OWN_SIZE:
-                self.units[j] = self.size[j]
-            elif self.metric == COLUMNS and norms[j] > 0:
-                self.units[j] = smaller(self.units[j] or INFINITY, 1 / norms[j])
+            self.strongest[j] = norms[j] if forgets else larger(self.strongest[j], norms[j])
+            self.units[j] = self.unit_of(j)
+
+    cdef inline double unit_of(self, Py_ssize_t j) noexcept nogil:
+        cdef double anchor = self.anchor[j] or self.by_columns * self.first_length
+        if self.metric == GIVEN:
+            return self.units[j]
+        if self.metric == COLUMNS:
+            return 1 / self.strongest[j] if self.strongest[j] > 0 else 0
+        return anchor / self.strongest[j] if anchor > 0 and self.strongest[j] > 0 else self.size[j]

@@ -10,6 +10,7 @@ cdef class Step:
     cdef Model model
     cdef double[::1] d, image  # d and J d
     cdef double mu
+    cdef bint next_is_undamped  # as the search intends
     cdef double length         # |d / scale|
     cdef double slope          # g'd
     cdef double curvature      # |J d|^2

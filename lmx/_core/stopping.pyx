@@ -126,7 +126,7 @@ cdef class Stopping:
         """Whether one parameter could remove much of the residual, by growing manyfold."""
         cdef Py_ssize_t j
         cdef double change
-        for j in range(self.model.n):
+        for j in range(0 if self.model.scaling.by_columns else self.model.n):
             change = fabs(self.model.gradient[j]) / self.model.norms[j]
             if self.model.scale[j] != 0 and change > 0.5 * self.model.length:
                 if change > OUTGROWN * self.model.norms[j] * self.model.scaling.size[j]:
@@ -144,12 +144,12 @@ cdef class Stopping:
 
     cdef bint may_have_converged(self) noexcept nogil:
         """Whether the undamped step is worth a factorisation of its own."""
-        if self.model.solver.cheap or self.step.mu == 0 and self.model.solver.exact:
+        if self.model.solver.cheap or self.step.next_is_undamped and self.model.solver.exact:
             self.patience = 1
             return True
         self.wait -= 1
         return self.wait < 0 and (
-            fabs(self.model.progress) <= 100 * self.ftol or self.model.cosine <= self.gtol
+            fabs(self.model.progress) <= self.ftol and not self.is_loose() or self.model.cosine <= self.gtol
             or self.model.length <= larger(self.xtol * self.model.start_length,
                                            100 * self.model.rounding)
             or self.model.last_move <= sqrt(self.xtol))

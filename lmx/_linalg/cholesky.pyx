@@ -8,9 +8,14 @@ from libc.string cimport memset
 
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.clock cimport Clock
-from lmx._linalg.front_kernels cimport eliminate, scatter_add, subtract_product, subtract_transposed
+from lmx._linalg.front_kernels cimport (eliminate, factor_columns, subtract_product,
+                                        subtract_transposed)
 from lmx._linalg.normal_rows cimport NormalRows
+from lmx._linalg.scatter cimport Front, Places, add_gram, add_square, find_runs
 from lmx._linalg.vector cimport axpy_at, dot_at, larger, smaller
+
+cdef int THIN = 4            # pivots of a leaf, beyond which BLAS is quicker
+cdef int CLEARED_WHOLE = 64  # rows of an update: one call is quicker than one for each column
 
 
 @cython.final
@@ -28,6 +33,7 @@ cdef class Cholesky:
         self.stack, self.gathered = np.empty(self.fronts.stack_size), np.empty(self.fronts.largest)
         self.units, self.diagonal = np.empty((2, source.matrix.n))
         self.vector = np.empty(self.fronts.size)
+        self.run_ends = np.empty(self.fronts.largest, dtype=np.intc)
         self.positives = np.zeros(self.fronts.count, dtype=np.intc)
         for front in range(self.fronts.count):
             for k in range(self.fronts.firsts[front], self.fronts.firsts[front + 1]):
@@ -36,6 +42,7 @@ cdef class Cholesky:
     cdef int factor(self, const double[::1] norms, const double[::1] damping,
                     const double[::1] scale, double shift) except -1 nogil:
         cdef Py_ssize_t j, front
+        cdef bint is_definite
         for j in range(self.units.shape[0]):
             self.units[j], self.diagonal[j] = 0, 1
             if scale[j] != 0 and norms[j] > 0:
@@ -43,57 +50,82 @@ cdef class Cholesky:
                 self.diagonal[j] = larger(damping[j] * self.units[j] * self.units[j], shift)
         self.weakest = 1
         for front in range(self.fronts.count):
-            if self.fronts.is_leaf(front):
-                self.open(front)
-            if not self.eliminate_front(front):
+            if self.is_thin_leaf(front):
+                is_definite = self.fold_leaf(front)
+            else:
+                is_definite = self.eliminate_front(front)
+            if not is_definite or self.clock.is_up(500 + self.fronts.others_of(front) ** 2):
                 return False
-            if self.fronts.opens_parent[front]:
-                self.open(self.fronts.parents[front])
-            if self.fronts.parents[front] >= 0:
-                self.pass_update(front)
         return True
 
-    cdef void open(self, Py_ssize_t front) noexcept nogil:
-        cdef Py_ssize_t j, start = self.fronts.panel_starts[front]
-        cdef Py_ssize_t others = self.fronts.others_of(front)
-        cdef double* update = &self.stack[self.fronts.stack_starts[front]]
-        memset(&self.panels[start], 0,
-               (self.fronts.panel_starts[front + 1] - start) * sizeof(double))
-        if others <= 64:  # one call is quicker than one for each column
-            memset(update, 0, others * others * sizeof(double))
-        else:
-            for j in range(others):
-                memset(update + j * others + j, 0, (others - j) * sizeof(double))
+    cdef inline bint is_thin_leaf(self, Py_ssize_t front) noexcept nogil:
+        return (self.fronts.is_leaf(front) and self.fronts.parents[front] >= 0
+                and self.positives[front] == self.fronts.pivots_of(front) <= THIN)
 
     cdef int eliminate_front(self, Py_ssize_t front) except -1 nogil:
-        cdef int pivots = self.fronts.pivots_of(front), others = self.fronts.others_of(front)
+        cdef Front own = self.open(front) if self.fronts.is_leaf(front) else self.storage(front)
         cdef int positives = self.positives[front]
-        cdef Py_ssize_t k, along_diagonal = pivots + others + 1
-        cdef const int* unknowns = &self.fronts.order[self.fronts.firsts[front]]
-        cdef double* panel = &self.panels[self.fronts.panel_starts[front]]
-        cdef double* update = &self.stack[self.fronts.stack_starts[front]]
-        self.source.assemble(front, &self.units[0], panel, update)
-        for k in range(pivots):
-            panel[k * along_diagonal] += self.diagonal[unknowns[k]] if k < positives else -1
-        if not (eliminate(panel, update, pivots, others, 0, positives, 1, self.clock)
-                and eliminate(panel, update, pivots, others, positives, pivots, -1, self.clock)):
+        self.source.assemble(front, &self.units[0], own, own, NULL)
+        self.add_diagonal(front, own)
+        if not (eliminate(own.panel, own.update, own.pivots, own.others, 0, positives, 1,
+                          self.clock)
+                and eliminate(own.panel, own.update, own.pivots, own.others, positives, own.pivots,
+                              -1, self.clock)):
             return False
-        for k in range(positives):
-            self.weakest = smaller(self.weakest, panel[k * along_diagonal] ** 2)
-        return not self.clock.is_up(500 + others * others)
+        self.note_pivots(front, own)
+        if self.fronts.parents[front] >= 0:
+            add_square(self.parent_of(front), self.places_in_parent(front), own.update)
+        return True
 
-    cdef void pass_update(self, Py_ssize_t front) noexcept nogil:
-        cdef Py_ssize_t j, parent = self.fronts.parents[front], others = self.fronts.others_of(front)
-        cdef Py_ssize_t pivots = self.fronts.pivots_of(parent), rest = self.fronts.others_of(parent)
-        cdef const int* places = &self.fronts.in_parent[self.fronts.row_starts[front]]
-        cdef const double* source = &self.stack[self.fronts.stack_starts[front]]
-        cdef double* panel = &self.panels[self.fronts.panel_starts[parent]]
-        cdef double* update = &self.stack[self.fronts.stack_starts[parent]]
-        cdef double* column
-        for j in range(others):
-            column = (panel + places[j] * (pivots + rest) if places[j] < pivots
-                      else update + (places[j] - pivots) * rest - pivots)
-            scatter_add(column, source + j * others + j, places + j, others - j)
+    cdef bint fold_leaf(self, Py_ssize_t front) noexcept nogil:
+        """The update of a few pivots, as a point's in a bundle, goes straight to the parent."""
+        cdef Front own = self.storage(front), parent = self.parent_of(front)
+        cdef Places places = self.places_in_parent(front)
+        cdef int rows = own.pivots + own.others
+        memset(own.panel, 0, own.pivots * rows * sizeof(double))
+        self.source.assemble(front, &self.units[0], own, parent, places.rows)
+        self.add_diagonal(front, own)
+        if not factor_columns(own.panel, rows, own.pivots, rows, 1):
+            return False
+        self.note_pivots(front, own)
+        add_gram(parent, places, own.others, -1, own.panel + own.pivots, rows, own.pivots)
+        return True
+
+    cdef inline Front storage(self, Py_ssize_t front) noexcept nogil:
+        return Front(&self.panels[self.fronts.panel_starts[front]],
+                     &self.stack[self.fronts.stack_starts[front]], self.fronts.pivots_of(front),
+                     self.fronts.others_of(front))
+
+    cdef Front open(self, Py_ssize_t front) noexcept nogil:
+        cdef Front own = self.storage(front)
+        cdef Py_ssize_t j, others = own.others
+        memset(own.panel, 0, own.pivots * (own.pivots + others) * sizeof(double))
+        if others <= CLEARED_WHOLE:
+            memset(own.update, 0, others * others * sizeof(double))
+        else:
+            for j in range(others):
+                memset(own.update + j * others + j, 0, (others - j) * sizeof(double))
+        return own
+
+    cdef inline Front parent_of(self, Py_ssize_t front) noexcept nogil:
+        cdef Py_ssize_t parent = self.fronts.parents[front]
+        return self.open(parent) if self.fronts.opens_parent[front] else self.storage(parent)
+
+    cdef inline Places places_in_parent(self, Py_ssize_t front) noexcept nogil:
+        return find_runs(&self.fronts.in_parent[self.fronts.row_starts[front]],
+                         self.fronts.others_of(front), &self.run_ends[0])
+
+    cdef inline void add_diagonal(self, Py_ssize_t front, Front own) noexcept nogil:
+        cdef const int* unknowns = &self.fronts.order[self.fronts.firsts[front]]
+        cdef Py_ssize_t k
+        for k in range(own.pivots):
+            own.panel[k * (own.pivots + own.others + 1)] += (
+                self.diagonal[unknowns[k]] if k < self.positives[front] else -1)
+
+    cdef inline void note_pivots(self, Py_ssize_t front, Front own) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.positives[front]):
+            self.weakest = smaller(self.weakest, own.panel[k * (own.pivots + own.others + 1)] ** 2)
 
     cdef void solve(self, const double[::1] v, double[::1] out) noexcept nogil:
         cdef Py_ssize_t j, n = self.units.shape[0]

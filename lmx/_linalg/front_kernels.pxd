@@ -8,6 +8,9 @@ from lmx._linalg.clock cimport Clock
 cdef int eliminate(double* panel, double* update, int pivots, int others, int first, int end,
                    double sign, Clock clock) except -1 nogil
 
+# The first n columns of L, where A = sign L L' has m rows. False if a pivot has the other sign.
+cdef bint factor_columns(double* a, int m, int n, Py_ssize_t lead, double sign) noexcept nogil
+
 # C += sign A B', for C of m x n and `depth` columns in A and B. With `lower`, the part above the
 # diagonal may be left out. False if time ran out.
 cdef int add_product(bint lower, int m, int n, int depth, double sign, const double* a, int lda,

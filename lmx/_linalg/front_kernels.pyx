@@ -26,7 +26,6 @@ cdef int eliminate(double* panel, double* update, int pivots, int others, int fi
 
 
 cdef bint factor_columns(double* a, int m, int n, Py_ssize_t lead, double sign) noexcept nogil:
-    """The first n columns of L, where A = sign L L'."""
     cdef int i, j, half = n // 2
     cdef double* column
     cdef double inverse

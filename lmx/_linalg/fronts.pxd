@@ -21,9 +21,15 @@ cdef class Fronts:
     cdef Py_ssize_t[::1] stack_starts      # of its update
     cdef unsigned char[::1] opens_parent   # whether it is the first child
 
-    cdef int pivots_of(self, Py_ssize_t front) noexcept nogil
-    cdef int others_of(self, Py_ssize_t front) noexcept nogil
-    cdef bint is_leaf(self, Py_ssize_t front) noexcept nogil
+    cdef inline int pivots_of(self, Py_ssize_t front) noexcept nogil:
+        return self.firsts[front + 1] - self.firsts[front]
+
+    cdef inline int others_of(self, Py_ssize_t front) noexcept nogil:
+        return self.row_starts[front + 1] - self.row_starts[front]
+
+    cdef inline bint is_leaf(self, Py_ssize_t front) noexcept nogil:
+        return front == 0 or self.parents[front - 1] != front
+
     # Write, at the position of each row of the front, its place in the front.
     cdef void map_rows(self, Py_ssize_t front, int* places) noexcept nogil
 

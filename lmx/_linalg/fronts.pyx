@@ -50,15 +50,6 @@ def _starts(counts):
 cdef class Fronts:
     """Which rows each front has, and where it is kept."""
 
-    cdef inline int pivots_of(self, Py_ssize_t front) noexcept nogil:
-        return self.firsts[front + 1] - self.firsts[front]
-
-    cdef inline int others_of(self, Py_ssize_t front) noexcept nogil:
-        return self.row_starts[front + 1] - self.row_starts[front]
-
-    cdef inline bint is_leaf(self, Py_ssize_t front) noexcept nogil:
-        return front == 0 or self.parents[front - 1] != front
-
     cdef void map_rows(self, Py_ssize_t front, int* places) noexcept nogil:
         cdef int k, pivots = self.pivots_of(front)
         for k in range(pivots):

@@ -10,9 +10,9 @@ cimport cython
 from lmx._linalg.blocks cimport Blocks
 from lmx._linalg.clock cimport Clock
 from lmx._linalg.fronts cimport place_entries
+from lmx._linalg.scatter cimport ROWS_AT_ONCE, Front, Places, add_gram, find_runs
 
 cdef Py_ssize_t SHORT_ROW = 10  # blocks
-cdef int ROWS_AT_ONCE = 3        # of a group, in one pass over its front
 cdef double GRAPH_SHARE = 0.25  # of the room for the factor, which its graph may take
 
 
@@ -73,6 +73,7 @@ cdef class NormalRows:
         self.groups, self.entry_starts = groups[order], np.zeros(len(groups) + 1, dtype=np.intp)
         self.entries, self.places = np.empty((2, used + 1), dtype=np.intc)
         self.work, used = np.empty(ROWS_AT_ONCE * most + 1), 0
+        self.indices = np.empty(3 * most + 1, dtype=np.intc)
         for front in range(self.fronts.count):
             self.fronts.map_rows(front, &in_front[0])
             for g in range(self.group_starts[front], self.group_starts[front + 1]):
@@ -98,55 +99,38 @@ cdef class NormalRows:
         self.sources = sources[order]
         return 0
 
-    cdef void assemble(self, Py_ssize_t front, const double* units, double* panel,
-                       double* update) noexcept nogil:
-        cdef Py_ssize_t g, k, top, end, start, width
-        cdef Py_ssize_t pivots = self.fronts.pivots_of(front), others = self.fronts.others_of(front)
-        cdef const int* entries
-        cdef const int* columns
-        cdef double* work = &self.work[0]
-        cdef const double* values
-        cdef int height, h
+    cdef void assemble(self, Py_ssize_t front, const double* units, Front own, Front heir,
+                       const int* in_heir) noexcept nogil:
+        cdef Py_ssize_t g, k
         for g in range(self.group_starts[front], self.group_starts[front + 1]):
-            top, end = self.blocks.group_starts[self.groups[g]], self.blocks.group_starts[
-                self.groups[g] + 1]
-            start, width = self.entry_starts[g], self.entry_starts[g + 1] - self.entry_starts[g]
-            entries, columns = &self.entries[start], &self.matrix.columns[self.matrix.starts[top]]
-            while top < end:
-                height = min(end - top, ROWS_AT_ONCE)
-                values = &self.matrix.values[self.matrix.starts[top]]
-                for k in range(width):
-                    for h in range(height):
-                        work[h * width + k] = (values[h * width + entries[k]]
-                                               * units[columns[entries[k]]])
-                add_gram(work, height, width, &self.places[start], panel, update, pivots, others)
-                top += height
+            self.add_group(g, units, own, heir, in_heir)
         for k in range(self.long_starts[front], self.long_starts[front + 1]):
-            panel[self.targets[k]] += (self.matrix.values[self.sources[k]]
-                                       * units[self.matrix.columns[self.sources[k]]])
+            own.panel[self.targets[k]] += (self.matrix.values[self.sources[k]]
+                                           * units[self.matrix.columns[self.sources[k]]])
 
-
-cdef inline void add_gram(const double* rows, int height, Py_ssize_t width, const int* places,
-                          double* panel, double* update, Py_ssize_t pivots,
-                          Py_ssize_t others) noexcept nogil:
-    """Add the lower triangle of the Gram matrix of up to three rows, at these places of a front."""
-    cdef const double* second = rows + width
-    cdef const double* third = rows + 2 * width
-    cdef double* column
-    cdef double u, v, w
-    cdef Py_ssize_t i, j
-    for j in range(width):
-        column = (panel + places[j] * (pivots + others) if places[j] < pivots
-                  else update + (places[j] - pivots) * others - pivots)
-        u = rows[j]
-        if height == 1:
-            for i in range(j, width):
-                column[places[i]] += u * rows[i]
-        elif height == 2:
-            v = second[j]
-            for i in range(j, width):
-                column[places[i]] += u * rows[i] + v * second[i]
-        else:
-            v, w = second[j], third[j]
-            for i in range(j, width):
-                column[places[i]] += u * rows[i] + v * second[i] + w * third[i]
+    cdef inline void add_group(self, Py_ssize_t g, const double* units, Front own, Front heir,
+                               const int* in_heir) noexcept nogil:
+        cdef Py_ssize_t top = self.blocks.group_starts[self.groups[g]]
+        cdef Py_ssize_t end = self.blocks.group_starts[self.groups[g] + 1]
+        cdef int k, h, height, width = self.entry_starts[g + 1] - self.entry_starts[g], kept = width
+        cdef const int* entries = &self.entries[self.entry_starts[g]]
+        cdef const int* rows = &self.places[self.entry_starts[g]]
+        cdef const int* columns = &self.matrix.columns[self.matrix.starts[top]]
+        cdef const double* values = &self.matrix.values[self.matrix.starts[top]]
+        cdef double* work = &self.work[0]
+        cdef int* passed_rows = &self.indices[0]
+        cdef double unit
+        while in_heir != NULL and kept > 0 and rows[kept - 1] >= own.pivots:
+            kept -= 1
+            passed_rows[kept] = in_heir[rows[kept] - own.pivots]
+        cdef Places here = find_runs(rows, width, passed_rows + width)
+        cdef Places passed = find_runs(passed_rows + kept, width - kept, passed_rows + 2 * width)
+        while top < end:
+            height = min(end - top, ROWS_AT_ONCE)
+            for k in range(width):
+                unit = units[columns[entries[k]]]
+                for h in range(height):
+                    work[h * width + k] = values[h * width + entries[k]] * unit
+            add_gram(own, here, kept, 1, work, width, height)
+            add_gram(heir, passed, width - kept, 1, work + kept, width, height)
+            top, values = top + height, values + height * width

@@ -1,0 +1,193 @@
+"""The trust region of method="auto", in two forms: for cheap factorisations and for dear ones."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, exp, fabs, log, sqrt
+
+from lmx._core.step cimport Step
+from lmx._linalg.vector cimport clip, dot, larger, smaller
+
+cdef double ACCEPTED = 1e-4  # the least gain ratio
+POOR = 0.25
+GOOD = 0.75
+cdef double BAND = 1.2  # the factor within which a step counts as being as long as the radius
+cdef int MOST_TRIES = 40
+cdef double WIDEST = 1e100  # a radius whose square is still a float
+
+# Steering mu.
+cdef double SLACK = 10        # radii that a step may be long, ...
+cdef double TIGHT_SLACK = 2   # ... or so many at the start and after a failure
+cdef double RELIEF = 3        # a good step divides mu by this (Nielsen, 1999), ...
+cdef double VERY_GOOD = 0.9   # ... and each one with this gain ratio doubles the next divisor, ...
+cdef double MOST_RELIEF = 30  # ... up to this
+cdef double FADED = 1e-9      # of the mu that would confine any step: a smaller one is dropped
+cdef double FIRST_MU = 1e-4   # of J'J's mean diagonal: the usual start of Levenberg-Marquardt
+
+
+cdef Region new_region(Step step):
+    cdef Region self = FittedRegion() if step.model.solver.cheap else SteeredRegion()
+    self.model, self.step = step.model, step
+    return self
+
+
+cdef class Region:
+    """The radius, in the metric of the damping, and its response to a trial."""
+
+    cdef void restart(self, double boldness) noexcept nogil:
+        """The first step may change each parameter by `boldness` times its own size."""
+        self.radius = sqrt(self.model.inner(self.model.scaling.size, self.model.scaling.size)) or 1
+        self.radius *= boldness
+
+    cdef int fit(self) except -1 nogil:
+        return False
+
+    cdef bint accepts(self, double ratio) noexcept nogil:
+        return ratio > ACCEPTED
+
+    cdef void resize(self, double ratio) noexcept nogil:
+        cdef double slope = self.step.slope, fraction
+        if ratio > GOOD:
+            self.radius = larger(self.radius, 2 * self.step.length)
+        elif not ratio >= POOR:
+            # The minimum of the parabola through the cost along the step. After an explosion,
+            # as of an exponential, the parabola says nothing.
+            fraction = 0.5 * slope / (slope + self.model.decrease())
+            self.shrink(clip(fraction, 0.1, 0.5) if fraction > 1e-3 else 0.25)
+
+    cdef void shrink(self, double fraction) noexcept nogil:
+        self.radius = smaller(self.radius, self.step.length) * fraction
+
+    cdef bint may_widen(self) noexcept nogil:
+        return self.model.solver.cheap and self.radius < WIDEST
+
+    cdef void widen(self, double factor) noexcept nogil:
+        self.radius *= factor
+
+
+@cython.final
+cdef class FittedRegion(Region):
+    """Searches for the mu whose step is as long as the radius, as MINPACK does."""
+
+    cdef double level  # the last mu, over its upper bound |scale g| / radius
+
+    cdef void restart(self, double boldness) noexcept nogil:
+        Region.restart(self, boldness)
+        self.level = 0
+
+    cdef int fit(self) except -1 nogil:
+        cdef double top = self.model.slope / self.radius, mu = 0
+        cdef double low = 0, high = top, low_excess = 0, high_excess = 0, excess, power = 1
+        cdef bint solved = False
+        cdef int _
+        for _ in range(MOST_TRIES):
+            solved = self.step.solve(mu)
+            excess = log(self.step.length / self.radius) if solved else 50
+            if excess <= log(BAND) and (excess >= -log(BAND) or mu == 0):
+                break
+            if excess > 0:
+                low, low_excess = mu, excess
+            else:
+                high, high_excess = mu, excess
+            if mu == 0:
+                mu = top * (self.level or 1e-3)
+            elif low > 0 and high_excess < 0:
+                mu = low * exp(log(high / low) * clip(low_excess / (low_excess - high_excess),
+                                                      0.1, 0.9))
+            else:
+                power *= 2
+                mu = smaller(mu * exp(clip(power * excess, -20, 20)), sqrt(mu) * sqrt(high))
+        if not solved:
+            return False
+        self.limited = (self.step.mu > 0 or excess > 0) and excess >= -log(BAND)
+        self.level = self.step.mu / top if top > 0 and excess >= -log(BAND) else 0
+        if self.limited and fabs(excess) <= log(BAND):
+            self.step.resize(self.radius)
+        return True
+
+
+@cython.final
+cdef class SteeredRegion(Region):
+    """Steers mu itself by the gain ratio, so that a step takes one factorisation.
+
+    The radius only guards against a step that is far longer than the last ones. A step that fails
+    is shortened once before it is solved again.
+
+    The run opens with an undamped step, which solves a nearly linear problem at once. It is kept
+    only if the model foretold it well: otherwise it has thrown the weakest parameters far, even
+    where the cost is lower.
+    """
+
+    cdef double level   # mu over the length of the residual, so that it fades near a root
+    cdef double relief  # the factor by which the next good step lowers it
+    cdef double slack   # how many radii long a step may be
+    cdef Py_ssize_t version  # of the model for which the step was solved
+    cdef bint is_shortened
+
+    cdef void restart(self, double boldness) noexcept nogil:
+        Region.restart(self, boldness)
+        self.relief, self.slack, self.version = RELIEF, TIGHT_SLACK, -1
+        self.set_mu(0)
+
+    cdef double mu(self) noexcept nogil:
+        return self.level * self.model.length
+
+    cdef void set_mu(self, double mu) noexcept nogil:
+        self.level, self.step.next_is_undamped = mu / self.model.length, mu == 0
+
+    cdef int fit(self) except -1 nogil:
+        if self.version != self.model.version:
+            self.version, self.is_shortened = self.model.version, False
+        elif not (self.is_shortened or self.is_opening()) and self.step.length > self.radius:
+            self.is_shortened = True
+            self.step.resize(self.radius)
+            return True
+        return self.solve()
+
+    cdef int solve(self) except -1 nogil:
+        """With the present mu, or a larger one if that fails or gives too long a step."""
+        cdef double mu = self.mu(), top = self.model.slope / self.radius
+        cdef bint solved = False
+        cdef int _
+        self.model.solver.reach = 2 * self.slack * self.radius
+        for _ in range(MOST_TRIES):
+            solved = self.step.solve(mu)
+            if solved and self.step.length <= self.slack * self.radius:
+                break
+            if solved:
+                self.step.slope = dot(self.model.gradient, self.step.d)
+                mu = larger(self.damping_for(self.radius / self.step.length), 2 * mu)
+            else:
+                mu = larger(100 * mu, 1e-6 * top)
+            mu, self.relief = smaller(mu, top), RELIEF
+        self.model.solver.reach = INFINITY
+        self.limited, self.slack = mu > 0, SLACK
+        self.set_mu(mu)
+        return solved
+
+    cdef bint is_opening(self) noexcept nogil:
+        return self.step.mu == 0 and self.model.limits.nit == 0
+
+    cdef bint accepts(self, double ratio) noexcept nogil:
+        return ratio > (GOOD if self.is_opening() else ACCEPTED)
+
+    cdef void resize(self, double ratio) noexcept nogil:
+        cdef double relieved = self.mu() / self.relief
+        cdef bint relieves = ratio > GOOD and not self.is_shortened
+        if relieves:
+            self.set_mu(relieved if relieved * self.radius >= FADED * self.model.slope else 0)
+        self.relief = (smaller(2 * self.relief, MOST_RELIEF) if relieves and ratio > VERY_GOOD
+                       else RELIEF)
+        Region.resize(self, ratio if self.accepts(ratio) else smaller(ratio, 0))
+
+    cdef void shrink(self, double fraction) noexcept nogil:
+        cdef double mu = (FIRST_MU * self.model.mean_diagonal() if self.is_opening()
+                          else larger(self.damping_for(fraction), self.mu() / fraction))
+        if mu < INFINITY:
+            self.set_mu(mu)
+        self.radius = smaller(self.step.length, self.slack * self.radius) * fraction
+        self.slack = TIGHT_SLACK
+
+    cdef double damping_for(self, double fraction) noexcept nogil:
+        """The mu that would shorten the last step to this fraction, if it kept its direction."""
+        cdef double stiffness = -self.step.slope / self.step.length ** 2
+        return self.step.mu + larger(stiffness, self.step.mu) * (1 / fraction - 1)
