@@ -18,7 +18,7 @@ cdef class NormalRows:
     cdef Py_ssize_t[::1] group_starts, groups, entry_starts
     cdef int[::1] entries, places
     cdef double[::1] work
-    cdef int[::1] indices
+    cdef int[::1] rows_in_heir
     # The entries of long rows, by front: where each is in J, and where it goes in the panel.
     cdef Py_ssize_t[::1] long_starts, sources, targets
 

@@ -10,7 +10,7 @@ cimport cython
 from lmx._linalg.blocks cimport Blocks
 from lmx._linalg.clock cimport Clock
 from lmx._linalg.fronts cimport place_entries
-from lmx._linalg.scatter cimport ROWS_AT_ONCE, Front, Places, add_gram, find_runs
+from lmx._linalg.scatter cimport ROWS_AT_ONCE, Front, Places, add_gram
 
 cdef Py_ssize_t SHORT_ROW = 10  # blocks
 cdef double GRAPH_SHARE = 0.25  # of the room for the factor, which its graph may take
@@ -73,7 +73,7 @@ cdef class NormalRows:
         self.groups, self.entry_starts = groups[order], np.zeros(len(groups) + 1, dtype=np.intp)
         self.entries, self.places = np.empty((2, used + 1), dtype=np.intc)
         self.work, used = np.empty(ROWS_AT_ONCE * most + 1), 0
-        self.indices = np.empty(3 * most + 1, dtype=np.intc)
+        self.rows_in_heir = np.empty(most + 1, dtype=np.intc)
         for front in range(self.fronts.count):
             self.fronts.map_rows(front, &in_front[0])
             for g in range(self.group_starts[front], self.group_starts[front + 1]):
@@ -118,13 +118,13 @@ cdef class NormalRows:
         cdef const int* columns = &self.matrix.columns[self.matrix.starts[top]]
         cdef const double* values = &self.matrix.values[self.matrix.starts[top]]
         cdef double* work = &self.work[0]
-        cdef int* passed_rows = &self.indices[0]
+        cdef int* passed_rows = &self.rows_in_heir[0]
         cdef double unit
         while in_heir != NULL and kept > 0 and rows[kept - 1] >= own.pivots:
             kept -= 1
             passed_rows[kept] = in_heir[rows[kept] - own.pivots]
-        cdef Places here = find_runs(rows, width, passed_rows + width)
-        cdef Places passed = find_runs(passed_rows + kept, width - kept, passed_rows + 2 * width)
+        cdef Places here = Places(rows, width, NULL)
+        cdef Places passed = Places(passed_rows + kept, width - kept, NULL)
         while top < end:
             height = min(end - top, ROWS_AT_ONCE)
             for k in range(width):

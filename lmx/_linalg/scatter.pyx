@@ -54,6 +54,42 @@ cdef inline void add_column(Front front, Places places, Py_ssize_t j, const doub
             i += 1
 
 
+cdef inline void add_to_pair(double* y, const double* a, const double* mix) noexcept nogil:
+    cdef double first = y[0] + (mix[0] * a[0] + mix[1] * a[2] + mix[2] * a[4])
+    cdef double second = y[1] + (mix[0] * a[1] + mix[1] * a[3] + mix[2] * a[5])
+    y[0], y[1] = first, second
+
+
+cdef inline void add_three_columns(Front front, Places places, Py_ssize_t j, double sign,
+                                   const double* a, Py_ssize_t stride) noexcept nogil:
+    """The same for three vectors and three columns, which share the loads and the loop."""
+    cdef double* columns[3]
+    cdef double[9] mix
+    cdef double[6] pairs
+    cdef Py_ssize_t c, k, i, row, end
+    for c in range(3):
+        columns[c] = column_of(front, places.rows[j + c])
+        for k in range(3):
+            mix[3 * c + k] = sign * a[k * stride + j + c]
+        for i in range(j + c, j + 3):
+            columns[c][places.rows[i]] += mixed(a + i, stride, 3, mix[3 * c], mix[3 * c + 1],
+                                                mix[3 * c + 2])
+    i = j + 3
+    while i < places.count:
+        row, end = places.rows[i], places.run_ends[i]
+        while i + 1 < end:
+            for k in range(3):
+                pairs[2 * k], pairs[2 * k + 1] = a[k * stride + i], a[k * stride + i + 1]
+            for c in range(3):
+                add_to_pair(columns[c] + row, pairs, &mix[3 * c])
+            i, row = i + 2, row + 2
+        if i < end:
+            for c in range(3):
+                columns[c][row] += mixed(a + i, stride, 3, mix[3 * c], mix[3 * c + 1],
+                                         mix[3 * c + 2])
+            i += 1
+
+
 cdef void add_square(Front front, Places places, const double* square) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(places.count):
@@ -63,9 +99,11 @@ cdef void add_square(Front front, Places places, const double* square) noexcept 
 cdef void add_gram(Front front, Places places, int columns, double sign, const double* vectors,
                    Py_ssize_t stride, int depth) noexcept nogil:
     cdef const double* a = vectors
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j, triples = 0 if places.run_ends == NULL else columns // 3
     while depth >= ROWS_AT_ONCE:
-        for j in range(columns):
+        for j in range(triples):
+            add_three_columns(front, places, 3 * j, sign, a, stride)
+        for j in range(3 * triples, columns):
             add_column(front, places, j, a, stride, 3, sign * a[j], sign * a[stride + j],
                        sign * a[2 * stride + j])
         a, depth = a + ROWS_AT_ONCE * stride, depth - ROWS_AT_ONCE

@@ -37,7 +37,7 @@ cdef int LU_REFINEMENTS = 4
 # is raised if it does not. Refinement takes it out again, by a step for each weaker direction.
 cdef double FIRST_SHIFT = 1e-15
 cdef double LAST_SHIFT = 1e-5
-cdef double SOUND_PIVOT = 1e-9  # with none weaker, a step that need not be exact is not checked
+cdef double SOUND_PIVOT = 1e-11  # with none weaker, a step that need not be exact is not checked
 # An iteration does its operations about this many times slower than a large factorisation.
 cdef double ITERATION_SLOWNESS = 10
 cdef double TRIAL_SHARE = 0.25    # of a factorisation's time: what iterating may take instead, ...

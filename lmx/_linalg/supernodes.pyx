@@ -120,7 +120,8 @@ cdef class Supernodes:
         kept = np.flatnonzero(owners == np.arange(self.count)).astype(np.intc)
         parents = np.asarray(self.parents)[kept]
         parents = np.where(parents < 0, -1, owners[parents]).astype(np.intc)
-        numbers = postorder(kept, parents, sizes)
+        first_nodes = np.asarray(self.members)[np.asarray(self.member_starts)[kept]]
+        numbers = postorder(kept, parents, sizes, first_nodes)
         order = np.empty_like(kept)
         order[numbers[kept]] = np.arange(len(kept))
         parents = np.where(parents < 0, -1, numbers[parents])[order].astype(np.intc)
@@ -136,12 +137,17 @@ cdef class Supernodes:
         return new_starts, np.asarray(self.lists)[places]
 
 
-cdef object postorder(const int[::1] kept, const int[::1] parents, const int[::1] sizes):
-    """The number of each kept supernode. The largest subtree goes first, which saves stack."""
+cdef object postorder(const int[::1] kept, const int[::1] parents, const int[::1] sizes,
+                      first_nodes):
+    """The number of each kept supernode.
+
+    The largest subtree goes first, which saves stack. Equal ones keep the user's order, in which
+    neighbours tend to share rows, and so the cache.
+    """
     cdef int count = sizes.shape[0] - 1, s, parent
     numbers = np.zeros(count, dtype=np.intc)
     cdef int[::1] number = numbers, free = np.zeros(count + 1, dtype=np.intc)
-    cdef const Py_ssize_t[::1] by_size = np.argsort(-np.asarray(sizes)[kept], kind="stable")
+    cdef const Py_ssize_t[::1] by_size = np.lexsort((first_nodes, -np.asarray(sizes)[kept]))
     cdef Py_ssize_t k
     for k in range(kept.shape[0]):  # a parent is larger than its children, and so comes before them
         s, parent = kept[by_size[k]], parents[by_size[k]]
