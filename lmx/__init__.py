@@ -25,6 +25,7 @@ from lmx._front.fsolve import fsolve
 from lmx._front.least_squares import least_squares
 from lmx._front.leastsq import leastsq
 from lmx._front.patch import patch_scipy, unpatch_scipy
+from lmx._front.result_covariance import covariance
 from lmx._front.root import root
 
 if _TYPE_CHECKING:
@@ -40,6 +41,7 @@ __all__ = [
     "OptimizeResult",
     "OptimizeWarning",
     "check_jacobian",
+    "covariance",
     "curve_fit",
     "curve_fit_batch",
     "fsolve",

@@ -1,5 +1,7 @@
 """Generated problems."""
 
+from functools import reduce
+
 import numpy as np
 import scipy.sparse as sp
 from scipy import LowLevelCallable
@@ -61,11 +63,11 @@ class Regression:
 
 
 class Diffusion:
-    """Diffusion with a source, A x + reaction exp(x) = b, on a line or a square."""
+    """Diffusion with a source, A x + reaction exp(x) = b, on a line, a square or a cube."""
 
     def __init__(self, side, dimensions=2, reaction=1e-3):
         line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-        self.A = sp.csr_array(line if dimensions == 1 else sp.kronsum(line, line))
+        self.A = sp.csr_array(reduce(sp.kronsum, [line] * dimensions))
         self.truth = np.random.default_rng(0).uniform(0, 1, side**dimensions)
         self.reaction, self.x0 = reaction, np.zeros(len(self.truth))
         self.b = self.A @ self.truth + reaction * np.exp(self.truth)

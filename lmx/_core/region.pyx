@@ -126,7 +126,7 @@ cdef class SteeredRegion(Region):
     cdef void restart(self, double boldness) noexcept nogil:
         Region.restart(self, boldness)
         self.relief, self.slack, self.version = RELIEF, TIGHT_SLACK, -1
-        self.set_mu(0)
+        self.set_mu(self.mu() if self.model.limits.nit else 0)
 
     cdef double mu(self) noexcept nogil:
         return self.level * self.model.length
@@ -145,7 +145,7 @@ cdef class SteeredRegion(Region):
 
     cdef int solve(self) except -1 nogil:
         """With the present mu, or a larger one if that fails or gives too long a step."""
-        cdef double mu = self.mu(), top = self.model.slope / self.radius
+        cdef double mu = self.mu(), top = self.model.slope / self.radius, least
         cdef bint solved = False
         cdef int _
         self.model.solver.reach = 2 * self.slack * self.radius
@@ -155,7 +155,8 @@ cdef class SteeredRegion(Region):
                 break
             if solved:
                 self.step.slope = dot(self.model.gradient, self.step.d)
-                mu = larger(self.damping_for(self.radius / self.step.length), 2 * mu)
+                least = self.first_mu() if self.is_opening() else 2 * mu
+                mu = larger(self.damping_for(self.radius / self.step.length), least)
             else:
                 mu = larger(100 * mu, 1e-6 * top)
             mu, self.relief = smaller(mu, top), RELIEF
@@ -166,6 +167,9 @@ cdef class SteeredRegion(Region):
 
     cdef bint is_opening(self) noexcept nogil:
         return self.step.mu == 0 and self.model.limits.nit == 0
+
+    cdef double first_mu(self) noexcept nogil:
+        return FIRST_MU * self.model.mean_diagonal()
 
     cdef bint accepts(self, double ratio) noexcept nogil:
         return ratio > (GOOD if self.is_opening() else ACCEPTED)
@@ -180,7 +184,7 @@ cdef class SteeredRegion(Region):
         Region.resize(self, ratio if self.accepts(ratio) else smaller(ratio, 0))
 
     cdef void shrink(self, double fraction) noexcept nogil:
-        cdef double mu = (FIRST_MU * self.model.mean_diagonal() if self.is_opening()
+        cdef double mu = (self.first_mu() if self.is_opening()
                           else larger(self.damping_for(fraction), self.mu() / fraction))
         if mu < INFINITY:
             self.set_mu(mu)

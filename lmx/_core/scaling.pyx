@@ -62,7 +62,6 @@ cdef class Scaling:
                      double length) noexcept nogil:
         cdef Py_ssize_t j
         cdef double reach
-        cdef bint forgets = self.is_large_fit and self.metric == OWN_SIZE
         self.first_length = self.first_length or length
         for j in range(x.shape[0]):
             reach = length / norms[j] if norms[j] > 0 else INFINITY
@@ -73,7 +72,7 @@ cdef class Scaling:
                     self.peak[j] = 1
             self.peak[j] = larger(self.peak[j], fabs(x[j]))
             self.size[j] = larger(fabs(x[j]), smaller(self.peak[j], reach)) or 1
-            self.strongest[j] = norms[j] if forgets else larger(self.strongest[j], norms[j])
+            self.strongest[j] = larger(0 if self.is_large_fit else self.strongest[j], norms[j])
             self.units[j] = self.unit_of(j)
 
     cdef inline double unit_of(self, Py_ssize_t j) noexcept nogil:

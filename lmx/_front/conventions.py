@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from lmx._front import minpack
 from lmx._front.arguments import UNBOUNDED, BadStartError, read_bounds
+from lmx._front.covariance import NO_COVARIANCE
 from lmx._front.curve_data import parameter_count
-from lmx._front.curve_fit import NO_COVARIANCE
 from lmx._front.curve_fit import curve_fit as own_curve_fit
 from lmx._front.fsolve import fsolve as own_fsolve
 from lmx._front.least_squares import least_squares as own_least_squares

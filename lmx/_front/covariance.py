@@ -6,14 +6,17 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.optimize import OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, Box
+from lmx._front.notices import warn
 from lmx._linalg.dense_solver import DenseSolver
 from lmx._linalg.memory import require_memory
 
 Matrix = NDArray[np.float64]
+NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 
 
 def dense(jacobian: Any) -> Matrix:
@@ -43,6 +46,25 @@ def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
     return inverse, rank, bool(np.isfinite(inverse).all())
 
 
+def scale_by_misfit(pcov: Matrix, finite: bool, chi_square: float | None, spare: int) -> Matrix:
+    """Scale in place by `chi_square`, if given, per `spare` point. Warns unless all is finite."""
+    if chi_square is not None:
+        if spare <= 0:
+            pcov[:], finite = np.inf, False
+        elif finite:
+            pcov *= chi_square / spare
+        else:
+            pcov[np.isfinite(pcov)] *= chi_square / spare
+    if not finite:
+        warn(NO_COVARIANCE, OptimizeWarning)
+    return pcov
+
+
+def rank_floor(accuracy: float, m: int) -> float:
+    """The part of the largest singular value below which error may have made one."""
+    return 4 * max(accuracy, EPS * m**0.5)
+
+
 def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> tuple[Matrix, int]:
     """By the SVD, for a Jacobian whose entries have the relative error `accuracy`.
 
@@ -60,7 +82,7 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
         _, values, vectors = scipy.linalg.svd(
             jacobian[:, live] / norms[live], full_matrices=m < n, lapack_driver="gesvd"
         )
-        floor = 4 * max(accuracy, EPS * np.sqrt(m)) * values[0]
+        floor = rank_floor(accuracy, m) * values[0]
         rank = int(np.sum(values > floor))
         with np.errstate(over="ignore", invalid="ignore"):
             half = vectors[:rank] / values[:rank, None] / norms[live]

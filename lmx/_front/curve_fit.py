@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
 
 from lmx import _checks
 from lmx._core.report import answer
@@ -13,16 +12,14 @@ from lmx._eval.curve import CurveFunction, misfit
 from lmx._eval.function import PythonFunction
 from lmx._front import minpack
 from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
-from lmx._front.covariance import inverse_gram, require_room
+from lmx._front.covariance import inverse_gram, require_room, scale_by_misfit
 from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.least_squares import nothing_to_vary
-from lmx._front.notices import warn
 from lmx._front.settings import KEYWORDS, Settings
 from lmx._front.solve import Solve
 from lmx._front.workers import mapping
 from lmx._linalg.matrix import ShapeError
 
-NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 _KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}
 
 
@@ -145,7 +142,9 @@ def curve_fit(
     if solve.reason.status <= 0:
         raise RuntimeError(f"Optimal parameters not found: {solve.result().message}")
     popt, cost = answer(solve.loop)
-    pcov = _covariance(solve, None if absolute_sigma else 2 * cost)
+    pcov, rank, finite = inverse_gram(solve.loop, settings.box)
+    spare = solve.loop.model.function.m - rank
+    pcov = scale_by_misfit(pcov, finite, None if absolute_sigma else 2 * cost, spare)
     if not full_output:
         return popt, pcov
     result = solve.result()
@@ -174,22 +173,6 @@ def _solve(
     source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
     derivative = settings.derivative(function, source, first)
     return Solve(function, derivative, start, settings, callback, verbose)
-
-
-def _covariance(solve: Solve, chi_square: float | None) -> Any:
-    """`pcov`, scaled by the reduced `chi_square` if that is given."""
-    pcov, rank, finite = inverse_gram(solve.loop, solve.settings.box)
-    if chi_square is not None:
-        spare = solve.loop.model.function.m - rank
-        if spare <= 0:
-            pcov[:], finite = np.inf, False
-        elif finite:
-            pcov *= chi_square / spare
-        else:
-            pcov[np.isfinite(pcov)] *= chi_square / spare
-    if not finite:
-        warn(NO_COVARIANCE, OptimizeWarning)
-    return pcov
 
 
 def _residual(p: Vector, model: Callable[..., Any], data: CurveData) -> Any:

@@ -74,7 +74,8 @@ def least_squares(
         Stop when the cosine between the residual and each free column of the Jacobian is below
         this, and so is the fraction of the cost left to gain.
     x_scale : array_like, 'jac' or None
-        The units in which steps are damped. By default, each parameter's own size.
+        The units in which steps are damped. By default, each parameter's own size or its
+        column of the Jacobian, as suits the problem.
     loss : {'linear', 'soft_l1', 'huber', 'cauchy', 'arctan'} or callable
         rho. A callable maps z to an array of shape (3, m): rho(z) and its two derivatives.
     f_scale : float
@@ -178,6 +179,7 @@ def nothing_to_vary(
     result = solve_function(residual, "2-point", np.zeros(1), fixed).result()
     for key in ("x", "jac", "grad", "active_mask"):
         result[key] = result[key][..., :0]
+    vars(result).clear()  # its notes are of the fixed parameter
     result.message, result.method = "There are no parameters to vary.", settings.method
     return result
 

@@ -8,11 +8,13 @@ from scipy.sparse.linalg import LinearOperator
 from lmx._core.report import describe_end, start_cost
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
-from lmx._front.arguments import BadStartError, Vector
+from lmx._front.arguments import EPS, BadStartError, Box, Vector
 from lmx._front.monitor import Monitor, print_summary
 from lmx._front.notices import warn
 from lmx._front.reasons import BAD_START, REASONS
 from lmx._front.settings import Settings
+
+_NOTES = "_jacobian_notes"  # an attribute of a result, and not one of its fields
 
 
 class Solve:
@@ -58,11 +60,20 @@ class Solve:
         result = describe_end(
             self.loop, OptimizeResult(), reason.status, reason.message, self.settings.method
         )
+        vars(result)[_NOTES] = self.loop.model.matrix.accuracy, self.settings.box
         if function.is_complex:
             result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
         if self._monitor is not None and self.settings.history:
             result.history = self._monitor.history()
         return result
+
+
+def jacobian_notes(result: Any) -> tuple[float, Box | None]:
+    """The relative error of a result's Jacobian, and its bounds.
+
+    One that does not say, such as SciPy's, is taken to come from forward differences.
+    """
+    return getattr(result, "__dict__", {}).get(_NOTES, (EPS**0.5, None))
 
 
 def _complex_jacobian(stacked: Any) -> Any:

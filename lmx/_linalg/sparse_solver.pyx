@@ -31,6 +31,10 @@ cdef enum Route:
 
 cdef double TOLERANCE = 1e-9  # the part of the gradient that an exact step may leave ...
 cdef double USEFUL = 1e-3     # ... and a step that is not worth a dearer route
+cdef double NOISE = 100       # ... in multiples of the Jacobian's own error
+# A step that need not be exact is refined far beyond its forcing term, for the weak directions.
+cdef double SHARPER = 1e-3
+cdef double ROUGH = 1e-7
 cdef Py_ssize_t REFINEMENTS = 12
 cdef int LU_REFINEMENTS = 4
 # The least damping, relative to a column, that is factored. It makes a singular J'J definite, and
@@ -183,8 +187,11 @@ cdef class SparseSolver(KrylovSolver):
 
     cdef int refine(self, const double[::1] r, double[::1] d, Py_ssize_t limit) except -1 nogil:
         """Iterate with the route's preconditioner. Returns whether the step is good enough."""
-        cdef double error = self.iterate(r, d, clip(1e-3 * self.forcing, TOLERANCE, 1e-7), limit)
-        self.exact = error <= TOLERANCE
+        cdef double error, exact = TOLERANCE
+        if self.route == CHOLESKY:  # more would only fit the error of differences
+            exact = clip(NOISE * self.sparse.accuracy, TOLERANCE, USEFUL)
+        error = self.iterate(r, d, max(exact, min(SHARPER * self.forcing, ROUGH)), limit)
+        self.exact = error <= exact
         return self.overreached or error <= clip(self.forcing, TOLERANCE, USEFUL)
 
     cdef int solve_by_lu(self, const double[::1] r, double[::1] d) except -1 nogil:

@@ -63,7 +63,7 @@ def test_a_penalty_in_the_place_of_a_bound(method, start):
 def test_a_step_finds_its_gap(method, edge):
     y = np.where(X < 11.5, 1, 4) + NOISE[:20]
     result = lmx.least_squares(
-        lambda p: np.where(X < p[2], p[0], p[1]) - y, [0.5, 3, edge], method=method
+        lambda p: np.where(p[2] > X, p[0], p[1]) - y, [0.5, 3, edge], method=method
     )
     assert result.success and 11 < result.x[2] <= 12
     assert_allclose(result.x[:2], [y[:12].mean(), y[12:].mean()])

@@ -7,9 +7,12 @@ from numpy.testing import assert_allclose
 from transcriptions import cauchy_step, step
 
 import lmx
-from lmx._linalg import factors
 from lmx._linalg.arena import Arena
+from lmx._linalg.blocks import Blocks
 from lmx._linalg.choice import new_matrix, new_solver
+from lmx._linalg.cholesky import Cholesky
+from lmx._linalg.clock import Clock
+from lmx._linalg.normal_rows import plan_normal_rows
 
 RNG = np.random.default_rng(0)
 
@@ -90,30 +93,55 @@ def test_the_pattern_is_analysed_again_only_when_it_grows():
         assert matrix.version == version + changes
 
 
-@pytest.mark.parametrize("library", ["cholmod", "superlu"])
-def test_heavy_fill_with_and_without_cholmod(library, monkeypatch):
-    if library == "superlu":
-        monkeypatch.setattr(factors, "cholmod", lambda: None)
-    elif factors.cholmod() is None:
-        pytest.skip("needs the extra 'cholmod'")
-    J = Diffusion(110).jac(np.zeros(110**2))
+@pytest.mark.parametrize(
+    "dimensions, side, reaction, mu, route",
+    [(2, 60, 1e-3, 0, "lu"), (2, 60, 1e-3, 1e-6, "cholesky"), (3, 22, 50, 1, "iteration")],
+)
+def test_each_route_solves_its_kind_of_step(dimensions, side, reaction, mu, route):
+    J = Diffusion(side, dimensions, reaction).jac(np.zeros(side**dimensions))
     sparse, r = solver(J, "sparse"), RNG.standard_normal(J.shape[0])
-    d = sparse.step(r, 1e-6)
-    assert sparse.route_name == "symmetric"
-    assert isinstance(
-        factors.symmetric_factorizer(1e10, 10, True),
-        factors.Cholmod if library == "cholmod" else factors.SymmetricLu,
-    )
-    assert np.linalg.norm(J.T @ (J @ d + r) + 1e-6 * d) < 1e-8 * np.linalg.norm(J.T @ r)
-
-
-@pytest.mark.parametrize("reaction, mu, route", [(1e-3, 0, "square"), (50, 1, "diagonal")])
-def test_the_cheapest_route_is_taken(reaction, mu, route, monkeypatch):
-    monkeypatch.setattr(factors, "cholmod", lambda: None)  # it would change the prices
-    J = Diffusion(110, reaction=reaction).jac(np.zeros(110**2))
-    sparse = solver(J, "sparse")
-    assert sparse.step(RNG.standard_normal(J.shape[0]), mu) is not None
+    d = sparse.step(r, mu)
     assert sparse.route_name == route
+    assert np.linalg.norm(J.T @ (J @ d + r) + mu * d) < 1e-8 * np.linalg.norm(J.T @ r)
+
+
+def random_blocks(rng):
+    """Groups of rows that each join a few blocks of columns, in a shuffled order."""
+    sizes = rng.integers(1, rng.choice([2, 5, 11]), rng.integers(2, 50))
+    block_of, groups = np.repeat(np.arange(len(sizes)), sizes), []
+    for _ in range(rng.integers(1, 3 * len(sizes))):
+        used = np.isin(block_of, rng.choice(len(sizes), rng.choice([1, 2, 2, 3, 30])))
+        groups.append(rng.standard_normal((rng.integers(1, 8), len(block_of))) * used)
+    J = np.vstack(groups)
+    return J[:, rng.permutation(J.shape[1])] if rng.random() < 0.5 else J
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_cholesky_of_random_blocks(seed):
+    rng = np.random.default_rng(seed)
+    J = random_blocks(rng)
+    norms, v = np.linalg.norm(J, axis=0), rng.standard_normal(J.shape[1])
+    live = (norms > 0) & (rng.random(len(v)) < 0.9)
+    factor = Cholesky(plan_normal_rows(Blocks(loaded(J, "sparse")), 1e9, Clock()), Clock())
+    assert factor.factor_shifted(norms, 1.0 * live, 1e-3)
+    gram = J[:, live].T @ J[:, live] + np.diag(1e-3 * norms[live] ** 2)
+    assert_allclose(factor(v)[live], np.linalg.solve(gram, v[live]), rtol=1e-7, atol=1e-9)
+    assert not factor(v)[~live].any()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_newton_step_of_a_random_square_pattern(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, 200)
+    J = rng.standard_normal((n, n)) * (rng.random((n, n)) < rng.choice([1, 3, 10]) / n)
+    J = (J + np.diag(rng.uniform(1, 3, n)))[rng.permutation(n)]
+    r = rng.standard_normal(n)
+    assert_allclose(solver(J, "sparse").step(r, 0), -np.linalg.solve(J, r), rtol=1e-5, atol=1e-7)
+
+
+def test_a_square_pattern_that_is_singular():
+    J, r = np.array([[1.0, 1, 1], [1, 0, 0], [2, 0, 0]]), np.array([1.0, 2, 3])
+    assert_allclose(J @ solver(J, "sparse").step(r, 0), -J @ np.linalg.pinv(J) @ r)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,120 @@
+"""`covariance`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from lmx._front.arguments import Box
+from lmx._front.covariance import Matrix, careful_inverse_gram, dense, rank_floor, scale_by_misfit
+from lmx._front.solve import jacobian_notes
+from lmx._linalg.gram_inverse import GramInverse
+from lmx._linalg.memory import require_memory
+
+Indices = NDArray[np.intp]
+
+# Up to this size a sparse Jacobian goes to the SVD too, which resolves a weaker direction.
+_FEW_PARAMETERS = 200
+_FEW_ENTRIES = 1e7
+_LARGEST_VALUE = 2  # stands for the largest singular value of a sparse J with unit columns
+
+
+def covariance(
+    result: Any, indices: ArrayLike | slice | None = None, *, absolute_sigma: bool = False
+) -> Matrix:
+    """The covariance of the parameters of a `least_squares` result, as `curve_fit` gives it.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+        Of `least_squares`, lmx's or SciPy's. It is not changed.
+    indices : array_like of int or bool, slice or None
+        The parameters that are wanted, in order. By default, all. For a large sparse Jacobian
+        the work is one factorisation and a few solves for each, and no n x n array is formed.
+    absolute_sigma : bool
+        True if the residuals were divided by their true errors. Otherwise the covariance is
+        scaled by the reduced chi-square, ``2 * cost / (m - rank)``.
+
+    Returns
+    -------
+    ndarray, shape (k, k)
+        A parameter that the data cannot identify, such as one that a free gauge moves, has an
+        infinite row and column, and there is an ``OptimizeWarning``. The others keep their true
+        variances. One that equal bounds fix has none.
+
+    Notes
+    -----
+    A sparse Jacobian or an operator with over 200 columns is inverted through J'J. A direction
+    that changes the residual less than about 1e-7 as much as its parameters do singly then counts
+    as unidentifiable; for an operator, 1e-5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lmx
+    >>> t, y = np.arange(5.0), np.array([0.1, 0.9, 2.1, 2.9, 4.1])
+    >>> result = lmx.least_squares(lambda p: p[0] + p[1] * t - y, [0, 0])
+    >>> np.sqrt(np.diag(lmx.covariance(result))).round(3)
+    array([0.098, 0.04 ])
+    >>> lmx.covariance(result, [1]).round(4)
+    array([[0.0016]])
+    """
+    jacobian = _real_jacobian(result)
+    (m, n), (accuracy, box) = jacobian.shape, jacobian_notes(result)
+    chosen = _read_indices(indices, n)
+    if isinstance(jacobian, np.ndarray) or (n <= _FEW_PARAMETERS and m * n <= _FEW_ENTRIES):
+        require_memory(3.0 * m * n + 4.0 * n * n, "The covariance", "Use a sparse Jacobian.")
+        inverse, rank = careful_inverse_gram(dense(jacobian), accuracy, box)
+        block = inverse[np.ix_(chosen, chosen)]
+    else:
+        block, rank = _large_block(jacobian, chosen, accuracy, box)
+    chi_square = None if absolute_sigma else 2 * result.cost
+    return scale_by_misfit(block, bool(np.isfinite(block).all()), chi_square, m - rank)
+
+
+def _real_jacobian(result: Any) -> Any:
+    """With the rows of a complex one's imaginary part below its real ones."""
+    jacobian = getattr(result, "jac", None)
+    if len(getattr(jacobian, "shape", ())) != 2 or not hasattr(result, "cost"):
+        raise TypeError("`result` must be a result of `least_squares`, with `jac` and `cost`.")
+    if isinstance(jacobian, LinearOperator):
+        return jacobian
+    parts = [jacobian.real, jacobian.imag] if np.iscomplexobj(jacobian) else [jacobian]
+    if sp.issparse(jacobian):
+        return sp.csr_array(sp.vstack(parts), dtype=float)
+    return np.asarray(np.vstack(parts), dtype=float)
+
+
+def _read_indices(indices: Any, n: int) -> Indices:
+    if indices is None or isinstance(indices, slice):
+        return np.arange(n)[indices or slice(None)]
+    given = np.atleast_1d(indices)
+    if given.ndim != 1 or (given.size and given.dtype.kind not in "iub"):
+        raise TypeError("`indices` must be a slice, or a vector of integers or of booleans.")
+    try:
+        return np.arange(n)[given if given.size else []]
+    except IndexError as error:
+        raise IndexError(f"`indices` do not suit {n} parameters: {error}.") from None
+
+
+def _large_block(
+    jacobian: Any, chosen: Indices, accuracy: float, box: Box | None
+) -> tuple[Matrix, int]:
+    (m, n), k = jacobian.shape, len(chosen)
+    require_memory(3.0 * k * k, f"The covariance of {k} parameters", "Choose fewer `indices`.")
+    if sp.issparse(jacobian) and not np.isfinite(jacobian.data).all():
+        return np.full((k, k), np.inf), n
+    free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
+    inverse = GramInverse(jacobian, free, _LARGEST_VALUE * rank_floor(accuracy, m))
+    block, lost = np.zeros((k, k)), free[chosen] & ~inverse.live[chosen]
+    for place in np.flatnonzero(inverse.live[chosen]):
+        column = inverse.column(chosen[place])
+        if column is None:
+            lost[place] = True
+        else:
+            block[place] = column[chosen] * inverse.units[chosen] * inverse.units[chosen[place]]
+    block = 0.5 * (block + block.T)
+    block[lost] = block[:, lost] = np.inf
+    return block, inverse.rank()
