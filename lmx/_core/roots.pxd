@@ -29,6 +29,7 @@ cdef class RootTest:
     cdef int may_be_noise(self) except -1 nogil
     cdef int allow_for_noise(self, int line) except -1 nogil
     cdef int allow_for_cancellation(self) except -1 nogil
+    cdef double span_across_zero(self, Py_ssize_t i, double first, double last) noexcept nogil
     cdef int scan(self, int line, int first) except -1 nogil
 
 

@@ -105,7 +105,7 @@ cdef class RootTest:
         return True
 
     cdef int allow_for_noise(self, int line) except -1 nogil:
-        """An equation that is a straight line with noise on it leaves x uncertain.
+        """An equation that is a straight line through zero, with noise on it, leaves x uncertain.
 
         The others are then allowed what that uncertainty would change in them.
         """
@@ -132,6 +132,11 @@ cdef class RootTest:
                 self.allowed[i] = larger(self.allowed[i], margin * self.rough[i])
         return 0
 
+    cdef double span_across_zero(self, Py_ssize_t i, double first, double last) noexcept nogil:
+        """The distance between two changes of a row, or zero if they leave it with one sign."""
+        cdef double value = self.model.weight(i) * self.model.current.f[i]
+        return fabs(last - first) if (value + first < 0) != (value + last < 0) else 0
+
     cdef int scan(self, int line, int first) except -1 nogil:
         """Measure `rough` and `trend` at evenly spaced points. False if one has no value."""
         cdef Py_ssize_t i, m = self.model.m
@@ -144,8 +149,10 @@ cdef class RootTest:
                 return False
             for i in range(m):
                 value = self.model.change_in_row(i)
-                if k == 0 or k == POINTS - 1:
-                    self.trend[i] = value if k == 0 else fabs(value - self.trend[i])
+                if k == 0:
+                    self.trend[i] = value
+                elif k == POINTS - 1:
+                    self.trend[i] = self.span_across_zero(i, self.trend[i], value)
                 for order in range(min(k + 1, ORDER)):
                     before, self.differences[order * m + i] = self.differences[order * m + i], value
                     value -= before

@@ -149,7 +149,7 @@ cdef class Stopping:
             return True
         self.wait -= 1
         return self.wait < 0 and (
-            fabs(self.model.progress) <= self.ftol and not self.is_loose() or self.model.cosine <= self.gtol
+            fabs(self.model.progress) <= self.ftol or self.model.cosine <= self.gtol
             or self.model.length <= larger(self.xtol * self.model.start_length,
                                            100 * self.model.rounding)
             or self.model.last_move <= sqrt(self.xtol))

@@ -35,6 +35,7 @@ cdef double NOISE = 100       # ... in multiples of the Jacobian's own error
 # A step that need not be exact is refined far beyond its forcing term, for the weak directions.
 cdef double SHARPER = 1e-3
 cdef double ROUGH = 1e-7
+cdef Py_ssize_t CHEAP_SIZE = 2500  # entries, were J dense: factored faster than Python makes it
 cdef Py_ssize_t REFINEMENTS = 12
 cdef int LU_REFINEMENTS = 4
 # The least damping, relative to a column, that is factored. It makes a singular J'J definite, and
@@ -69,6 +70,7 @@ cdef class SparseSolver(KrylovSolver):
     def __init__(self, Arena arena, SparseMatrix matrix not None, bint direct=False):
         KrylovSolver.__init__(self, arena, matrix)
         self.sparse, self.direct = matrix, direct
+        self.cheap = matrix.m * matrix.n <= CHEAP_SIZE
 
     @property
     def route_name(self):
