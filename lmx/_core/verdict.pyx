@@ -196,7 +196,8 @@ cdef class Verdict:
             finding = wake_dead(self.probes, self.step) or finding
         if finding == LOWER or self.may_be_a_saddle(stalled) and self.saddles.find_way_down():
             return self.resume_from_trial()
-        if self.probes.interrupted:
+        # These probes are a bonus: a run that has converged does not fail for want of calls.
+        if self.probes.interrupted and self.never_left_a_plateau():
             return self.model.spent()
         if finding == LEVEL and self.never_left_a_plateau() or self.has_lost_a_column():
             return FLAT

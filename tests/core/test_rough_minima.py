@@ -193,3 +193,15 @@ def test_a_root_known_to_an_inner_tolerance(tolerance):
 def test_a_kink_an_edge_or_a_stair_is_no_root(fun):
     with np.errstate(invalid="ignore"):
         assert not lmx.root(fun, [5.2]).success
+
+
+@pytest.mark.parametrize("max_nfev", [5, 12, 40])
+def test_probes_that_run_out_of_calls_leave_a_converged_run_a_success(max_nfev):
+    t = np.linspace(-10, 10, 201)
+    y = (abs(t) < 5.02) + 0.01 * np.sin(37 * t)
+
+    def box(p):
+        return p[0] * ((p[1] < t) & (t < p[2])) - y
+
+    result = lmx.least_squares(box, [0.9, -5.03, 5.03], diff_step=1e-8, max_nfev=max_nfev)
+    assert result.success and result.x[0] == pytest.approx(1, abs=1e-3)
