@@ -194,6 +194,7 @@ cdef class Verdict:
         finding = self.axes.try_silent()
         if finding != LOWER and 0 < self.model.dead < self.model.n:
             finding = wake_dead(self.probes, self.step) or finding
+            self.step.newton()  # in place of the one that it took elsewhere
         if finding == LOWER or self.may_be_a_saddle(stalled) and self.saddles.find_way_down():
             return self.resume_from_trial()
         # These probes are a bonus: a run that has converged does not fail for want of calls.
