@@ -2,9 +2,18 @@ cimport cython
 
 
 @cython.final
+cdef class Hush:
+    cdef tuple entry               # for the warnings' filters
+    cdef object variable, setting  # NumPy's errstate, where that is a context variable
+    cdef set flags                 # its floating-point errors in the present silence
+
+
+@cython.final
 cdef class Silence:
     # Between `begin` and `end` nothing in this thread warns.
-    cdef object errstate, filters, entry
+    cdef Hush hush
+    cdef object undo
+    cdef list filters
     cdef set flags  # NumPy's floating-point errors in that time
 
     cdef int begin(self) except -1

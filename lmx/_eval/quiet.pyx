@@ -3,12 +3,14 @@
 Such a call must do no harm: a model may fail there, and need not say so.
 """
 
+import contextvars
 import threading
 import warnings
 
 import numpy as np
 
 cimport cython
+from cpython.contextvars cimport PyContextVar_Reset, PyContextVar_Set
 
 # How a model says that it has no value: by its arithmetic, a table's end, or a guard of its own.
 DOMAIN_ERRORS = (ArithmeticError, ValueError, IndexError, AssertionError)
@@ -22,38 +24,61 @@ class _OfOneThread(type):
         return threading.get_ident() == cls.thread
 
 
-class _Filters(threading.local):
-    """Each thread's own filter. `warnings.catch_warnings` would silence other threads too."""
+@cython.final
+cdef class Hush:
+    """What one thread needs to be silent. `warnings.catch_warnings` would silence others too."""
 
     def __init__(self):
         category = _OfOneThread("Unasked", (Warning,), {"thread": threading.get_ident()})
         self.entry = ("ignore", None, category, None, 0)
+        self.variable, self.setting = contextvars.Context().run(self._capture)
+
+    def __call__(self, flag, _):
+        """NumPy reports a floating-point error."""
+        self.flags = {flag, *(self.flags or ())}
+
+    def errstate(self):
+        return np.errstate(all="call", under="ignore", call=self)
+
+    def _capture(self):
+        """NumPy 2 keeps its errstate in a context variable, which is far quicker to set."""
+        with self.errstate():
+            items = list(contextvars.copy_context().items())
+        return items[0] if len(items) == 1 else (None, None)
 
 
-cdef object own = _Filters()
-cdef object errstate = np.errstate
+class _Own(threading.local):
+    def __init__(self):
+        self.hush = Hush()
+
+
+cdef object own = _Own()
 
 
 @cython.final
 cdef class Silence:
     """A context in which nothing in this thread warns."""
 
-    def __call__(self, flag, _):
-        """NumPy reports a floating-point error."""
-        self.flags = {flag, *(self.flags or ())}
-
     cdef int begin(self) except -1:
-        self.errstate = errstate(all="call", under="ignore", call=self)
-        self.errstate.__enter__()
-        self.filters, self.entry = warnings.filters, own.entry
-        self.filters.insert(0, self.entry)
+        self.hush = own.hush
+        self.flags, self.hush.flags = self.hush.flags, None  # those of an outer silence
+        if self.hush.variable is None:
+            self.undo = self.hush.errstate()
+            self.undo.__enter__()
+        else:
+            self.undo = PyContextVar_Set(self.hush.variable, self.hush.setting)
+        self.filters = warnings.filters
+        self.filters.insert(0, self.hush.entry)
         return 0
 
     cdef int end(self) except -1:
-        self.errstate.__exit__(None, None, None)
-        self.errstate = None
-        if self.entry in self.filters:  # the function may have reset them
-            self.filters.remove(self.entry)
+        self.flags, self.hush.flags = self.hush.flags, self.flags
+        if self.hush.variable is None:
+            self.undo.__exit__(None, None, None)
+        else:
+            PyContextVar_Reset(self.hush.variable, self.undo)
+        if self.hush.entry in self.filters:  # the function may have reset them
+            self.filters.remove(self.hush.entry)
         return 0
 
     cdef int would_have_warned(self) except -1:
