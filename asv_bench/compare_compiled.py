@@ -1,8 +1,9 @@
-"""Time lmx beside C MINPACK and Ceres, on the same compiled residuals and Jacobians.
+"""Time lmx beside C MINPACK and Ceres, on the same residuals and Jacobians.
 
     python asv_bench/compare_compiled.py
 
-It needs g++, and Debian's libcminpack-dev and libceres-dev or their like.
+It needs g++, and Debian's libcminpack-dev, libceres-dev and libopenblas0-pthread or their like.
+Set OPENBLAS_NUM_THREADS=1 and OMP_THREAD_LIMIT=1, so that each side has one thread.
 """
 
 import ctypes
@@ -12,7 +13,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from benchmarks.measure import best_times
+from benchmarks import scenes
+from benchmarks.measure import best_times, split_time
 from benchmarks.models import START, TIMES, Diffusion, Regression, noisy_decays
 from scipy import LowLevelCallable
 
@@ -44,6 +46,7 @@ def build():
             ],
             check=True,
         )
+        ctypes.CDLL("libopenblas.so.0", ctypes.RTLD_GLOBAL)  # or Debian's Ceres would use ATLAS
         return ctypes.CDLL(f"{folder}/peers.so")
 
 
@@ -96,6 +99,40 @@ def compare_sparse(library, side):
     )
 
 
+def scene_by_ceres(library, scene):
+    """Its cost, and its time outside the residuals and Jacobians."""
+    x, uses, slopes = scene.start.copy(), scene.uses.astype(np.intc), scene.slopes(scene.x0)
+    (count, height, width), values = slopes.shape, scene.fun(scene.x0)
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_bool)
+    def refill(with_slopes):
+        values[:] = scene.fun(x[scene.held :])
+        if with_slopes:
+            slopes[:] = scene.slopes(x[scene.held :])
+
+    first = scene.held or width - 3  # a pose, or a camera
+    tables = (table.ctypes for table in (uses, x, values, slopes))
+    library.scene_by_ceres.restype = ctypes.c_double
+    own = library.scene_by_ceres(refill, count, height, first, width - first, scene.held, *tables)
+    return 0.5 * np.sum(scene.fun(x[scene.held :]) ** 2), own
+
+
+def compare_scene(library, name):
+    scene, results, ours, theirs = scenes.read(name), [], [], []
+
+    def solve(timed):
+        results.append(lmx.least_squares(timed(scene.fun), scene.x0, timed(scene.jac), ftol=1e-6))
+
+    for _ in range(3):
+        ours.append(split_time(solve)[1])
+        cost, seconds = scene_by_ceres(library, scene)
+        theirs.append(seconds)
+    print(
+        f"{name}: own time {min(ours) / min(theirs):.2f} of Ceres's, in {results[0].njev} "
+        f"Jacobians; cost {results[0].cost:.7g}, and theirs {cost:.7g}"
+    )
+
+
 if __name__ == "__main__":
     peers, curves, fit = build(), noisy_decays(5000)[1], Regression(20_000, 100)
     compare_dense(
@@ -111,3 +148,5 @@ if __name__ == "__main__":
     )
     for side in (100, 300):
         compare_sparse(peers, side)
+    for name in scenes.FILES:
+        compare_scene(peers, name)

@@ -23,8 +23,8 @@ def speedup(ours, theirs, repeat=3):
     return peer / mine
 
 
-def share_in_callbacks(run, repeat=5):
-    """The part of the quickest `run(timed)` that is spent in functions wrapped by `timed`."""
+def split_time(run):
+    """The seconds of `run(timed)`: in functions wrapped by `timed`, and outside them."""
     inside = 0.0
 
     def timed(function):
@@ -37,12 +37,14 @@ def share_in_callbacks(run, repeat=5):
 
         return call
 
-    runs = []
-    for _ in range(repeat):
-        inside = 0.0
-        (whole,) = best_times(lambda: run(timed), repeat=1)
-        runs.append((whole, inside / whole))
-    return min(runs)[1]
+    (whole,) = best_times(lambda: run(timed), repeat=1)
+    return inside, whole - inside
+
+
+def share_in_callbacks(run, repeat=5):
+    """The part of the quickest `run(timed)` that is spent in those functions."""
+    inside, outside = min((split_time(run) for _ in range(repeat)), key=sum)
+    return inside / (inside + outside)
 
 
 def untimed(function):

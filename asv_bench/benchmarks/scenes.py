@@ -35,14 +35,18 @@ class Scene:
     def fun(self, x):
         return self.misfit(self.gathered(x), self.facts).ravel()
 
-    def jac(self, x):
+    def slopes(self, x):
+        """By measurement, residual and used parameter."""
         local = self.gathered(x)
         steps = 1e-40j * np.eye(local.shape[1])
-        slopes = np.stack([self.misfit(local + step, self.facts).imag for step in steps], axis=-1)
+        return 1e40 * np.stack([self.misfit(local + step, self.facts).imag for step in steps], -1)
+
+    def jac(self, x):
+        slopes = self.slopes(x)
         columns = np.broadcast_to(self.uses[:, None], slopes.shape).ravel()
-        starts = np.arange(0, slopes.size + 1, local.shape[1])
+        starts = np.arange(0, slopes.size + 1, slopes.shape[2])
         shape = len(starts) - 1, len(self.start)
-        return sp.csr_array((1e40 * slopes.ravel(), columns, starts), shape)[:, self.held :]
+        return sp.csr_array((slopes.ravel(), columns, starts), shape)[:, self.held :]
 
     def sparsity(self):
         pattern = self.jac(self.x0)

@@ -1,7 +1,8 @@
-// Three problems as C callbacks, and their solution by C MINPACK and by Ceres.
+// Problems as C callbacks, and their solution by C MINPACK and by Ceres.
 #include <ceres/ceres.h>
 #include <cminpack.h>
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -45,14 +46,43 @@ struct GridCost : ceres::CostFunction {
   }
 };
 
-static void solve(ceres::Problem& problem, ceres::LinearSolverType solver, double radius) {
+// Has all residuals, and their slopes if asked, written to tables.
+struct Refill : ceres::EvaluationCallback {
+  void (*refill)(bool);
+  explicit Refill(void (*function)(bool)) : refill(function) {}
+  void PrepareForEvaluation(bool with_slopes, bool) override { refill(with_slopes); }
+};
+
+// One measurement of two blocks of parameters, read from those tables.
+struct TableCost : ceres::CostFunction {
+  const double *values, *slopes;
+  TableCost(int height, int first, int second, const double* values, const double* slopes)
+      : values(values), slopes(slopes) {
+    set_num_residuals(height);
+    *mutable_parameter_block_sizes() = {first, second};
+  }
+  bool Evaluate(double const* const*, double* f, double** J) const override {
+    const int first = parameter_block_sizes()[0], second = parameter_block_sizes()[1];
+    std::copy_n(values, num_residuals(), f);
+    for (int i = 0; J && i < num_residuals(); i++) {
+      const double* row = slopes + i * (first + second);
+      if (J[0]) std::copy_n(row, first, J[0] + i * first);
+      if (J[1]) std::copy_n(row + first, second, J[1] + i * second);
+    }
+    return true;
+  }
+};
+
+static ceres::Solver::Summary solve(ceres::Problem& problem, ceres::LinearSolverType solver,
+                                    double radius, double ftol = 1e-8) {
   ceres::Solver::Options options;
   ceres::Solver::Summary summary;
   options.linear_solver_type = solver;
   options.logging_type = ceres::SILENT;
-  options.function_tolerance = 1e-8;
+  options.function_tolerance = ftol;
   options.initial_trust_region_radius = radius;
   ceres::Solve(options, &problem, &summary);
+  return summary;
 }
 
 static int minpack_callback(void* context, int m, int n, const double* x, double* f, double* J,
@@ -133,5 +163,22 @@ void grid_by_ceres(int side, double reaction, double* x, const double* b) {
     problem.AddResidualBlock(new GridCost(unknowns.size(), reaction, b[k]), nullptr, unknowns);
   }
   solve(problem, ceres::SPARSE_NORMAL_CHOLESKY, 1e12);  // its default radius costs it more steps
+}
+
+// A bundle adjustment, or with `held` a pose graph. Returns the time outside the evaluations.
+double scene_by_ceres(void (*refill)(bool), int count, int height, int first, int second, int held,
+                      const int* uses, double* x, const double* values, const double* slopes) {
+  Refill callback(refill);
+  ceres::Problem::Options options;
+  options.evaluation_callback = &callback;
+  ceres::Problem problem(options);
+  for (int k = 0; k < count; k++, uses += first + second)
+    problem.AddResidualBlock(new TableCost(height, first, second, values + k * height,
+                                           slopes + k * height * (first + second)),
+                             nullptr, x + uses[0], x + uses[first]);
+  if (held) problem.SetParameterBlockConstant(x);
+  auto summary = solve(problem, held ? ceres::SPARSE_NORMAL_CHOLESKY : ceres::DENSE_SCHUR, 1e4, 1e-6);
+  return summary.total_time_in_seconds - summary.residual_evaluation_time_in_seconds -
+         summary.jacobian_evaluation_time_in_seconds;
 }
 }

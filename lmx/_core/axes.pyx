@@ -86,15 +86,20 @@ cdef class Axes:
         return LEVEL
 
     cdef int try_silent(self) except -1 nogil:
-        """A zero column is a plateau. A parameter that never moved may sit on a symmetry."""
-        cdef Py_ssize_t j, tried = 0
+        """A zero column is a plateau. A parameter that never moved may sit on a symmetry.
+
+        If very many never moved, that only shows a good start.
+        """
+        cdef Py_ssize_t j, tried = 0, unmoved = 0
         cdef int found = LEVEL
+        for j in range(self.model.n):
+            unmoved += self.has_never_moved(j)
         for j in range(self.model.n):
             if found == LOWER or tried == AXES:
                 break
             if self.model.norms[j] == 0 and self.model.box.lower[j] < self.model.box.upper[j]:
                 found, tried = max(found, self.cross_plateau(j)), tried + 1
-            elif self.has_never_moved(j):
+            elif unmoved <= AXES and self.has_never_moved(j):
                 tried += 1
                 if self.probes.gain_on_axis(
                         j, 0.1 * NEAR * self.model.scaling.size[j]) > self.probes.threshold:

@@ -42,6 +42,7 @@ cdef double FARTHEST = 9           # in sizes of the parameters: the longest pro
 cdef double FAINT = 1e-152         # a column whose square is about to underflow
 cdef double MATTERS = 1e-6         # ... matters if a move of full size changes this part of |r|
 cdef double MISSED = 1e-2          # the part of the cost that a wrong `jac` may leave in doubt
+cdef Py_ssize_t FEW_UNKNOWNS = 1000  # so little work that a search on suspicion is cheap
 cdef double SAME_COST = 1e-6       # the relative difference that is not worth going back for
 
 
@@ -283,7 +284,9 @@ cdef class Verdict:
 
     cdef bint may_be_a_saddle(self, bint stalled) noexcept nogil:
         """Gauss-Newton converges to one only where J is singular, or all but."""
-        return (stalled or self.is_deficient or self.model.dead > 1
+        cdef bint may_be_singular = self.is_deficient or (self.model.solver.blind_to_rank
+                                                          and self.model.n <= FEW_UNKNOWNS)
+        return (stalled or may_be_singular or self.model.dead > 1
                 or self.model.m <= self.model.n)
 
     cdef bint never_left_a_plateau(self) noexcept nogil:

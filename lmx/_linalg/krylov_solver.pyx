@@ -28,7 +28,7 @@ cdef class KrylovSolver(StepSolver):
         self.norms, self.scale, self.damping = arena.take(n), arena.take(n), arena.take(n)
         self.descent, self.smoothed, self.direction = arena.take(n), arena.take(n), arena.take(n)
         self.residual, self.image = arena.take(m), arena.take(m)
-        self.clock = Clock()
+        self.clock, self.blind_to_rank = Clock(), True
 
     cdef void set_deadline(self, double deadline) noexcept nogil:
         self.clock.deadline, self.clock.expired = deadline, False

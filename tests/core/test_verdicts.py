@@ -118,10 +118,14 @@ def test_a_parameter_thrown_out_of_effect_is_brought_back(method):
 
 
 @each_method
-def test_equal_starts_do_not_end_on_the_saddle(method):
+@pytest.mark.parametrize("sparsity", [None, np.ones((len(T), 4))], ids=["dense", "sparse"])
+def test_equal_starts_do_not_end_on_the_saddle(method, sparsity):
     data = decay(T, 2, 0.4) + decay(T, 3, 3)
     result = lmx.least_squares(
-        lambda p: decay(T, *p[:2]) + decay(T, *p[2:]) - data, np.ones(4), method=method
+        lambda p: decay(T, *p[:2]) + decay(T, *p[2:]) - data,
+        np.ones(4),
+        method=method,
+        jac_sparsity=sparsity,
     )
     assert result.success and result.cost < 1e-20
 
