@@ -1,7 +1,6 @@
 """The trust region of method="auto", in two forms: for cheap factorisations and for dear ones."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 from lmx._core.step cimport Step

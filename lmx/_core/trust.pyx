@@ -18,7 +18,7 @@ from lmx._linalg.vector cimport clip
 cdef double LINEAR = 0.02
 cdef double WIDENED = 0.03
 cdef double CAUTION = 0.1    # of the first radius, in a second run
-cdef double CRAWL = 0.2      # of the cost: a step that the radius limits, and that gains less, crawls
+cdef double CRAWL = 0.2      # of the cost: a step that the radius limits crawls if it gains less
 cdef Py_ssize_t PATIENCE = 4  # such steps before the metric is changed; each time, twice as many
 # Extrapolation, in multiples of the last try, and of the step.
 cdef double WORTH_A_CALL = 1.3

@@ -18,8 +18,8 @@ from lmx._core.axes cimport new_axes
 from lmx._core.gateway cimport ORDINARY
 from lmx._core.last_steps cimport MISLED, new_last_steps
 from lmx._core.limits cimport (ABOVE_START, BAD_JACOBIAN, BOTH_TOLS, BRACKETED, FATOL, FLAT, FTOL,
-                               GATOL, GOING, GTOL, HELD, INCONSISTENT, LEVELLED, MAX_TIME, NONFINITE,
-                               ROUNDING, SLOW, STALLED, UNDERFLOW, VANISHING, XTOL, ZERO,
+                               GATOL, GOING, GTOL, HELD, INCONSISTENT, LEVELLED, MAX_TIME,
+                               NONFINITE, ROUNDING, SLOW, STALLED, UNDERFLOW, VANISHING, XTOL, ZERO,
                                is_doubt, is_limit, is_stall, is_success)
 from lmx._core.probes cimport BLOCKED, LEVEL, LOWER, irregular, new_probes
 from lmx._core.roots cimport new_root_test

@@ -76,7 +76,7 @@ def covariance(
 
 def _real_jacobian(result: Any) -> Any:
     """With the rows of a complex one's imaginary part below its real ones."""
-    jacobian = getattr(result, "jac", None)
+    jacobian: Any = getattr(result, "jac", None)
     if len(getattr(jacobian, "shape", ())) != 2 or not hasattr(result, "cost"):
         raise TypeError("`result` must be a result of `least_squares`, with `jac` and `cost`.")
     if isinstance(jacobian, LinearOperator):

@@ -97,7 +97,7 @@ cdef class Fronts:
     cdef int plan_storage(self) except -1:
         """A parent is opened when its first child ends, so no child's update has to wait.
 
-        Updates at even and odd depths go on two stacks, so that a child never lies under its parent.
+        Updates at even and odd depths go on two stacks, so no child lies under its parent.
         """
         cdef Py_ssize_t front, parent, side, pivots, others
         cdef Py_ssize_t[2] tops = [0, 0], peaks = [0, 0]

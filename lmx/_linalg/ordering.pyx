@@ -152,7 +152,7 @@ cdef class MinimumDegree:
         return 0
 
     cdef void form_element(self, int pivot) noexcept:
-        """Its list becomes the union of its variables and those of its elements, which it absorbs."""
+        """Its list becomes the union of its variables and its elements', which it absorbs."""
         cdef Py_ssize_t first = self.starts[pivot], start = self.used, k
         cdef int count = self.element_counts[pivot], element
         self.stage_of[pivot] = self.stage_count

@@ -152,6 +152,7 @@ cdef class SparseLU:
     cdef void solve(self, const double[::1] v, double[::1] out) noexcept nogil:
         cdef Py_ssize_t front, k, pivots, others, rows
         cdef const double* lower
+        cdef const double* upper
         cdef const int* below
         cdef const int* swaps
         cdef double* x
@@ -178,8 +179,8 @@ cdef class SparseLU:
             below = &self.fronts.rows[self.fronts.row_starts[front]]
             for k in range(others):
                 self.gathered[k] = self.vector[below[k]]
-            subtract_transposed(others, pivots, &self.upper[self.fronts.panel_starts[front]] + pivots,
-                                rows, &self.gathered[0], x)
+            upper = &self.upper[self.fronts.panel_starts[front]]
+            subtract_transposed(others, pivots, upper + pivots, rows, &self.gathered[0], x)
             for k in range(pivots - 1, -1, -1):
                 x[k] /= lower[k * rows + k]
                 axpy_at(x, -x[k], lower + k * rows, k)
@@ -235,7 +236,8 @@ cdef int divide_rows(double* b, int m, int n, const double* unit_lower, Py_ssize
         divide_rows(b, m, half, unit_lower, lead, clock)
         add_product(False, m, n - half, half, -1, b, lead, unit_lower + half, lead,
                     b + half * lead, lead, clock)
-        return divide_rows(b + half * lead, m, n - half, unit_lower + half * lead + half, lead, clock)
+        return divide_rows(b + half * lead, m, n - half, unit_lower + half * lead + half, lead,
+                           clock)
     for j in range(n):
         for k in range(j):
             axpy_at(b + j * lead, -unit_lower[j + k * lead], b + k * lead, m)

@@ -144,7 +144,7 @@ cdef class SparseSolver(KrylovSolver):
         return 0
 
     cdef bint prefers_iterating(self, double flops) noexcept nogil:
-        """Whether a part of the factorisation's time buys enough iterations to try. Sets `budget`."""
+        """Whether part of a factorisation's time buys enough iterations to try. Sets `budget`."""
         cdef double each = 4.0 * self.sparse.columns.shape[0] + 20.0 * self.sparse.n
         cdef double affordable = TRIAL_SHARE * flops / (ITERATION_SLOWNESS * each)
         self.budget = <Py_ssize_t>min(affordable, <double>self.limit)
@@ -197,7 +197,7 @@ cdef class SparseSolver(KrylovSolver):
         return self.overreached or error <= clip(self.forcing, TOLERANCE, USEFUL)
 
     cdef int solve_by_lu(self, const double[::1] r, double[::1] d) except -1 nogil:
-        """With iterative refinement. False if J d + r will not fall to the tolerance or rounding."""
+        """With iterative refinement. False if J d + r stays above the tolerance and rounding."""
         cdef double length = norm(r), left, terms
         cdef Py_ssize_t j, _
         fill(d, 0)

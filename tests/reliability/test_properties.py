@@ -88,7 +88,7 @@ def test_success_implies_the_stated_test(test, method, source):
                 "xtol": abs(step / np.abs(seen).max(axis=0)).max(),
                 "ftol": np.sum((J @ step) ** 2) / (f @ f),
             }[test]
-            # The step that passed `xtol` was then taken. At a large residual the next can be longer.
+            # The step that passed `xtol` was then taken. At a large residual the next may grow.
             assert result.success and quantity <= (3 if test == "xtol" else 1.01) * limit, seed
             stated += 1
     assert stated >= 4
