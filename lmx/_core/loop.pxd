@@ -15,7 +15,7 @@ cdef class Loop:
     cdef readonly bint found_root  # in the last run, if the rules ask for one
     cdef Stopping stopping
     cdef Step step
-    cdef Search search
+    cdef readonly Search search
     cdef Verdict verdict
     cdef Arena arena
     cdef object observer

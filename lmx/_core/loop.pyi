@@ -10,6 +10,7 @@ from lmx._eval.function import Function
 
 class Loop:
     model: Model
+    search: Search
     found_root: bool
     @property
     def bad_column(self) -> int: ...

@@ -20,6 +20,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.dense_matrix cimport dense_matrix
 from lmx._linalg.dense_solver cimport dense_solver
+from lmx._linalg.krylov_solver cimport KrylovSolver
 
 cdef double WORTH_RELEASING = 1e5  # entries of a Jacobian
 
@@ -56,7 +57,8 @@ cdef class Loop:
         self.verdict.audit.conclude()
         if not is_success(reason) and self.model.best.cost < self.model.current.cost:
             self.model.current.take(self.model.best)
-        self.model.report()
+        if self.verdict.roots is None:  # a root's Jacobian is taken only on request
+            self.model.report()
         self.found_root = self.verdict.is_at_root(reason)
         self.model.gateway.return_to(self.model.current.x, self.model.trial.f)
         return self.observe(reason)
@@ -87,6 +89,9 @@ cdef class Loop:
         if solver == "auto" and derivative.storage == "dense" and n <= m:  # spare the usual case
             model.matrix = dense_matrix(arena, m, n)
             model.solver = dense_solver(arena, model.matrix)
+        elif derivative.storage == "directional":  # its search solves for the steps
+            model.matrix = derivative.matrix
+            model.solver = KrylovSolver(arena, model.matrix)
         else:
             model.matrix = new_matrix(arena, m, n, derivative.storage, solver, derivative.pattern)
             model.solver = new_solver(arena, model.matrix, solver, **dict(krylov))

@@ -47,6 +47,8 @@ cdef class Model:
     cdef Py_ssize_t version     # counts the linear models
     cdef double[::1] origin     # where the Jacobian was taken
     cdef bint has_jacobian
+    cdef bint is_stale          # whether the point has moved on from it, or none is ever formed
+    cdef double[::1] changes    # of each residual over the last steps since then
     cdef double[::1] held       # nonzero for a parameter that a kink or a wall keeps still
     cdef bint holding           # whether there is one
     cdef Py_ssize_t dead        # columns that are zero
@@ -73,6 +75,7 @@ cdef class Model:
     cdef double cost_rounding(self) noexcept nogil
     cdef double weight(self, Py_ssize_t i) noexcept nogil  # of row i of the model
     cdef double change_in_row(self, Py_ssize_t i) noexcept nogil  # at the trial point, weighted
+    cdef bint is_movable(self, Py_ssize_t j) noexcept nogil  # if need be, off its bound
     cdef void hold(self, Py_ssize_t j) noexcept nogil
     cdef void release(self) noexcept nogil
     cdef void jump_to(self, Point point) noexcept nogil  # without a new linear model
@@ -80,6 +83,7 @@ cdef class Model:
     cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil
     cdef void exchange(self) noexcept nogil
     cdef int advance(self) except -1 nogil
+    cdef void coast(self) noexcept nogil  # the same move, without a new Jacobian
     cdef int report(self) except -1 nogil
     cdef int report_gradient(self) except -1 nogil
     # A cost, or a gradient, without the unit that kept it within the range of floats.

@@ -9,6 +9,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
 
 cdef double PRESSED = 1e-6  # of its size: a parameter this near an open bound counts as on it
+cdef double FADING = 1e-3  # the part of a residual's change that is remembered a step later
 cdef double SHORT_LANDING = 0.1  # of the largest size that a parameter has had
 
 
@@ -40,6 +41,7 @@ cdef class Model:
         self.r, self.weights = arena.take(m), arena.take(m)
         self.gradient, self.norms = arena.take(n), arena.take(n)
         self.scale, self.origin, self.held = arena.take(n), arena.take(n), arena.take(n)
+        self.changes = arena.take(m) if self.matrix.has_transpose else arena.full(m, 0)
         self.loss.attach(arena, m)
         return self.derivative.attach(arena, self.matrix, self.box)
 
@@ -54,7 +56,7 @@ cdef class Model:
         self.gateway.restart()
         self.function.evaluate(1, &self.current.x[0], &self.current.f[0])
         self.limits.nfev, self.has_jacobian, self.progress = 1, False, 1
-        self.most_rounding, self.holding = INFINITY, False
+        self.most_rounding, self.holding, self.is_stale = INFINITY, False, False
         self.loss.restart(self.current.f)
         self.start_cost = self.current.cost = self.loss.cost(self.current.f)
         self.best.take(self.current)
@@ -91,7 +93,7 @@ cdef class Model:
             self.matrix.weigh(self.weights)
         else:
             copy(self.r, self.current.f)
-        self.version += 1
+        self.version, self.is_stale = self.version + 1, not self.matrix.has_transpose
         self.length = norm(self.r)
         self.solver.prepare(self.r, self.norms)
         self.matrix.transposed_times(self.r, self.gradient)
@@ -197,6 +199,10 @@ cdef class Model:
     cdef double change_in_row(self, Py_ssize_t i) noexcept nogil:
         return self.weight(i) * (self.trial.f[i] - self.current.f[i])
 
+    cdef bint is_movable(self, Py_ssize_t j) noexcept nogil:
+        return (self.norms[j] > 0 and self.box.lower[j] < self.box.upper[j]
+                and not (self.holding and self.held[j]))
+
     cdef void hold(self, Py_ssize_t j) noexcept nogil:
         if not self.holding:
             fill(self.held, 0)
@@ -257,6 +263,19 @@ cdef class Model:
         self.box.open_at(self.trial.x, self.current.x)
         self.linearize()
         return False
+
+    cdef void coast(self) noexcept nogil:
+        cdef Py_ssize_t i
+        if not self.is_stale:
+            fill(self.changes, 0)
+        for i in range(self.m):
+            self.changes[i] = larger(fabs(self.change_in_row(i)), FADING * self.changes[i])
+            self.r[i] = self.weight(i) * self.trial.f[i]
+        self.progress = self.decrease() / self.current.cost
+        self.exchange()
+        self.limits.nit += 1
+        self.length, self.is_stale, self.version = norm(self.r), True, self.version + 1
+        self.scaling.update(self.current.x, self.norms, self.length)
 
     cdef int report(self) except -1 nogil:
         """Make the Jacobian and the gradient those of the current point, as SciPy defines them."""

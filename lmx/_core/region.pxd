@@ -15,6 +15,8 @@ cdef class Region:
 
     cdef void restart(self, double boldness) noexcept nogil
     cdef int fit(self) except -1 nogil  # solve for a step; False if none can be had
+    cdef void begin_carefully(self, double boldness) noexcept nogil  # on a hard problem
+    cdef bint holds_back(self) noexcept nogil  # whether the last step was firmly damped
     cdef bint accepts(self, double ratio) noexcept nogil
     cdef void resize(self, double ratio) noexcept nogil  # by the gain ratio of the trial point
     cdef void shrink(self, double fraction) noexcept nogil  # to this part of the last step

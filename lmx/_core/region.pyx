@@ -20,7 +20,9 @@ cdef double RELIEF = 3        # a good step divides mu by this (Nielsen, 1999), 
 cdef double VERY_GOOD = 0.9   # ... and each one with this gain ratio doubles the next divisor, ...
 cdef double MOST_RELIEF = 30  # ... up to this
 cdef double FADED = 1e-9      # of the mu that would confine any step: a smaller one is dropped
-cdef double FIRST_MU = 1e-4   # of J'J's mean diagonal: the usual start of Levenberg-Marquardt
+cdef double FIRST_MU = 1e-2   # of J'J's mean diagonal: the start of a run that has to be careful
+cdef double FIRM = 1e-3       # ... and a mu that a well-shaped region seldom needs for long
+cdef double FORETOLD = 0.99   # the gain ratio of an opening step that shows a nearly linear problem
 
 
 cdef Region new_region(Step step):
@@ -55,6 +57,12 @@ cdef class Region:
 
     cdef void shrink(self, double fraction) noexcept nogil:
         self.radius = smaller(self.radius, self.step.length) * fraction
+
+    cdef void begin_carefully(self, double boldness) noexcept nogil:
+        self.restart(boldness)
+
+    cdef bint holds_back(self) noexcept nogil:
+        return self.limited
 
     cdef bint may_widen(self) noexcept nogil:
         return self.model.solver.cheap and self.radius < WIDEST
@@ -120,12 +128,17 @@ cdef class SteeredRegion(Region):
     cdef double relief  # the factor by which the next good step lowers it
     cdef double slack   # how many radii long a step may be
     cdef Py_ssize_t version  # of the model for which the step was solved
+    cdef bint has_failed     # whether a damped step from that model has
     cdef bint is_shortened
 
     cdef void restart(self, double boldness) noexcept nogil:
         Region.restart(self, boldness)
         self.relief, self.slack, self.version = RELIEF, TIGHT_SLACK, -1
         self.set_mu(self.mu() if self.model.limits.nit else 0)
+
+    cdef void begin_carefully(self, double boldness) noexcept nogil:
+        self.restart(boldness)
+        self.set_mu(self.first_mu())
 
     cdef double mu(self) noexcept nogil:
         return self.level * self.model.length
@@ -135,8 +148,8 @@ cdef class SteeredRegion(Region):
 
     cdef int fit(self) except -1 nogil:
         if self.version != self.model.version:
-            self.version, self.is_shortened = self.model.version, False
-        elif not (self.is_shortened or self.is_opening()) and self.step.length > self.radius:
+            self.version, self.is_shortened, self.has_failed = self.model.version, False, False
+        elif self.has_failed and not self.is_shortened and self.step.length > self.radius:
             self.is_shortened = True
             self.step.resize(self.radius)
             return True
@@ -164,6 +177,9 @@ cdef class SteeredRegion(Region):
         self.set_mu(mu)
         return solved
 
+    cdef bint holds_back(self) noexcept nogil:
+        return self.step.mu > FIRM * self.model.mean_diagonal()
+
     cdef bint is_opening(self) noexcept nogil:
         return self.step.mu == 0 and self.model.limits.nit == 0
 
@@ -171,7 +187,7 @@ cdef class SteeredRegion(Region):
         return FIRST_MU * self.model.mean_diagonal()
 
     cdef bint accepts(self, double ratio) noexcept nogil:
-        return ratio > (GOOD if self.is_opening() else ACCEPTED)
+        return ratio > (FORETOLD if self.is_opening() else ACCEPTED)
 
     cdef void resize(self, double ratio) noexcept nogil:
         cdef double relieved = self.mu() / self.relief
@@ -188,7 +204,7 @@ cdef class SteeredRegion(Region):
         if mu < INFINITY:
             self.set_mu(mu)
         self.radius = smaller(self.step.length, self.slack * self.radius) * fraction
-        self.slack = TIGHT_SLACK
+        self.slack, self.has_failed = TIGHT_SLACK, not self.is_opening()
 
     cdef double damping_for(self, double fraction) noexcept nogil:
         """The mu that would shorten the last step to this fraction, if it kept its direction."""

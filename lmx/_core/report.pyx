@@ -15,6 +15,15 @@ def answer(Loop loop not None):
     return to_array(loop.model.current.x), loop.model.unscaled(loop.model.current.cost)
 
 
+def last_jacobian(Loop loop not None, bint renewed):
+    """Of a search for a root. Unless it is `renewed`, it may be from an earlier point."""
+    if renewed:
+        loop.model.report()
+    else:
+        loop.model.report_gradient()
+    return loop.model.matrix.export()
+
+
 def start_cost(Loop loop not None):
     return loop.model.unscaled(loop.model.start_cost)
 

@@ -20,7 +20,9 @@ cdef class RootTest:
     cdef void restart(self) noexcept nogil
     # Whether the current point, at which the run stopped for this Reason, is a root.
     cdef int passes(self, int reason) except -1 nogil
+    cdef int passes_by_last_steps(self) except -1 nogil  # after a short step of a stale model
 
+    cdef double error_in_x(self, int reason) noexcept nogil  # relative
     cdef double fall(self) noexcept nogil
     cdef double size_of_row(self, Py_ssize_t i) noexcept nogil
     cdef int allow_for_precision(self, int reason) except -1 nogil

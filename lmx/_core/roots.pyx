@@ -6,9 +6,11 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from lmx._core.limits cimport BOTH_TOLS, FATOL, XTOL, ZERO, is_limit, is_success
 from lmx._core.probes cimport Probes
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport fill, larger
+from lmx._linalg.vector cimport fill, larger, smaller
 
 cdef double ROUNDINGS = 1e3    # the error in x that rounding alone is allowed
+cdef double BARE_ROUNDINGS = 30  # ... on the word of an old Jacobian
+cdef double CREDIT = 1e3       # a residual of at most so many of its last changes is on the move
 cdef double AT_REST = 1e-6     # of its size: an unknown this small may stand for zero
 cdef double FALLEN = 1e-4      # of the first |r|: a residual that may be noise
 cdef double FALLEN_FAR = 1e-12  # ... and one that has met rounding
@@ -50,7 +52,7 @@ cdef class RootTest:
         if self.tested == self.model.limits.nit and (self.found or not is_success(reason)):
             return self.found
         self.found = reason == ZERO or reason == FATOL
-        if not self.found:
+        if not (self.found or self.model.is_stale and self.model.matrix.has_transpose):
             self.allow_for_precision(reason)
             is_new = self.tested != self.model.limits.nit
             if not self.is_met() and is_new and not is_limit(reason) and self.may_be_noise():
@@ -62,6 +64,25 @@ cdef class RootTest:
             self.found = self.is_met()
         self.tested = self.model.limits.nit
         return self.found
+
+    cdef int passes_by_last_steps(self) except -1 nogil:
+        """An old Jacobian may overrate a slope, so each row must have been seen to move."""
+        cdef Py_ssize_t i
+        cdef double part = BARE_ROUNDINGS * self.model.function.precision / self.error_in_x(XTOL)
+        self.allow_for_precision(XTOL)
+        for i in range(self.model.m):
+            self.allowed[i] = smaller(self.allowed[i], larger(part * self.allowed[i],
+                                                              CREDIT * self.model.changes[i]))
+        if self.is_met():
+            self.tested, self.found = self.model.limits.nit, True
+        return self.is_met()
+
+    cdef double error_in_x(self, int reason) noexcept nogil:
+        cdef double error = ROUNDINGS * self.model.function.precision
+        # At a large offset a step is short beside x long before it is short beside the root.
+        if (reason == XTOL or reason == BOTH_TOLS) and self.fall() ** 2 <= self.xtol:
+            return larger(error, 10 * self.xtol)
+        return error
 
     cdef double fall(self) noexcept nogil:
         return sqrt(self.model.current.cost / self.model.start_cost)
@@ -78,10 +99,7 @@ cdef class RootTest:
 
     cdef int allow_for_precision(self, int reason) except -1 nogil:
         cdef Py_ssize_t j
-        cdef double error = ROUNDINGS * self.model.function.precision
-        # At a large offset a step is short beside x long before it is short beside the root.
-        if (reason == XTOL or reason == BOTH_TOLS) and self.fall() ** 2 <= self.xtol:
-            error = larger(error, 10 * self.xtol)
+        cdef double error = self.error_in_x(reason)
         for j in range(self.model.n):
             self.slack[j] = error * fabs(self.model.current.x[j])
             if is_success(reason) and self.is_at_rest(j):  # it has no size, and may as well be zero

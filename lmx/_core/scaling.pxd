@@ -17,6 +17,7 @@ cdef class Scaling:
     cdef double[::1] peak    # the largest size that each parameter has had
     cdef double[::1] anchor  # for one that started at zero, |r| when its column was first seen
     cdef double[::1] strongest  # the largest norm that each column has had
+    cdef double typical  # the size of all, while many parameters are taken to be alike; else zero
     cdef Metric metric
     cdef bint is_large_fit
     cdef bint by_columns     # whether the default metric now treats all as it does those ...

@@ -1,11 +1,11 @@
 """The size of each parameter, found without reference to any unit."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
-from lmx._linalg.vector cimport fill, larger, smaller
+from lmx._linalg.vector cimport fill, larger, norm, smaller
 
 # With more parameters than this, they are likely to be positions, angles or a field's values.
 cdef Py_ssize_t MANY = 50
@@ -40,6 +40,9 @@ cdef class Scaling:
     form, which damps every parameter by its column. A column counts at the strongest that it has
     been, which keeps a parameter off an asymptote; but not in a large fit, where some belong
     there, as the farthest points of a bundle adjustment do.
+
+    Many parameters start in that form. Their other one takes them to be alike, as a field's values
+    are, and damps each by the typical size of the start.
     """
 
     cdef void restart(self) noexcept nogil:
@@ -47,11 +50,17 @@ cdef class Scaling:
         fill(self.anchor, 0)
         fill(self.strongest, 0)
         self.by_columns, self.first_length = self.size.shape[0] > MANY, 0
+        self.typical = 0
 
     cdef bint change_metric(self) noexcept nogil:
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, n = self.size.shape[0]
         cdef bint matters = False
-        for j in range(self.size.shape[0] if self.metric == OWN_SIZE else 0):
+        if self.metric != OWN_SIZE:
+            return False
+        if n > MANY:
+            self.typical = 0 if self.typical else norm(self.start) / sqrt(n) or 1
+            return True
+        for j in range(n):
             if self.anchor[j] == 0:
                 self.strongest[j], matters = 0, True
         if matters:
@@ -81,4 +90,6 @@ cdef class Scaling:
             return self.units[j]
         if self.metric == COLUMNS:
             return 1 / self.strongest[j] if self.strongest[j] > 0 else 0
+        if self.typical > 0:
+            return self.typical if self.anchor[j] else larger(self.size[j], self.typical)
         return anchor / self.strongest[j] if anchor > 0 and self.strongest[j] > 0 else self.size[j]

@@ -43,6 +43,8 @@ cdef class SecondRun:
         self.model.gateway.all_optional = True
         self.model.jump_to(self.model.first)
         self.model.scaling.restart()
+        if self.model.scaling.by_columns and self.model.m <= self.model.n:
+            self.model.scaling.change_metric()
         self.model.derivative.relocate(self.model.scaling.start)
         if not self.model.relinearize():
             return False

@@ -1,5 +1,6 @@
 cimport cython
 
+from lmx._core.interior cimport Interior
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
 
@@ -19,6 +20,10 @@ cdef class Step:
     cdef Py_ssize_t version    # of the model, while d is its plain solution for mu
     cdef double forcing
     cdef double[::1] base, cut, low, high, shifted, approached
+    cdef Interior interior      # for many bounded parameters
+    cdef double[::1] unbounded  # the step before any was pinned
+    cdef double least_gain      # the part of the cost that is worth another step
+    cdef Py_ssize_t rest, last_rest  # steps until the interior method is next used
 
     cdef void restart(self) noexcept nogil
     # These return False if the linear algebra fails. `compute` is `solve`, then `confine`.
@@ -31,6 +36,11 @@ cdef class Step:
     cdef void measure_length(self) noexcept nogil
     cdef void resize(self, double length) noexcept nogil
     cdef double predicted(self, double t) noexcept nogil  # the model's decrease at t d
+    cdef int measure_image(self) except -1 nogil
+    cdef int pin_and_solve(self) except -1 nogil
+    cdef bint is_worth_more_work(self, bint is_for_a_move) noexcept nogil
+    cdef int would_release(self) except -1 nogil
+    cdef int solve_from_inside(self) except -1 nogil
     cdef bint set_room(self, bint gently) noexcept nogil
     cdef double part_of_the_way(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil
     cdef bint pin_pressed(self) noexcept nogil

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
+from lmx._core.interior cimport new_interior
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy, clip, copy, dot, fill, larger, smaller
@@ -13,6 +14,13 @@ cdef double APPROACH = 0.9
 cdef double PRESSED = 1e-3        # the room, over the move that it wants, of a pressed parameter
 cdef double NEAR_BOUND = 1e-2     # of its size: from here it goes all the way, ...
 cdef double OPEN_APPROACH = 0.99  # ... or this part, if the function has no value there
+# Solves in which an active set may settle.
+cdef Py_ssize_t CHEAP_ROUNDS = 50
+cdef Py_ssize_t DEAR_ROUNDS = 4
+cdef Py_ssize_t FEW = 32  # parameters: with more, one that has not settled is not left at that
+cdef double DECISIVE = 10       # times the least gain: a step that promises less may end the run
+cdef double PAYING = 1.5        # times the active set's gain: what the interior method should give
+cdef double LANDING_LOSS = 1e-3  # of that gain, which putting parameters on their bounds may cost
 
 
 cdef Step new_step(Arena arena, Model model):
@@ -22,6 +30,8 @@ cdef Step new_step(Arena arena, Model model):
     if model.box.bounded:
         self.base, self.cut, self.shifted = arena.take(n), arena.take(n), arena.take(m)
         self.low, self.high, self.approached = arena.take(n), arena.take(n), arena.take(n)
+        if n > FEW:
+            self.interior, self.unbounded = new_interior(arena, model), arena.take(n)
     return self
 
 
@@ -31,6 +41,7 @@ cdef class Step:
 
     cdef void restart(self) noexcept nogil:
         self.version, self.mu, self.length = -1, INFINITY, 0
+        self.rest = self.last_rest = 0
         if self.model.box.bounded:
             fill(self.approached, INFINITY)
 
@@ -73,31 +84,91 @@ cdef class Step:
         return -t * (self.slope + 0.5 * t * self.curvature)
 
     cdef int confine(self, bint gently) except -1 nogil:
-        """Pin the parameters that would cross a bound, and solve again for the others."""
-        cdef Py_ssize_t j, rounds = 50 if self.model.solver.cheap else 6
-        cdef bint is_pinned
+        cdef bint is_solved = self.version == self.model.version, is_settled = True
         if self.model.box.bounded and not self.set_room(gently):
-            fill(self.base, 0)
-            is_pinned = self.pin_pressed()
-            while is_pinned or self.pin():
-                is_pinned = False
-                rounds -= 1
-                for j in range(self.model.n):
-                    self.cut[j] = self.base[j] if self.free[j] == 0 else 0
-                self.model.matrix.times(self.cut, self.shifted)
-                axpy(self.shifted, 1, self.model.r)
-                if not (rounds and self.model.solver.factor(self.mu, self.free)
-                        and self.model.solver.solve(self.shifted, self.d)):
-                    copy(self.d, self.base)
-                    break
-                axpy(self.d, 1, self.cut)
-            self.version = -1
-            self.measure_length()
+            is_solved, is_settled = True, self.pin_and_solve()
+        self.measure_image()
+        if (self.interior is not None and is_solved and self.is_worth_more_work(gently)
+                and (not is_settled or self.would_release())):
+            return self.solve_from_inside()
+        return isfinite(self.curvature)
+
+    cdef int measure_image(self) except -1 nogil:
         if self.curvature < 0:
             self.model.matrix.times(self.d, self.image)
             self.slope = dot(self.model.gradient, self.d)
             self.curvature = dot(self.image, self.image)
-        return isfinite(self.curvature)
+        return 0
+
+    cdef int pin_and_solve(self) except -1 nogil:
+        """Pin what would cross a bound, and solve again for the rest. False if that goes on."""
+        cdef Py_ssize_t j, rounds = CHEAP_ROUNDS
+        cdef bint is_pinned, is_settled = True
+        if self.interior is not None:
+            rounds = rounds if self.model.solver.cheap else DEAR_ROUNDS
+            copy(self.unbounded, self.d)
+        fill(self.base, 0)
+        is_pinned = self.pin_pressed()
+        while is_settled and (is_pinned or self.pin()):
+            is_pinned, rounds = False, rounds - 1
+            for j in range(self.model.n):
+                self.cut[j] = self.base[j] if self.free[j] == 0 else 0
+            self.model.matrix.times(self.cut, self.shifted)
+            axpy(self.shifted, 1, self.model.r)
+            is_settled = (rounds and self.model.solver.factor(self.mu, self.free)
+                          and self.model.solver.solve(self.shifted, self.d))
+            if is_settled:
+                axpy(self.d, 1, self.cut)
+            else:
+                copy(self.d, self.base)
+        self.version = -1
+        self.measure_length()
+        return is_settled
+
+    cdef bint is_worth_more_work(self, bint is_for_a_move) noexcept nogil:
+        """A step that would end the run must be right. For a move, that has to have paid."""
+        if not is_for_a_move:
+            return not self.predicted(1) > DECISIVE * self.least_gain * self.model.current.cost
+        self.rest -= 1
+        return self.rest < 0
+
+    cdef int would_release(self) except -1 nogil:
+        """Whether, at the end of the step, the model falls away from a bound that holds."""
+        cdef Py_ssize_t j
+        cdef double slope
+        copy(self.shifted, self.image)
+        axpy(self.shifted, 1, self.model.r)
+        self.model.matrix.transposed_times(self.shifted, self.cut)
+        for j in range(self.model.n):
+            if self.free[j] == 0 and self.model.is_movable(j):
+                slope = self.cut[j] + self.mu * self.d[j] / self.model.scaling.units[j] ** 2
+                slope *= 1 if self.high[j] - self.d[j] < self.d[j] - self.low[j] else -1
+                if slope > self.model.norms[j] * self.model.rounding / sqrt(self.model.n):
+                    return True
+        return False
+
+    cdef int solve_from_inside(self) except -1 nogil:
+        """Take the interior method's step if it is better, and rest that method if it is hardly."""
+        cdef double before = self.model_value(self.d), inside, landed
+        cdef double enough = 0.01 * self.least_gain * self.model.current.cost
+        cdef Py_ssize_t j
+        cdef bint is_converged = self.interior.solve(
+            self.mu, self.low, self.high, self.unbounded if self.version < 0 else self.d,
+            larger(enough, self.model.cost_rounding()))
+        self.interior.land(self.low, self.high, self.base)
+        inside, landed = self.model_value(self.interior.d), self.model_value(self.base)
+        if not landed <= inside + LANDING_LOSS * fabs(inside):
+            copy(self.base, self.interior.d)
+            landed = inside
+        self.last_rest = 0 if landed < PAYING * smaller(before, 0) else 2 * self.last_rest + 1
+        self.rest, self.version = self.last_rest, -1
+        if landed < before or not isfinite(before):
+            copy(self.d, self.base)
+            for j in range(self.model.n):
+                self.free[j] = self.model.scale[j] * (self.low[j] < self.d[j] < self.high[j])
+            self.measure_length()
+            self.measure_image()
+        return isfinite(self.curvature) and (is_converged or self.predicted(1) > 0)
 
     cdef bint set_room(self, bint gently) noexcept nogil:
         """Find how far each parameter may move. Returns whether the step already fits."""
@@ -177,6 +248,6 @@ cdef class Step:
         self.model.matrix.times(d, self.shifted)
         value = 2 * dot(self.model.gradient, d) + dot(self.shifted, self.shifted)
         for j in range(self.model.n):
-            if self.model.scale[j] != 0:
-                value += self.mu * (d[j] / self.model.scale[j]) ** 2
+            if d[j] != 0:
+                value += self.mu * (d[j] / self.model.scaling.units[j]) ** 2
         return value

@@ -35,6 +35,7 @@ cdef class Stopping:
         self.g_threshold = larger(self.gatol, self.grtol * self.gradient_norm())
         # A cost within ftol leaves a weak parameter far out, so a tight ftol bounds the step too.
         self.ftol_move = 1 if self.is_loose() else cbrt(self.ftol * self.ftol)
+        self.step.least_gain = max(self.ftol, self.xtol, self.gtol)
         self.watched, self.is_close = -1, False
         self.fading = self.creeping = self.held = 0
         self.held_limit, self.next_audit, self.last_progress = HOLDING, FIRST_AUDIT, 1
@@ -61,6 +62,8 @@ cdef class Stopping:
             return reason
         if self.is_time_to_try_zero():
             return VANISHING
+        if self.model.is_stale:  # the search judges its own steps
+            return GOING
         if self.may_have_converged():
             if self.step.newton() and self.model.solver.exact:
                 reason = self.judge_newton_step()
@@ -74,7 +77,8 @@ cdef class Stopping:
             return ZERO
         if self.f_threshold > 0 and norm(self.model.current.f) <= self.f_threshold:
             return self.passed(FATOL, norm(self.model.current.f), self.f_threshold)
-        if self.g_threshold > 0 and self.gradient_norm() <= self.g_threshold:
+        if self.g_threshold > 0 and not self.model.is_stale and (
+                self.gradient_norm() <= self.g_threshold):
             return self.passed(GATOL, self.gradient_norm(), self.g_threshold)
         if underflows:  # as exp(x) does, on the way to its best fit at infinity
             return UNDERFLOW if self.model.length < DBL_EPSILON * self.model.start_length else FLAT

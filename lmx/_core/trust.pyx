@@ -50,7 +50,10 @@ cdef class TrustSearch(Search):
         return Search.attach(self, arena, stopping)
 
     cdef int restart(self) except -1 nogil:
-        self.region.restart(self.boldness * (CAUTION if self.cautious else 1))
+        if self.cautious:
+            self.region.begin_carefully(self.boldness * CAUTION)
+        else:
+            self.region.restart(self.boldness)
         self.secant.version = -1
         self.crawling, self.patience = 0, PATIENCE
         return 0
@@ -58,7 +61,7 @@ cdef class TrustSearch(Search):
     cdef int advance(self) except -1 nogil:
         cdef double ratio, radius = 0
         cdef bint shrunk = False, is_too_short
-        if self.crawling >= self.patience and self.model.solver.cheap:
+        if self.crawling >= self.patience:
             self.try_other_metric()
         self.kept.cost = INFINITY
         while not self.model.spent():
@@ -115,13 +118,14 @@ cdef class TrustSearch(Search):
         return True
 
     cdef bint has_crawled(self) noexcept nogil:
-        return self.region.limited and self.model.progress < CRAWL and self.nonlinearity > LINEAR
+        return (self.region.holds_back() and self.model.progress < CRAWL
+                and self.nonlinearity > LINEAR)
 
     cdef void try_other_metric(self) noexcept nogil:
         """A region of the wrong shape holds back the parameters that have far to go."""
         self.crawling, self.patience = 0, 2 * self.patience
         if self.model.change_metric():
-            self.region.restart(self.model.last_move)
+            self.region.begin_carefully(self.model.last_move if self.model.solver.cheap else 1)
 
     cdef double attempt(self) except? -1 nogil:
         """Try the step that fits the radius. Returns its actual over its predicted decrease."""

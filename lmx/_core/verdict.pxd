@@ -29,6 +29,7 @@ cdef class Verdict:
     cdef RootTest roots          # None unless only a root will do
     cdef double noise            # of the residual, as last measured
     cdef double cost_at_kink     # when rough parameters were last looked for
+    cdef double cost_when_slow   # ... and when the run was last found slow
     cdef int rough_count         # how many there were
     cdef double worth_having     # the least gain, as a fraction of the cost, that resumes the run
     cdef Py_ssize_t fewest_dead  # the fewest zero columns seen in this run
@@ -41,6 +42,7 @@ cdef class Verdict:
     cdef int review(self, int reason) except -1 nogil
 
     cdef void forget_the_place(self) noexcept nogil
+    cdef int review_stale(self, int reason) except -1 nogil
     cdef int settle_doubt(self, int doubt) except -1 nogil
     cdef int examine(self, int reason) except -1 nogil
     cdef int judge_by_threshold(self, int reason) except -1 nogil
@@ -65,10 +67,12 @@ cdef class Verdict:
     cdef bint may_be_a_saddle(self, bint stalled) noexcept nogil
     cdef bint never_left_a_plateau(self) noexcept nogil
     cdef int has_lost_a_column(self) except -1 nogil
+    cdef int is_creeping_to_no_root(self) except -1 nogil
     cdef bint has_left_a_lower_point(self) noexcept nogil
     cdef int may_be_an_accident(self, int reason) except -1 nogil
 
     cdef int resume(self) except -1 nogil
+    cdef int run_again(self, int reason) except -1 nogil
     cdef int resume_from_trial(self) except -1 nogil
     cdef int resume_with_new_jacobian(self) except -1 nogil
 

@@ -43,6 +43,7 @@ cdef double FAINT = 1e-152         # a column whose square is about to underflow
 cdef double MATTERS = 1e-6         # ... matters if a move of full size changes this part of |r|
 cdef double MISSED = 1e-2          # the part of the cost that a wrong `jac` may leave in doubt
 cdef Py_ssize_t FEW_UNKNOWNS = 1000  # so little work that a search on suspicion is cheap
+cdef double CREEP = 0.5            # of the cost: what is left after many steps of a run that creeps
 cdef double SAME_COST = 1e-6       # the relative difference that is not worth going back for
 
 
@@ -71,7 +72,7 @@ cdef class Verdict:
 
     cdef void forget_the_place(self) noexcept nogil:
         self.noise, self.cost_at_kink, self.worth_having = 0, INFINITY, self.stopping.ftol
-        self.rough_count = 0
+        self.rough_count, self.cost_when_slow = 0, INFINITY
         self.axes.restart()
         self.last_steps.restart()
 
@@ -82,9 +83,23 @@ cdef class Verdict:
 
     cdef int review(self, int reason) except -1 nogil:
         self.probes.begin(self.worth_having, NOISES * self.noise)
+        if self.model.is_stale:
+            return self.review_stale(reason)
         self.is_deficient = self.model.solver.deficient
         reason = self.settle_doubt(reason) if is_doubt(reason) else self.examine(reason)
         return reason if reason == GOING else self.reconsider(reason)
+
+    cdef int review_stale(self, int reason) except -1 nogil:
+        """An old Jacobian can show a root, where the last steps bear it out, but never a failure."""
+        if reason == VANISHING:
+            return self.settle_doubt(reason)
+        if reason in (ZERO, FATOL) or is_limit(reason):
+            return reason
+        if reason == XTOL:
+            return XTOL if self.roots.passes_by_last_steps() else GOING
+        if self.model.matrix.has_transpose:
+            return self.resume_with_new_jacobian()
+        return ROUNDING if self.is_at_root(ROUNDING) else reason  # its products are never old
 
     cdef int settle_doubt(self, int doubt) except -1 nogil:
         if doubt == VANISHING:
@@ -93,7 +108,9 @@ cdef class Verdict:
             return ZERO
         if doubt == HELD and self.axes.free_held() == LOWER:
             return self.resume_from_trial()
-        return self.resume() if doubt == SLOW and self.audit.replaces_jacobian() else GOING
+        if doubt == SLOW and self.audit.replaces_jacobian():
+            return self.resume()
+        return self.run_again(GOING) if doubt == SLOW and self.is_creeping_to_no_root() else GOING
 
     cdef int examine(self, int reason) except -1 nogil:
         cdef bint stalled = is_stall(reason)
@@ -230,16 +247,14 @@ cdef class Verdict:
     cdef int reconsider(self, int reason) except -1 nogil:
         """Weigh an end against the other points that the run has seen, or could see."""
         if self.second_run.running:
-            return self.second_run.end(reason)
+            return self.second_run.end(reason) or self.resume()
         if self.search.may_retry and not (is_limit(reason) or self.model.spent()):
             if is_success(reason) and self.has_left_a_lower_point():
                 self.search.cautious = True
                 self.model.jump_to(self.model.best)
                 return self.resume_with_new_jacobian()
             if self.may_be_an_accident(reason) and self.second_run.can_begin():
-                self.search.cautious = True
-                self.forget_the_place()
-                return self.resume() if self.second_run.begin(reason) else self.reconsider(STALLED)
+                return self.run_again(reason)
         if is_success(reason) and self.model.current.cost > self.model.start_cost:
             return ABOVE_START
         return reason
@@ -305,6 +320,13 @@ cdef class Verdict:
             self.model.matrix.times(self.probes.direction, self.probes.work)
         return any_faint and norm(self.probes.work) > MATTERS * self.model.length
 
+    cdef int is_creeping_to_no_root(self) except -1 nogil:
+        """A large system would take long to confirm that, so its second run comes first."""
+        cdef double before = self.cost_when_slow
+        self.cost_when_slow = self.model.current.cost
+        return (self.roots is not None and self.search.may_retry and not self.model.solver.cheap
+                and self.model.current.cost > CREEP * before and self.second_run.can_begin())
+
     cdef bint has_left_a_lower_point(self) noexcept nogil:
         """A nonmonotone search can."""
         cdef double excess = self.model.current.cost - self.model.best.cost
@@ -326,6 +348,12 @@ cdef class Verdict:
         self.last_steps.restart()
         self.search.restart()
         return GOING
+
+    cdef int run_again(self, int reason) except -1 nogil:
+        """`reason` is how the run ends, or goes on, if the second one does no better."""
+        self.search.cautious = True
+        self.forget_the_place()
+        return self.resume() if self.second_run.begin(reason) else self.reconsider(STALLED)
 
     cdef int resume_from_trial(self) except -1 nogil:
         cdef bint is_on_a_bound = self.model.box.touches(self.model.trial.x)

@@ -8,9 +8,10 @@ cdef class Derivative:
     # Where Jacobians come from. The defaults are those of an exact one.
     cdef Function function
     cdef Matrix matrix
-    cdef readonly str storage  # "dense", "sparse" or "operator"
+    cdef readonly str storage  # "dense", "sparse", "operator" or "directional"
     cdef readonly object pattern
     cdef bint is_given         # by the user, and so perhaps wrong
+    cdef bint is_hasty         # whether the first step is left to check the first Jacobian
     cdef Py_ssize_t price      # calls of the function for one Jacobian
     cdef Py_ssize_t max_calls  # ... and the count that they may not pass
 

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, sqrt
 from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
-from lmx._eval.stencil cimport CENTRAL, COMPLEX, DONE, FORWARD, Stencil, new_stencil
+from lmx._eval.stencil cimport CENTRAL, COMPLEX, DONE, FILL, FORWARD, Stencil, new_stencil
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport Matrix
@@ -23,6 +23,8 @@ cdef double UNBENT = 1e-8   # ... by less than this, a linear parameter
 cdef double LONG = 0.05     # of its size: the step of such a one, where digits are short
 cdef double JUMPING = 0.5   # ... and by this, that it spans a jump
 cdef double ZERO_LIKE = 1e-10  # a start this small may stand for zero, and have no size
+cdef double TINY = 1e-2     # a parameter this small may have a step too short for some rows, ...
+cdef double HIDDEN = 1e-4   # ... if an entry of this part of its column would not show there
 # `missed` holds the longest step that changed nothing; or this, after one that changed too little.
 cdef double LENGTHENED = 1e-300
 
@@ -45,13 +47,14 @@ cdef class Differences(Derivative):
     cdef Stencil stencil
     cdef int requested, scheme
     cdef object diff_step
-    cdef bint given, fresh, sharpened
+    cdef bint given, fresh, sharpened, is_unchecked
     cdef double precision, accuracy, extent
     cdef double[::1] relative  # the user's diff_step
     cdef double[::1] peaks     # the largest size that each parameter has had
     cdef double[::1] floors    # the least size to assume, so that the change stands out
     cdef double[::1] spans     # the distance over which the function bends, if it is short
     cdef double[::1] slopes    # the norms of the last columns
+    cdef double[::1] true_zeros  # nonzero where a longer step found no more entries
     cdef double[::1] notes, sizes, terms, missed
 
     def __init__(self, Function function not None, str scheme, diff_step=None, pattern=None):
@@ -65,7 +68,7 @@ cdef class Differences(Derivative):
         self.matrix, self.stencil = matrix, new_stencil(arena, self.function, matrix, box)
         self.peaks, self.floors, self.spans = arena.take(n), arena.take(n), arena.take(n)
         self.notes, self.sizes, self.terms = arena.take(n), arena.take(n), arena.take(n)
-        self.slopes = arena.take(n)
+        self.slopes, self.true_zeros = arena.take(n), arena.take(n)
         self.missed, self.given = arena.take(n), self.diff_step is not None
         if self.given:
             self.relative = arena.take(n)
@@ -83,6 +86,7 @@ cdef class Differences(Derivative):
             self.floors[j] = self.peaks[j] = fabs(x0[j]) if fabs(x0[j]) > 1e-250 else 1
         self.fresh = True
         fill(self.slopes, 0)
+        fill(self.true_zeros, 0)
         fill(self.spans, INFINITY)
         self.configure(self.requested, self.precision)
 
@@ -126,6 +130,7 @@ cdef class Differences(Derivative):
         optional |= self.scheme != self.requested
         for j in range(x.shape[0]):
             self.peaks[j] = larger(self.peaks[j], fabs(x[j]))
+        self.is_unchecked = self.is_hasty and self.fresh and not optional
         if self.fresh:
             self.extent, self.fresh = norm(f), False
         self.request_all(x)
@@ -138,9 +143,31 @@ cdef class Differences(Derivative):
             if self.scheme == COMPLEX or not (self.retry_unsound(x, f)
                                               or self.retry_unresolved(x, f)):
                 break
-        self.stencil.publish()
         copy(self.slopes, self.stencil.norms)
+        if self.scheme != COMPLEX and self.request_hidden_entries(x):
+            self.stencil.sweep(x, f, True)
+            for j in range(x.shape[0]):
+                if self.stencil.schemes[j] == FILL and self.stencil.norms[j] == self.slopes[j]:
+                    self.true_zeros[j] = True
+        self.stencil.publish()
         return True
+
+    cdef bint request_hidden_entries(self, const double[::1] x) noexcept nogil:
+        """The step of a tiny parameter may show in a small row, and be lost in a large one.
+
+        Such rows get the step of a parameter of size one. False if there are none, or no calls.
+        """
+        cdef Py_ssize_t j
+        cdef bint is_doubtful, found = False
+        cdef double step = sqrt(self.precision)
+        for j in range(x.shape[0]):
+            is_doubtful = (fabs(self.stencil.steps[j]) < TINY * step and not self.true_zeros[j]
+                           and 0 < HIDDEN * self.stencil.changes[j]
+                           < self.precision * self.stencil.silent_terms(j))
+            self.stencil.schemes[j] = FILL if is_doubtful else DONE
+            if is_doubtful:
+                self.stencil.steps[j], found = copysign(step, x[j]), True
+        return found and self.stencil.calls_needed() <= self.max_calls - self.function.calls
 
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
         return self.scheme == CENTRAL and self.stencil.bends[j] < 10 * BENT
@@ -157,7 +184,7 @@ cdef class Differences(Derivative):
             has_leapt = 0 < LEAP * self.slopes[j] < self.stencil.norms[j]
             if has_leapt and self.notes[j] == STRAIGHT:
                 self.notes[j] = UNCHECKED
-            large = not self.given and self.notes[j] != LINEAR and (
+            large = not (self.given or self.is_unchecked) and self.notes[j] != LINEAR and (
                 self.stencil.changes[j] > LARGE * self.extent
                 or (has_leapt or bend > 0.3) and self.stencil.changes[j] > 100 * LARGE * norm(f))
             if not isfinite(self.stencil.norms[j]):

@@ -44,3 +44,7 @@ cdef class PythonFunction(Function):
 
 cdef class PairedFunction(PythonFunction):
     cdef object point, jacobian
+
+
+cdef class SquareFunction(PythonFunction):
+    pass

@@ -13,7 +13,8 @@ from libc.math cimport NAN
 from libc.string cimport memcpy
 
 from lmx._eval.quiet cimport Silence
-from lmx._linalg.arrays cimport array_at, is_plain_vector, read_vector, to_array
+from lmx._linalg.arrays cimport (array_at, float_vector, is_plain_vector, read_floats, read_vector,
+                                 to_array)
 from lmx._linalg.matrix cimport missing
 
 cnp.import_array()
@@ -103,6 +104,8 @@ cdef class PythonFunction(Function):
         self.n, self.calls = len(x0), 1
         self.needs_gil = self.keeps_state = True
         value = self.call(cnp.PyArray_Copy(x0))
+        if not is_plain_vector(value, -1):
+            value = float_vector(value)
         if not is_plain_vector(value, -1):
             value = as_residual(value)
             self.is_complex = value.dtype.kind == "c"
@@ -210,6 +213,8 @@ cdef class PythonFunction(Function):
 
     cdef int store(self, object value, double* out) except -1:
         if self.is_complex or not is_plain_vector(value, self.m):
+            if not self.is_complex and read_floats(value, self.m, out):
+                return 0
             value, size = as_residual(value), self.m // 2 if self.is_complex else self.m
             if len(value) != size:
                 raise ShapeError(f"`fun` changed shape: it returned {size} residuals at `x0`, "
@@ -264,3 +269,19 @@ cdef class PairedFunction(PythonFunction):
             self.calls += 1
             self.call(x)
         return self.jacobian
+
+
+cdef class SquareFunction(PythonFunction):
+    """The `fun` of a square system, whose value may have any shape."""
+
+    cdef object call(self, object x):
+        value = float_vector(PythonFunction.call(self, x))
+        return value if is_plain_vector(value, self.n) else square_residual(value, self.n)
+
+
+def square_residual(value, Py_ssize_t n):
+    value = numeric_array(value, "fun").ravel()
+    if len(value) != n:
+        raise ShapeError("there is a mismatch between the input and output shape of the "
+                         f"'func' argument: `fun` gives {len(value)} values for {n} unknowns.")
+    return value

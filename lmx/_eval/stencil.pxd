@@ -12,6 +12,7 @@ cdef enum:  # schemes
     FORWARD
     CENTRAL   # three points: on one side if a bound is in the way
     COMPLEX
+    FILL      # forward, for those entries only that are still zero
 
 
 @cython.final
@@ -39,6 +40,8 @@ cdef class Stencil:
     cdef int sweep(self, const double[::1] x, const double[::1] f, bint optional) except -1 nogil
     cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
                             double[::1] out) noexcept nogil
+    # The largest terms of a row in which column j shows no change, as last measured.
+    cdef double silent_terms(self, Py_ssize_t j) noexcept nogil
     cdef void clear(self, Py_ssize_t j) noexcept nogil  # make column j zero
     cdef void publish(self) noexcept nogil
 
@@ -52,6 +55,8 @@ cdef class Stencil:
                    const double[::1] f) except -1 nogil
     cdef void divide(self, Py_ssize_t j, double x, const double* f, const double* first,
                      const double* second) noexcept nogil
+    cdef void fill_in(self, Py_ssize_t j, double x, const double* f,
+                      const double* moved) noexcept nogil
 
 
 cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)

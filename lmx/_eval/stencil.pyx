@@ -5,7 +5,7 @@ import numpy as np
 from lmx._eval.colouring import colour_columns
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from lmx._eval.box cimport Box
@@ -104,7 +104,7 @@ cdef class Stencil:
                     memcpy(&self.points[k * n], &x[0], n * sizeof(double))
             for k in range(self.first_member(group), self.first_member(group + 1)):
                 j = self.member(k)
-                if self.schemes[j] == FORWARD or self.schemes[j] == CENTRAL:
+                if self.schemes[j] != DONE and self.schemes[j] != COMPLEX:
                     self.place(j, x[j])
                     self.points[count * n + j] = self.near[j]
                 if self.schemes[j] == CENTRAL:
@@ -137,7 +137,9 @@ cdef class Stencil:
             needed = self.points_for(group)
             for k in range(self.first_member(group), self.first_member(group + 1)):
                 j = self.member(k)
-                if self.schemes[j] != DONE:
+                if self.schemes[j] == FILL:
+                    self.fill_in(j, x[j], &f[0], first)
+                elif self.schemes[j] != DONE:
                     self.divide(j, x[j], &f[0], first, first + m)
             first += needed * m
         return 0
@@ -174,6 +176,25 @@ cdef class Stencil:
         self.norms[j] = sqrt(dot_at(column, column, size))
         self.changes[j] = (sqrt(larger(ones, others)) if parabola else self.norms[j]) * fabs(a)
         self.bends[j] = sqrt(gaps / larger(ones, others)) if gaps > 0 else 0
+
+    cdef void fill_in(self, Py_ssize_t j, double x, const double* f,
+                      const double* moved) noexcept nogil:
+        cdef Py_ssize_t i, k, start = self.first_entry(j), size = self.first_entry(j + 1) - start
+        cdef double* column = &self.values[start]
+        for k in range(size):
+            i = self.sparse.rows[start + k] if self.is_sparse else k
+            if column[k] == 0 and isfinite(moved[i]):
+                column[k] = (moved[i] - f[i]) / (self.near[j] - x)
+        self.norms[j] = sqrt(dot_at(column, column, size))
+
+    cdef double silent_terms(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k, start = self.first_entry(j)
+        cdef double most = 0
+        for k in range(start, self.first_entry(j + 1)):
+            if self.values[k] == 0:
+                most = larger(most, self.magnitudes[self.sparse.rows[k] if self.is_sparse
+                                                    else k - start])
+        return most
 
     cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
                             double[::1] out) noexcept nogil:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lmx._front import minpack
 from lmx._front.notices import warn
-from lmx._front.root_solve import find_root
+from lmx._front.root_solve import find_plain_root, find_root
 
 _FACTORED_BAND = 5000  # the most unknowns for which a banded Jacobian gets its dense QR too
 
@@ -57,7 +57,8 @@ def fsolve(
         The root, or else the best point seen, with a ``RuntimeWarning``.
     infodict : dict
         ``nfev``, ``fvec``, and the QR of the Jacobian in ``fjac``, ``r`` and ``qtf``. Only with
-        `full_output`, as are `ier` and `mesg`.
+        `full_output`, as are `ier` and `mesg`. Without `fprime` or `band`, that Jacobian is a
+        secant estimate, as SciPy's is.
     ier : int
         1 at a root, 2 at the limit of calls, and 4 otherwise.
     mesg : str
@@ -70,16 +71,25 @@ def fsolve(
     >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
     array([0.739085])
     """
-    options = {
-        "col_deriv": col_deriv,
-        "xtol": xtol,
-        "maxfev": maxfev,
-        "band": band,
-        "eps": epsfcn,
-        "factor": factor,
-        "diag": diag,
-    }
-    found = find_root(func, x0, args, "hybr", fprime, None, None, options)
+    is_tuned = not (
+        band is epsfcn is diag is None
+        and xtol is minpack.XTOL
+        and type(maxfev) is type(factor) is int
+        and (maxfev, factor) == (0, 100)
+    )
+    if is_tuned or fprime is not None:
+        tuning = {
+            "xtol": xtol,
+            "maxfev": maxfev,
+            "band": band,
+            "eps": epsfcn,
+            "factor": factor,
+            "diag": diag,
+        }
+        options = (tuning if is_tuned else {}) | ({"col_deriv": True} if col_deriv else {})
+        found = find_root(func, x0, args, "hybr", fprime, None, None, options)
+    else:
+        found = find_plain_root(func, x0, args)
     if full_output:
         result = found.report(factors_up_to=_FACTORED_BAND)
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}

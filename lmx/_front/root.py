@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from lmx._front.root_solve import find_root
+from lmx._front.root_solve import find_plain_root, find_root
 
 _FACTORED_BAND = 1000  # the most unknowns for which a banded Jacobian's dense QR is cheap enough
 
@@ -32,7 +32,9 @@ def root(
     args : tuple
         Passed on to `fun` and `jac`.
     method : str
-        Any of SciPy's names, which all run ``'auto'``, or a method of `least_squares`. With
+        Any of SciPy's names, which all run ``'auto'``, or a method of `least_squares`. With over
+        100 unknowns and no Jacobian or pattern, ``'krylov'``, ``'df-sane'`` and the Broyden and
+        mixing names are matrix-free; see :doc:`/equations`. With
         ``'lm'``, as in SciPy, the function may have any length, and a minimum of its norm counts
         as success. With the others only a root does.
     jac : callable, bool or None
@@ -43,7 +45,8 @@ def root(
         ``callback(x, f)``, after each step.
     options : dict or None
         SciPy's ``xtol``, ``ftol``, ``gtol``, ``fatol``, ``maxfev``, ``maxiter``, ``col_deriv``,
-        ``band``, ``eps``, ``factor``, ``diag`` and ``disp``; ``jac_sparsity``; and the options
+        ``band``, ``eps``, ``factor``, ``diag``, ``disp`` and the ``jac_options`` of ``'krylov'``;
+        ``jac_sparsity``; and the options
         of `least_squares`.
 
     Returns
@@ -61,5 +64,7 @@ def root(
     >>> lmx.root(lambda x: x**2 + 1, 3.0).success
     False
     """
+    if jac is tol is callback is options is None and type(method) is str and method == "hybr":
+        return find_plain_root(fun, x0, args).report(factors_up_to=0)
     found = find_root(fun, x0, args, method, jac, tol, callback, options)
     return found.report(factors_up_to=_FACTORED_BAND if (options or {}).get("band") else 0)

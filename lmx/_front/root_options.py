@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeWarning
 from lmx import _checks
 from lmx._front import minpack
 from lmx._front.notices import warn
+from lmx._front.settings import Settings
 from lmx._methods.options import OPTIONS
 from lmx._methods.table import METHODS
 
@@ -35,20 +36,17 @@ _RENAMED = {
     "jac_sparsity": "jac_sparsity",
 }
 # These tune algorithms that lmx does not run.
-_IDLE = (
-    "line_search",
-    "jac_options",
-    "tol_norm",
-    "xatol",
-    "fnorm",
-    "eta_strategy",
-    "sigma_eps",
-    "sigma_0",
-    "M",
-)
+_IDLE = ("line_search", "tol_norm", "xatol", "fnorm", "eta_strategy", "sigma_eps", "sigma_0", "M")
 
 
-def read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
+def read_settings(method: str, n: int, has_jacobian: bool, options: dict[str, Any]) -> Settings:
+    """From SciPy's options for `root`."""
+    settings = minpack.settings(n, has_jacobian, **_read_options(method, n, options))
+    settings.rules = settings.rules._replace(wants_root=method != "lm")
+    return settings
+
+
+def _read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
     """SciPy's options for `root`, as keywords of `minpack.settings`."""
     keywords: dict[str, Any] = {
         "xtol": minpack.XTOL,
@@ -61,7 +59,7 @@ def read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]
     for key, value in options.items():
         infinite = isinstance(value, Real) and value == math.inf
         off = method in SHAPED and (key == "ftol" or infinite)
-        if value is None or off or key in (*_IDLE, "col_deriv", "disp"):
+        if value is None or off or key in (*_IDLE, "col_deriv", "disp", "jac_options"):
             continue
         if key in _RENAMED:
             keywords[_RENAMED[key]] = value
@@ -81,3 +79,7 @@ def read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]
     if unknown:
         warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     return keywords
+
+
+# Of "hybr" with no options, which do not depend on the problem. They are never changed.
+DEFAULT_SETTINGS = read_settings("hybr", 1, False, {})

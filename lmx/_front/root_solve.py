@@ -6,12 +6,17 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lmx import _checks
-from lmx._core.report import answer
+from lmx._core.newton import NewtonSearch
+from lmx._core.report import answer, describe, last_jacobian
+from lmx._eval.differences import Differences
+from lmx._eval.function import PythonFunction, SquareFunction, square_residual
 from lmx._front import minpack
 from lmx._front.arguments import Vector, start_vector
 from lmx._front.least_squares import solve_function
+from lmx._front.matrix_free import AFFORDABLE, is_matrix_free, solve_matrix_free
 from lmx._front.notices import warn
-from lmx._front.root_options import SHAPED, read_options
+from lmx._front.reasons import Reason
+from lmx._front.root_options import DEFAULT_SETTINGS, SHAPED, read_settings
 from lmx._front.solve import Solve
 from lmx._linalg.formats import cast, numeric_array
 from lmx._linalg.matrix import ShapeError
@@ -41,9 +46,14 @@ class Layout:
 class RootSolve:
     """A finished search for a root. Nothing is built until it is asked for."""
 
-    def __init__(self, solve: Solve, method: str, has_jac: bool, layout: Layout | None) -> None:
+    __slots__ = ("earlier_calls", "has_jac", "layout", "method", "solve", "success")
+
+    def __init__(
+        self, solve: Solve, method: str, has_jac: bool, layout: Layout | None = None
+    ) -> None:
         self.solve, self.method, self.has_jac, self.layout = solve, method, has_jac, layout
         self.success = solve.reason.status > 0 if method == "lm" else solve.loop.found_root
+        self.earlier_calls = 0  # of a matrix-free attempt
 
     @property
     def x(self) -> Vector:
@@ -51,42 +61,66 @@ class RootSolve:
 
     @property
     def message(self) -> str:
-        if self.success and self.method != "lm":
-            return "The solution converged."
-        status, message = self.solve.reason.status, self.solve.result().message
-        if self.method == "lm" or status == 0:
-            return message
-        return _NO_ROOT if status > 0 else f"{_NO_ROOT} {message}"
+        if self.method == "lm":
+            return self.solve.result().message
+        return root_message(self.success, self.solve.reason)
 
     def report(self, factors_up_to: int) -> OptimizeResult:
         """The result of `root`. A sparse Jacobian gets QR factors up to so many unknowns."""
-        result, reason = self.solve.result(), self.solve.reason
+        loop, reason = self.solve.loop, self.solve.reason
+        jacobian = None if self.method == "lm" else self._last_jacobian(factors_up_to)
+        result = self.solve.result() if self.method == "lm" else describe(loop, OptimizeResult())
         report = OptimizeResult(
-            x=result.x,
-            fun=result.fun,
+            x=result["x"],
+            fun=result["fun"],
             success=self.success,
-            nit=result.nit,
+            nit=result["nit"],
             message=self.message,
-            method=result.method,
-            nfev=result.ncalls,
+            method=self.solve.settings.method,
+            nfev=result["ncalls"] + self.earlier_calls,
         )
         if self.has_jac:
-            report.njev = result.njev
-        if "history" in result:
-            report.history = result.history
+            report["njev"] = result["njev"]
+        if self.solve.settings.history:
+            report.history = self.solve.history()
         if self.method == "lm":
-            info = minpack.information(result, self.solve.loop, self.has_jac)
+            info = minpack.information(result, loop, self.has_jac)
             cov_x = minpack.cov_x(self.solve) if "fjac" in info else None
             report.update(info, status=reason.ier, cov_x=cov_x)
             del report["fvec"]
             return report
-        report.status = 1 if self.success else 2 if reason.status == 0 else 4
-        is_small = len(result.x) <= max(factors_up_to, _ALWAYS_FACTORED)
-        if is_small or isinstance(result.jac, np.ndarray):
-            report.update(minpack.square_factors(result.jac, result.fun))
+        report["status"] = root_status(self.success, reason)
+        if loop.model.function.is_complex:
+            report.fun = loop.model.function.unstacked(result.fun)
+        if jacobian is not None:
+            report.update(minpack.square_factors(jacobian, result["fun"]))
         if self.layout is not None:
             report.x, report.fun = self.layout.shaped(result.x), result.fun.view(self.layout.kind)
         return report
+
+    def _last_jacobian(self, factors_up_to: int) -> Any:
+        """Taken again at x, unless that needs a call for each unknown. None if it is too large."""
+        loop, storage = self.solve.loop, self.solve.storage
+        is_large = loop.model.function.n > max(factors_up_to, _ALWAYS_FACTORED)
+        if storage == "directional" or (is_large and storage != "dense"):
+            return None
+        if isinstance(loop.search, NewtonSearch) and storage == "dense" and not self.has_jac:
+            return loop.search.estimate(last_jacobian(loop, renewed=False))
+        return last_jacobian(loop, renewed=True)
+
+
+def root_status(is_root: bool, reason: Reason) -> int:
+    """MINPACK's: 1 at a root, 2 at a limit, and 4 otherwise."""
+    return 1 if is_root else 2 if reason.status == 0 else 4
+
+
+def root_message(is_root: bool, reason: Reason) -> str:
+    """Why a search for a root ended."""
+    if is_root:
+        return "The solution converged."
+    if reason.status == 0:
+        return reason.message
+    return _NO_ROOT if reason.status > 0 else f"{_NO_ROOT} {reason.message}"
 
 
 class NoUnknowns:
@@ -101,6 +135,19 @@ class NoUnknowns:
         empty = {key: np.empty(0) for key in ("x", "fun", "r", "qtf")}
         counts = {"status": 1, "nfev": 0, "nit": 0, "method": "auto", "fjac": np.empty((0, 0))}
         return OptimizeResult(success=True, message=self.message, **empty, **counts)
+
+
+def find_plain_root(fun: Any, x0: Any, args: Any) -> RootSolve | NoUnknowns:
+    """With every other argument at its default, as in a loop over small systems."""
+    start = start_vector(x0, flatten=True)
+    if not (callable(fun) and len(start)):
+        return find_root(fun, x0, args, "hybr", None, None, None, None)
+    try:
+        function = SquareFunction(fun, start, args if isinstance(args, tuple) else (args,))
+        solve = Solve(function, Differences(function, "2-point"), start, DEFAULT_SETTINGS)
+    except ShapeError as error:
+        raise minpack.MismatchError(f"root: {error}") from None
+    return RootSolve(solve, "hybr", False)
 
 
 def find_root(
@@ -147,8 +194,11 @@ def _solve(
     if has_jac and layout and layout.kind is complex:
         warn("The Jacobian `jac` is not used for complex unknowns.", RuntimeWarning)
         has_jac = False
-    settings = minpack.settings(n, has_jac, **read_options(method, n, options))
-    settings.rules = settings.rules._replace(wants_root=method != "lm")
+    settings = (
+        read_settings(method, n, has_jac, options)
+        if options or method != "hybr"
+        else DEFAULT_SETTINGS
+    )
     turn = minpack.transpose if options.get("col_deriv") else lambda value: value
     shaped = layout.shaped if layout else lambda x: x
     is_first = True
@@ -163,11 +213,8 @@ def _solve(
         elif layout and is_first and value.imag.any():
             raise _TurnsComplexError
         is_first = False
-        if method != "lm" and len(value) != n:
-            raise ShapeError(
-                "there is a mismatch between the input and output shape of the "
-                f"'func' argument: `fun` gives {len(value)} values for {n} unknowns."
-            )
+        if method != "lm":
+            value = square_residual(value, n)
         return (value, turn(jacobian)) if is_paired and has_jac else value
 
     def slopes(x: Vector) -> Any:
@@ -180,7 +227,15 @@ def _solve(
     scheme = jac if isinstance(jac, str) else "2-point"
     source = (True if is_paired else slopes) if has_jac else scheme
     verbose = 2 if options.get("disp") else 0
-    solve = solve_function(
-        residual, source, start, settings, (), None, callback and observe, verbose
-    )
-    return RootSolve(solve, method, has_jac, layout)
+    observer, earlier_calls = callback and observe, 0
+    if layout and not has_jac and is_matrix_free(method, n, settings, options):
+        function, is_complex = PythonFunction(residual, start), layout.kind is complex
+        solve = solve_matrix_free(function, start, settings, method, options, is_complex, observer)
+        has_stalled = not solve.loop.found_root and solve.reason.name == "stalled"
+        if not (has_stalled and n <= AFFORDABLE):
+            return RootSolve(solve, method, False, layout)
+        earlier_calls = function.calls
+    solve = solve_function(residual, source, start, settings, (), None, observer, verbose)
+    found = RootSolve(solve, method, has_jac, layout)
+    found.earlier_calls = earlier_calls
+    return found

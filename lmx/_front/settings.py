@@ -10,6 +10,8 @@ from scipy import LowLevelCallable
 from lmx import _checks
 from lmx._core.loop import Loop
 from lmx._core.loss import LOSSES, RobustLoss
+from lmx._core.newton import NewtonSearch
+from lmx._core.search import Search
 from lmx._core.trust import TrustSearch
 from lmx._eval.compiled import CompiledDerivative, CompiledFunction
 from lmx._eval.derivative import Derivative, PythonDerivative
@@ -27,6 +29,7 @@ DENSE_KEYWORDS = frozenset(
     ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev", "options")
 )
 KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity"}
+_DIRECT = ("auto", "dense", "sparse")
 _DEFAULT_RULES = Rules()
 
 
@@ -38,6 +41,7 @@ class Settings:
 
     method = "auto"
     recipe: Recipe | None = None
+    search: Search | None = None  # for a single solve that brings its own
     rules = _DEFAULT_RULES
     box: Box | None = None
     x_scale: Vector | str | None = None
@@ -174,6 +178,16 @@ class Settings:
         pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
 
+    def _new_search(self, derivative: Derivative) -> Search:
+        if self.search:
+            return self.search
+        if self.recipe:
+            return self.recipe.new_search()
+        has_factors = derivative.storage != "operator" and self.rules.linear_solver in _DIRECT
+        if self.rules.wants_root and has_factors and self.box is None:
+            return NewtonSearch(self.radius)
+        return TrustSearch(self.radius)
+
     def loop(self, function: Function, derivative: Derivative, observer: Any = None) -> Loop:
         """A loop with fresh parts."""
         # Only the main thread gets signals, and a Python function lets them in by itself.
@@ -184,7 +198,7 @@ class Settings:
         return Loop(
             function,
             derivative,
-            self.recipe.new_search() if self.recipe else TrustSearch(self.radius),
+            self._new_search(derivative),
             self.loss and RobustLoss(self.loss, self.f_scale, function.is_complex),
             self.box,
             self.x_scale,

@@ -20,7 +20,7 @@ _NOTES = "_jacobian_notes"  # an attribute of a result, and not one of its field
 class Solve:
     """A finished run: its `loop`, and the `reason` for which it ended."""
 
-    __slots__ = ("_monitor", "loop", "reason", "settings")
+    __slots__ = ("_monitor", "loop", "reason", "settings", "storage")
 
     def __init__(
         self,
@@ -41,6 +41,7 @@ class Solve:
             if monitor is not None:
                 monitor.close()
         self.reason, self.settings, self._monitor = REASONS[code], settings, monitor
+        self.storage = derivative.storage
         if code == BAD_START:
             loss = " That includes their `loss`." if settings.loss else ""
             raise BadStartError(self.reason.message + loss)
@@ -63,9 +64,13 @@ class Solve:
         vars(result)[_NOTES] = self.loop.model.matrix.accuracy, self.settings.box
         if function.is_complex:
             result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
-        if self._monitor is not None and self.settings.history:
-            result.history = self._monitor.history()
+        if self.settings.history:
+            result.history = self.history()
         return result
+
+    def history(self) -> dict[str, Any]:
+        """What was recorded at each step."""
+        return {} if self._monitor is None else self._monitor.history()
 
 
 def jacobian_notes(result: Any) -> tuple[float, Box | None]:

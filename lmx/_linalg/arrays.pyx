@@ -3,6 +3,8 @@
 import numpy as np
 
 cimport numpy as cnp
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
 from libc.math cimport isfinite
 from libc.string cimport memcpy
 
@@ -52,6 +54,28 @@ cdef int read_vector(double[::1] target, object source) except -1:
     return 0
 
 
+cdef bint read_floats(object value, Py_ssize_t size, double* out) noexcept:
+    cdef Py_ssize_t i
+    if isinstance(value, float) and size == 1:
+        out[0] = PyFloat_AS_DOUBLE(value)
+        return True
+    if not (type(value) is list or type(value) is tuple) or PySequence_Fast_GET_SIZE(value) != size:
+        return False
+    for i in range(size):
+        if not isinstance(<object>PySequence_Fast_GET_ITEM(value, i), float):
+            return False
+        out[i] = PyFloat_AS_DOUBLE(<object>PySequence_Fast_GET_ITEM(value, i))
+    return True
+
+
+cdef object float_vector(object value):
+    cdef bint is_sequence = type(value) is list or type(value) is tuple
+    if not (is_sequence or isinstance(value, float)):
+        return value
+    array = new_array(len(value) if is_sequence else 1)
+    return array if read_floats(value, len(array), <double*>cnp.PyArray_DATA(array)) else value
+
+
 def is_finite_array(value):
     """Whether `value` is a contiguous float64 array with no NaN or infinity."""
     cdef const double* values
@@ -69,6 +93,8 @@ def finite_vector(value):
     """A new vector, if `value` is plainly one of finite numbers. Otherwise None."""
     cdef double* values
     cdef Py_ssize_t i
+    if isinstance(value, float) or type(value) is int:
+        value = (value,)
     if type(value) is not list and type(value) is not tuple:
         plain = is_finite_array(value) and cnp.PyArray_NDIM(value) == 1 and len(value) > 0
         return cnp.PyArray_Copy(value) if plain else None

@@ -12,6 +12,12 @@ cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
 # A = R' R in place, on the upper triangle. False unless A is positive definite.
 cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil
 
+# P A = L U in place. `pivots` is room for n numbers. False if a pivot is zero.
+cdef bint lu(Py_ssize_t n, double* a, double* pivots) noexcept nogil
+
+# x = A^-1 x, from those factors.
+cdef void solve_lu(Py_ssize_t n, const double* a, const double* pivots, double* x) noexcept nogil
+
 # x = R^-1 x or R^-T x, for an upper triangular R.
 cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil
 

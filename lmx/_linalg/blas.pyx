@@ -1,9 +1,9 @@
 """BLAS and LAPACK through SciPy's Cython interface; see the .pxd for each contract."""
 
 from blas_integer cimport blas_int  # written by the build
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
-from scipy.linalg.cython_lapack cimport dgeqp3, dpotrf, dtpmqrt, dtpqrt
+from scipy.linalg.cython_lapack cimport dgeqp3, dgetrf, dpotrf, dtpmqrt, dtpqrt
 
 from lmx._linalg.vector cimport axpy_at, dot_at
 
@@ -74,6 +74,40 @@ cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:
             else:
                 return False
     return True
+
+
+cdef bint lu(Py_ssize_t n, double* a, double* pivots) noexcept nogil:
+    cdef blas_int order = n, info = 0
+    cdef blas_int* swaps = <blas_int*>pivots  # counted from one, as LAPACK does
+    cdef Py_ssize_t i, j, k, best
+    cdef double* column
+    if n > INLINE_ORDER:
+        dgetrf(&order, &order, a, &order, swaps, &info)
+        return info == 0
+    for k in range(n):
+        column, best = a + k * n, k
+        for i in range(k + 1, n):
+            best = i if fabs(column[i]) > fabs(column[best]) else best
+        if column[best] == 0:
+            return False
+        swaps[k] = best + 1
+        for j in range(n if best != k else 0):
+            a[k + j * n], a[best + j * n] = a[best + j * n], a[k + j * n]
+        for i in range(k + 1, n):
+            column[i] /= column[k]
+        for j in range(k + 1, n):
+            axpy_at(a + k + 1 + j * n, -a[k + j * n], column + k + 1, n - k - 1)
+    return True
+
+
+cdef void solve_lu(Py_ssize_t n, const double* a, const double* pivots, double* x) noexcept nogil:
+    cdef const blas_int* swaps = <const blas_int*>pivots
+    cdef Py_ssize_t k
+    for k in range(n):
+        x[k], x[swaps[k] - 1] = x[swaps[k] - 1], x[k]
+    for k in range(n - 1):
+        axpy_at(x + k + 1, -x[k], a + k + 1 + k * n, n - k - 1)
+    solve_upper(False, n, a, x)
 
 
 cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil:

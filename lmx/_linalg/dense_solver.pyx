@@ -1,7 +1,7 @@
-"""Dense steps: Cholesky where it is safe, QR where it is not."""
+"""Dense steps: LU for a Newton step, Cholesky where it is safe, and QR where neither is."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from lmx._linalg cimport blas
 from lmx._linalg.arena cimport Arena
@@ -9,10 +9,11 @@ from lmx._linalg.arrays cimport to_array
 from lmx._linalg.dense_matrix cimport DenseMatrix
 from lmx._linalg.qr_solver cimport qr_solver
 from lmx._linalg.solver cimport StepSolver
-from lmx._linalg.vector cimport all_finite, dot_at, fill, largest
+from lmx._linalg.vector cimport all_finite, dot_at, fill, larger, largest
 
 # The largest condition number of the equilibrated J'J + mu that leaves a step six digits.
 cdef double SAFE_CONDITION = 1e9
+cdef double SAFE_PIVOT = 1e3  # of an LU, in errors of the entries: a smaller one may hide a zero
 
 
 cdef DenseSolver dense_solver(Arena arena, DenseMatrix matrix):
@@ -23,6 +24,8 @@ cdef DenseSolver dense_solver(Arena arena, DenseMatrix matrix):
     self.gram, self.upper = arena.take(n * n), arena.take(n * n)
     self.inverse = arena.take(n * n)
     self.units, self.probe = arena.take(n), arena.take(n)
+    if matrix.m == n:
+        self.row_units = arena.take(n)
     self.cheap = n <= 50 or matrix.m >= 4 * n
     return self
 
@@ -37,23 +40,60 @@ cdef class DenseSolver(StepSolver):
 
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
         cdef Py_ssize_t j, n = self.dense.n
-        self.dense.normal_matrix(self.gram)
-        for j in range(n):
-            norms[j] = sqrt(self.gram[j + j * n])
+        self.has_gram = self.dense.m != n  # a square system may never need it
+        if self.has_gram:
+            self.dense.normal_matrix(self.gram)
+            for j in range(n):
+                norms[j] = sqrt(self.gram[j + j * n])
+        else:
+            self.dense.column_norms(norms)
+        self.norms = &norms[0]
         self.qr.reset(r, norms)
         return 0
 
     cdef int factor(self, double mu, const double[::1] scale) except -1 nogil:
         self.factorizations += 1
-        self.use_qr = not self.factor_normal_matrix(mu, scale)
-        if self.use_qr:
+        if mu == 0 and self.dense.m == self.dense.n and self.factor_square(scale):
+            self.route = LU
+        elif self.factor_normal_matrix(mu, scale):
+            self.route = CHOLESKY
+        else:
+            self.route = QR
             self.qr.factor(mu, scale)
-        self.deficient = self.use_qr and self.qr.deficient
+        self.deficient = self.route == QR and self.qr.deficient
         return 1
+
+    cdef bint factor_square(self, const double[::1] scale) noexcept nogil:
+        """LU, with unit columns and then level rows. False if it is unsafe, or a column is held."""
+        cdef Py_ssize_t i, j, n = self.dense.n
+        cdef double* a = &self.upper[0]
+        cdef double* rows = &self.row_units[0]
+        fill(self.row_units, 0)
+        for j in range(n):
+            if scale[j] == 0 or not self.norms[j] > 0:
+                return False
+            self.units[j] = 1 / self.norms[j]
+            self.dense.copy_column(j, self.units[j], a + j * n)
+            for i in range(n):
+                rows[i] = larger(rows[i], fabs(a[i + j * n]))
+        for i in range(n):
+            rows[i] = 1 / rows[i]
+        for j in range(n):
+            for i in range(n):
+                a[i + j * n] *= rows[i]
+        if not (all_finite(self.row_units) and blas.lu(n, a, &self.probe[0])):
+            return False
+        for j in range(n):
+            if not fabs(a[j + j * n]) > SAFE_PIVOT * self.dense.accuracy:
+                return False
+        return True
 
     cdef bint factor_normal_matrix(self, double mu, const double[::1] scale) noexcept nogil:
         """Cholesky of the damped matrix, scaled to a unit diagonal. False if it is unsafe."""
         cdef Py_ssize_t i, j, n = self.dense.n
+        if not self.has_gram:
+            self.dense.normal_matrix(self.gram)
+            self.has_gram = True
         for j in range(n):
             self.units[j] = 0
             if scale[j] != 0 and self.gram[j + j * n] > 0:
@@ -76,13 +116,18 @@ cdef class DenseSolver(StepSolver):
 
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
         cdef Py_ssize_t j, n = self.dense.n
-        if self.use_qr:
+        if self.route == QR:
             return self.qr.solve(r, d)
-        self.dense.transposed_times(r, d)
-        for j in range(n):
-            d[j] *= -self.units[j]
-        blas.solve_upper(True, n, &self.upper[0], &d[0])
-        blas.solve_upper(False, n, &self.upper[0], &d[0])
+        if self.route == LU:
+            for j in range(n):
+                d[j] = -r[j] * self.row_units[j]
+            blas.solve_lu(n, &self.upper[0], &self.probe[0], &d[0])
+        else:
+            self.dense.transposed_times(r, d)
+            for j in range(n):
+                d[j] *= -self.units[j]
+            blas.solve_upper(True, n, &self.upper[0], &d[0])
+            blas.solve_upper(False, n, &self.upper[0], &d[0])
         for j in range(n):
             d[j] *= self.units[j]
         return all_finite(d)
@@ -90,7 +135,7 @@ cdef class DenseSolver(StepSolver):
     cdef bint invert(self, double[::1] out) noexcept nogil:
         """Write (J'J)^-1. False unless J has full rank and Cholesky is safe."""
         cdef Py_ssize_t i, j, n = self.dense.n
-        self.dense.normal_matrix(self.gram)
+        self.has_gram = False
         fill(self.probe, 1)
         if not self.factor_normal_matrix(0, self.probe):
             return False

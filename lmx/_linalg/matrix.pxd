@@ -3,6 +3,7 @@ cdef class Matrix:
     # weights that `weigh` set last; `load` and `touch` drop them.
     cdef readonly Py_ssize_t m, n
     cdef public double accuracy  # relative error of the entries
+    cdef bint has_transpose      # if not, J' u and the column norms are unknown, and given as zero
 
     cdef int load(self, object value) except -1
     cdef object export(self)

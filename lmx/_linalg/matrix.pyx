@@ -21,7 +21,7 @@ cdef class Matrix:
     """A Jacobian; see the .pxd."""
 
     def __cinit__(self):
-        self.accuracy = DBL_EPSILON
+        self.accuracy, self.has_transpose = DBL_EPSILON, True
 
     cdef int load(self, object value) except -1:
         """Take the value that the user's `jac` returned."""

@@ -1,0 +1,7 @@
+from typing import Any
+
+from lmx._core.search import Search
+
+class NewtonSearch(Search):
+    def __init__(self, boldness: float) -> None: ...
+    def estimate(self, jacobian: Any) -> Any: ...

@@ -1,0 +1,99 @@
+"""A Jacobian that is never formed: each product with it is one difference."""
+
+import numpy as np
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+
+from lmx._eval.box cimport Box
+from lmx._eval.derivative cimport Derivative
+from lmx._eval.function cimport Function
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport read_vector
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.vector cimport copy, fill, larger, norm
+
+cdef int PROBES = 4  # random products that bound |J| v from below
+cdef double LONGER = 300
+cdef double LONGEST = 1e-2
+
+
+@cython.final
+cdef class DirectionalMatrix(Matrix):
+    """(f(x + h v) - f(x)) / h. The move is `step` of the length of x, or of one."""
+
+    cdef Function function
+    cdef double[::1] x, f, moved
+    cdef double step, length
+    cdef double weight  # of every row
+
+    cdef int times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        cdef double size = norm(v), h = self.length / (size or 1)
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.moved[j] = self.x[j] + h * v[j]
+        self.function.venture(1, &self.moved[0], &out[0])
+        for j in range(self.m):
+            out[j] = (out[j] - self.f[j]) * (self.weight / h)
+        return 0
+
+    cdef int absolute_times(self, const double[::1] v, double[::1] out) except -1 nogil:
+        with gil:
+            return read_vector(out, self.bound(np.asarray(v)))
+
+    cdef object bound(self, object v):
+        rng, most = np.random.default_rng(0), 0
+        for _ in range(PROBES):
+            most = np.maximum(most, abs(self.product(rng.uniform(-1, 1, self.n) * v)))
+        return most
+
+    cdef int transposed_times(self, const double[::1] u, double[::1] out) except -1 nogil:
+        fill(out, 0)
+        return 0
+
+    cdef int column_norms(self, double[::1] out) except -1 nogil:
+        fill(out, 0)
+        return 0
+
+    cdef int weigh(self, const double[::1] weights) except -1 nogil:
+        self.weight = weights[0]
+        return 0
+
+    cdef object export(self):
+        return None
+
+
+@cython.final
+cdef class Directional(Derivative):
+    """Takes no calls: it only tells its matrix the point. Zero leaves the relative `step` to it."""
+
+    cdef DirectionalMatrix products
+
+    def __init__(self, Function function not None, double step=0):
+        self.function, self.storage = function, "directional"
+        self.matrix = self.products = DirectionalMatrix()
+        self.products.m, self.products.n = function.m, function.n
+        self.products.function, self.products.has_transpose = function, False
+        self.products.step = step or sqrt(larger(function.precision, DBL_EPSILON))
+
+    cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
+        self.products.f = arena.take(matrix.m)
+        self.products.x, self.products.moved = arena.take(matrix.n), arena.take(matrix.n)
+        return 0
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
+        copy(self.products.x, x)
+        copy(self.products.f, f)
+        self.products.weight = 1
+        self.products.length = self.products.step * larger(norm(x), 1)
+        return True
+
+    cdef bint refine(self) noexcept nogil:
+        """A longer step serves a function with noise."""
+        if self.products.step * LONGER > LONGEST:
+            return False
+        self.products.step *= LONGER
+        self.products.length *= LONGER
+        return True
