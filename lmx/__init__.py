@@ -27,6 +27,7 @@ from lmx._front.leastsq import leastsq
 from lmx._front.patch import patch_scipy, unpatch_scipy
 from lmx._front.result_covariance import covariance
 from lmx._front.root import root
+from lmx._front.root_batch import root_batch
 
 if _TYPE_CHECKING:
     from lmx import networks as networks
@@ -50,6 +51,7 @@ __all__ = [
     "leastsq",
     "patch_scipy",
     "root",
+    "root_batch",
     "unpatch_scipy",
 ]
 

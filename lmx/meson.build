@@ -2,7 +2,7 @@ compiled = {
   '_linalg': ['arena', 'arrays', 'blas', 'block_jacobi', 'blocks', 'cholesky', 'clock',
               'dense_matrix', 'dense_solver', 'front_kernels', 'fronts', 'krylov_solver', 'matrix',
               'normal_rows', 'operator_matrix', 'ordering', 'qr_solver', 'scatter', 'solver',
-              'sparse_lu', 'sparse_matrix', 'sparse_solver', 'supernodes', 'wide_solver'],
+              'sparse_lu', 'sparse_matrix', 'sparse_solver', 'square_qr', 'supernodes', 'wide_solver'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences',
             'directional', 'function', 'lanes', 'quiet', 'stencil'],
   '_core': ['audit', 'axes', 'broyden', 'correction', 'damping', 'gateway', 'interior',

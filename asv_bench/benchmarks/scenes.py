@@ -154,14 +154,14 @@ def _read_graph(path):
     return Scene(spatial_link, start, blocks(ends, 6), facts, 6)
 
 
-def made_up_bundle(cameras=8, points=300, seed=0):
-    """A cloud that four cameras see each point of, with half a pixel of noise."""
+def made_up_bundle(cameras=8, points=300, seed=0, views=4):
+    """A cloud, each point of which some cameras see, with half a pixel of noise."""
     rng = np.random.default_rng(seed)
     lenses = np.tile([0, 0, 0, 0, 0, -8, 500, 0, 0.0], (cameras, 1))
     lenses[:, :6] += rng.normal(0, 0.4, (cameras, 6))
     cloud = rng.uniform(-2, 2, (points, 3))
-    seers = rng.random((points, cameras)).argsort(axis=1)[:, :4]
-    sightings = np.c_[seers.ravel(), np.repeat(np.arange(points), 4)]
+    seers = rng.random((points, cameras)).argsort(axis=1)[:, :views]
+    sightings = np.c_[seers.ravel(), np.repeat(np.arange(points), views)]
     truth = bundle(lenses, cloud, sightings, 0)
     pixels = truth.fun(truth.x0).reshape(-1, 2) + rng.normal(0, 0.5, (len(sightings), 2))
     lenses[:, :6] += rng.normal(0, 0.02, (cameras, 6))

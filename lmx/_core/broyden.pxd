@@ -18,7 +18,7 @@ cdef class Broyden:
     # Learn from the move t d to the trial point, where d and z are the steps from its two ends.
     # Both become those of the new H. False, with no change, if that would be all but singular.
     cdef bint update(self, double t, double[::1] d, double[::1] z) noexcept nogil
-    cdef object updated(self, object jacobian)  # the factored one, as an array, with the updates
+    cdef void apply_to(self, double* jacobian) noexcept nogil  # the factored one, by columns
 
     cdef double* pair(self, Py_ssize_t k) noexcept nogil
 

@@ -4,12 +4,11 @@ Each update multiplies the inverse by I + u w'. So a step costs one solve with t
 whether they are dense, banded or sparse, and two vectors are stored.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport fabs
 
 from lmx._core.model cimport Model
+from lmx._linalg cimport blas
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy_at, dot_at
 
@@ -62,9 +61,14 @@ cdef class Broyden:
         self.count += 1
         return True
 
-    cdef object updated(self, object jacobian):
-        pairs = np.asarray(self.pairs).reshape(CAPACITY, 2, self.model.n)
-        u, w = pairs[:self.count, 0], pairs[:self.count, 1]
-        # The product of the inverses I - u w' / (1 + w'u), in one piece.
-        inner = np.triu(w @ u.T) + np.eye(self.count)
-        return jacobian - (jacobian @ u.T) @ np.linalg.solve(inner, w)
+    cdef void apply_to(self, double* jacobian) noexcept nogil:
+        """J is multiplied by the inverse of each update, which is I - u w' / (1 + w'u)."""
+        cdef Py_ssize_t j, k, n = self.model.n
+        cdef const double* u
+        cdef double factor
+        for k in range(self.count):
+            u = self.pair(k)
+            blas.gemv(False, n, n, jacobian, u, &self.residual[0])
+            factor = -1 / (1 + dot_at(u, u + n, n))
+            for j in range(n):
+                axpy_at(jacobian + j * n, factor * u[n + j], &self.residual[0], n)

@@ -24,8 +24,10 @@ cdef class Loop:
 
     # From `model.current.x`. Returns a Reason, and leaves the answer in `model.current`.
     cdef int minimize(self) except -1 nogil
-
+    # The same in parts, each of which returns a Reason.
     cdef int start(self) except -1 nogil
+    cdef int iterate(self) except -1 nogil
     cdef int conclude(self, int reason) except -1 nogil
+
     cdef int observe(self, int reason) except -1 nogil
     cdef int call_observer(self) except -1 with gil

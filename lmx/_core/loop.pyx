@@ -32,12 +32,14 @@ cdef class Loop:
     cdef int minimize(self) except -1 nogil:
         cdef int reason = self.start()
         while reason == GOING:
-            reason = self.stopping.test() or self.verdict.watch() or self.search.advance()
-            if reason != GOING:
-                reason = self.verdict.review(reason)
-            if reason == GOING:
-                reason = self.observe(reason)
+            reason = self.iterate()
         return self.conclude(reason)
+
+    cdef int iterate(self) except -1 nogil:
+        cdef int reason = self.stopping.test() or self.verdict.watch() or self.search.advance()
+        if reason != GOING:
+            reason = self.verdict.review(reason)
+        return self.observe(reason) if reason == GOING else reason
 
     cdef int start(self) except -1 nogil:
         cdef int reason

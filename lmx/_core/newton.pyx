@@ -11,6 +11,7 @@ from lmx._core.trust import TrustSearch
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
 
 from lmx._core.broyden cimport Broyden, new_broyden
 from lmx._core.limits cimport GOING, XTOL
@@ -61,9 +62,12 @@ cdef class NewtonSearch(Search):
     def __init__(self, double boldness):
         self.boldness, self.may_retry = boldness, True
 
-    def estimate(self, jacobian):
-        """The last Jacobian that was taken, as an array, with the updates since then."""
-        return self.updates.updated(jacobian) if self.model.is_stale else jacobian
+    def update(self, double[::1, :] jacobian):
+        """Give a copy of the last Jacobian that was taken the secant updates since then."""
+        if not jacobian.shape[0] == jacobian.shape[1] == self.model.n:
+            raise ValueError("`jacobian` is not of this system.")
+        if self.model.is_stale:
+            self.updates.apply_to(&jacobian[0, 0])
 
     cdef int attach(self, Arena arena, Stopping stopping) except -1:
         self.arena, self.updates = arena, new_broyden(arena, stopping.model)
@@ -97,6 +101,20 @@ cdef class NewtonSearch(Search):
         if self.model.is_stale:
             return self.advance_by_secant()
         return self.advance_by_newton()
+
+    cdef Py_ssize_t foresee(self, double* points) except -1 nogil:
+        if self.is_damping:
+            return 0
+        if self.model.is_stale and self.is_spent:
+            return self.model.derivative.foresee(self.model.current.x, points)
+        if self.model.is_stale:
+            self.model.place(self.model.current.x, self.d, self.secant_part())
+        elif self.step.newton() and self.length_of(self.step.d) <= self.longest_step():
+            self.model.place(self.model.current.x, self.step.d, 1)
+        else:
+            return 0
+        memcpy(points, &self.model.trial.x[0], self.model.n * sizeof(double))
+        return 1
 
     cdef int advance_damped(self) except -1 nogil:
         cdef int reason = self.damped.advance()
@@ -155,7 +173,7 @@ cdef class NewtonSearch(Search):
             if self.model.limits.spent(0):
                 return self.model.limits.spent(0)
             length = self.length_of(self.d)
-            t, is_last = smaller(1, self.radius / length), self.is_within_xtol()
+            t, is_last = self.secant_part(), self.is_within_xtol()
             self.try_step(t)
             if self.contraction < 1:
                 self.radius = larger(self.radius, 2 * t * length)
@@ -167,6 +185,9 @@ cdef class NewtonSearch(Search):
             self.radius = 0.5 * t * length
             self.learn(t)
         return self.renew_jacobian()
+
+    cdef double secant_part(self) noexcept nogil:
+        return smaller(1, self.radius / self.length_of(self.d))
 
     cdef int renew_jacobian(self) except -1 nogil:
         if self.model.spent():

@@ -6,11 +6,26 @@ cimport cython
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from lmx._core.limits cimport BAD_START, is_success
+from lmx._core.limits cimport BAD_START, GOING, is_success
 from lmx._core.loop cimport Loop
 from lmx._eval.compiled cimport RowFunction
 from lmx._linalg.dense_solver cimport DenseSolver
 from lmx._linalg.vector cimport all_finite
+
+COUNTS = ("reason", "nfev", "njev", "nit", "ncalls", "rank", "is_root")
+
+
+cdef inline RowFunction function_of(Loop loop):
+    return <RowFunction>loop.model.function
+
+
+cdef Py_ssize_t foresee(Loop loop, bint is_new, double* points) except -1:
+    """The points that the loop's start, or its next iteration, will most likely ask for."""
+    if not is_new:
+        return loop.search.foresee(points)
+    memcpy(points, &loop.model.current.x[0], loop.model.n * sizeof(double))
+    loop.model.derivative.restart(loop.model.current.x)
+    return 1 + loop.model.derivative.foresee(loop.model.current.x, points + loop.model.n)
 
 
 @cython.final
@@ -22,20 +37,23 @@ cdef class Rows:
     """
 
     cdef readonly dict results
-    cdef double[:, ::1] x, values, inverses
+    cdef double[:, ::1] x, values, inverses, residuals
     cdef const double[:, ::1] lower, upper
     cdef Py_ssize_t[:, ::1] counts
     cdef Py_ssize_t taken
     cdef bint bounded
     cdef object careful
 
-    def __init__(self, x0, box, careful):
+    def __init__(self, x0, box, careful, bint wants_root=False):
         size, n = x0.shape
         x, values = np.array(x0, dtype=float, order="C"), np.full((2, size), np.nan)
-        counts = np.zeros((6, size), dtype=np.intp)
+        counts = np.zeros((7, size), dtype=np.intp)
         self.x, self.values, self.counts, self.careful = x, values, counts, careful
         self.results = {"x": x, **dict(zip(("cost", "optimality"), values)),
-                        **dict(zip(("reason", "nfev", "njev", "nit", "ncalls", "rank"), counts))}
+                        **dict(zip(COUNTS, counts))}
+        self.residuals = np.full((size, n if wants_root else 0), np.nan)
+        if wants_root:
+            self.results["fun"] = self.residuals.base
         self.bounded = box is not None
         if self.bounded:
             self.lower, self.upper = (np.array(np.broadcast_to(side, (size, n)), order="C")
@@ -48,8 +66,7 @@ cdef class Rows:
         """Solve problems until none is left. Lanes can share this, but threads cannot."""
         cdef RowFunction function = <RowFunction?>loop.model.function
         cdef DenseSolver solver = None
-        if function.n != self.x.shape[1] or self.bounded != loop.model.box.bounded:
-            raise ValueError("`loop` does not fit the problems.")
+        self.fits(loop)
         if isinstance(loop.model.solver, DenseSolver):
             solver = loop.model.solver
         if function.needs_gil:
@@ -58,32 +75,73 @@ cdef class Rows:
             with nogil:
                 self.solve_all(loop, function, solver)
 
-    cdef int solve_all(self, Loop loop, RowFunction function, DenseSolver solver) except -1 nogil:
-        cdef Py_ssize_t row, size = self.x.shape[1] * sizeof(double)
+    def work_in_team(self, list loops):
+        """The same, with several searches for roots that order their next points together."""
+        cdef Py_ssize_t k, n = self.x.shape[1]
+        cdef double[::1] points = np.empty((n + 1) * n)
+        cdef unsigned char[::1] is_new = np.ones(len(loops), dtype=np.uint8)
+        cdef Loop loop
         cdef int reason
+        loops = [loop for loop in loops if self.fits(loop) and self.take(loop)]
+        while loops:
+            for k, loop in enumerate(loops):
+                function_of(loop).order(foresee(loop, is_new[k], &points[0]), &points[0])
+            function_of(loop).await_orders()
+            for loop in loops:
+                function_of(loop).collect()
+            for k in range(len(loops) - 1, -1, -1):
+                loop = loops[k]
+                reason = loop.start() if is_new[k] else loop.iterate()
+                is_new[k] = reason != GOING
+                if is_new[k]:
+                    self.record(loop, function_of(loop).row, loop.conclude(reason))
+                    if not self.take(loop):
+                        loops[k], is_new[k] = loops[len(loops) - 1], is_new[len(loops) - 1]
+                        loops.pop()
+
+    cdef int fits(self, Loop loop) except -1:
+        cdef RowFunction function = <RowFunction?>loop.model.function
+        if (function.n != self.x.shape[1] or self.residuals.shape[1] > function.m
+                or self.bounded != loop.model.box.bounded):
+            raise ValueError("`loop` does not fit the problems.")
+        return True
+
+    cdef bint take(self, Loop loop) noexcept nogil:
+        """Give the loop the next problem whose start is finite. False if none is left."""
+        cdef Py_ssize_t row, size = self.x.shape[1] * sizeof(double)
         while self.taken < self.x.shape[0]:
             row = self.taken
             self.taken += 1
-            function.select(row)
+            (<RowFunction>loop.model.function).select(row)
             memcpy(&loop.model.current.x[0], &self.x[row, 0], size)
             if self.bounded:
                 memcpy(&loop.model.box.lower[0], &self.lower[row, 0], size)
                 memcpy(&loop.model.box.upper[0], &self.upper[row, 0], size)
+            if all_finite(loop.model.current.x):
+                return True
             self.counts[0, row] = BAD_START
-            if not all_finite(loop.model.current.x):
-                continue
-            self.counts[0, row] = reason = loop.minimize()
-            memcpy(&self.x[row, 0], &loop.model.current.x[0], size)
-            self.record(loop, row, reason)
+        return False
+
+    cdef int solve_all(self, Loop loop, RowFunction function, DenseSolver solver) except -1 nogil:
+        cdef int reason
+        while self.take(loop):
+            reason = loop.minimize()
+            self.record(loop, function.row, reason)
             if self.careful is not None and is_success(reason):
-                self.invert(loop, solver, row)
+                self.invert(loop, solver, function.row)
         return 0
 
     cdef void record(self, Loop loop, Py_ssize_t row, int reason) noexcept nogil:
+        memcpy(&self.x[row, 0], &loop.model.current.x[0], self.x.shape[1] * sizeof(double))
+        self.counts[0, row] = reason
         self.values[0, row] = loop.model.unscaled(loop.model.current.cost)
         self.values[1, row] = NAN if reason == BAD_START else loop.model.optimality()
         self.counts[1, row], self.counts[2, row] = loop.model.limits.nfev, loop.model.limits.njev
         self.counts[3, row], self.counts[4, row] = loop.model.limits.nit, loop.model.function.calls
+        self.counts[6, row] = loop.found_root and reason != BAD_START
+        if self.residuals.shape[1]:
+            memcpy(&self.residuals[row, 0], &loop.model.current.f[0],
+                   self.residuals.shape[1] * sizeof(double))
 
     cdef int invert(self, Loop loop, DenseSolver solver, Py_ssize_t row) except -1 nogil:
         cdef Py_ssize_t j, n = self.x.shape[1]

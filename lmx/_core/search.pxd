@@ -19,6 +19,8 @@ cdef class Search:
     cdef int restart(self) except -1 nogil  # forget what earlier steps taught
     # Move the model to a new point and return GOING, or return the Reason why not.
     cdef int advance(self) except -1 nogil
+    # Write the points at which that will most likely call the function. Returns their count.
+    cdef Py_ssize_t foresee(self, double* points) except -1 nogil
     cdef double excess(self) noexcept nogil  # of the level that a step must beat, over the cost
     cdef int stall(self) noexcept nogil
 

@@ -30,6 +30,9 @@ cdef class Search:
     cdef int advance(self) except -1 nogil:
         return missing("advance")
 
+    cdef Py_ssize_t foresee(self, double* points) except -1 nogil:
+        return 0
+
     cdef double excess(self) noexcept nogil:
         return 0
 

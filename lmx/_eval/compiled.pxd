@@ -13,6 +13,11 @@ cdef class RowFunction(Function):
     cdef bint has_targets, has_weights
 
     cdef void select(self, Py_ssize_t row) noexcept nogil
+    # Where calls are shared, points can be ordered ahead by many functions, awaited by one, and
+    # then collected by each. A call at such a point need not wait. Elsewhere these do nothing.
+    cdef int order(self, Py_ssize_t count, const double* points) except -1 nogil
+    cdef int await_orders(self) except -1 nogil
+    cdef void collect(self) noexcept nogil
     # The residual, from the values of the model. They may be in `out` already.
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil
     cdef void weigh_rows(self, double* jacobian) noexcept nogil

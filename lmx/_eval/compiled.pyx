@@ -61,6 +61,15 @@ cdef class RowFunction(Function):
     cdef void select(self, Py_ssize_t row) noexcept nogil:
         self.row, self.calls = row, 0
 
+    cdef int order(self, Py_ssize_t count, const double* points) except -1 nogil:
+        return 0
+
+    cdef int await_orders(self) except -1 nogil:
+        return 0
+
+    cdef void collect(self) noexcept nogil:
+        pass
+
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil:
         cdef const double* values
         cdef Py_ssize_t i, m = self.m

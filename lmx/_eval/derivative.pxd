@@ -24,6 +24,8 @@ cdef class Derivative:
     # False if there is no Jacobian there.
     cdef int evaluate(self, const double[::1] x, const double[::1] f,
                       bint optional) except -1 nogil
+    # Write the n points at which that will most likely begin, if it is so. Returns their count.
+    cdef Py_ssize_t foresee(self, const double[::1] x, double* points) noexcept nogil
     # Whether column j was seen to be the same on both sides of x.
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil
     # Whether the Jacobian taken at `origin` is as good at x as a new one would be.

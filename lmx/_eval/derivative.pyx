@@ -34,6 +34,9 @@ cdef class Derivative:
                       bint optional) except -1 nogil:
         return missing("evaluate")
 
+    cdef Py_ssize_t foresee(self, const double[::1] x, double* points) noexcept nogil:
+        return 0
+
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
         return False
 

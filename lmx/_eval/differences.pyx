@@ -169,6 +169,16 @@ cdef class Differences(Derivative):
                 self.stencil.steps[j], found = copysign(step, x[j]), True
         return found and self.stencil.calls_needed() <= self.max_calls - self.function.calls
 
+    cdef Py_ssize_t foresee(self, const double[::1] x, double* points) noexcept nogil:
+        cdef Py_ssize_t j, k, n = x.shape[0]
+        if self.scheme != FORWARD or self.stencil.is_sparse:
+            return 0
+        for j in range(n):
+            for k in range(n):
+                points[j * n + k] = x[k]
+            points[j * n + j] += self.step_for(j, x[j])
+        return n
+
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
         return self.scheme == CENTRAL and self.stencil.bends[j] < 10 * BENT
 

@@ -2,6 +2,9 @@
 
 Each solve runs the ordinary loop in a greenlet, its lane. When it needs residuals it queues its
 points and yields. Once every lane has, one call serves them all.
+
+A switch of lanes costs more than a secant step. So a lane may drive a team of loops, which order
+the points that they foresee, and wait for them together.
 """
 
 import contextvars
@@ -10,9 +13,11 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 cimport cython
-from libc.string cimport memcpy
+from libc.math cimport isfinite
+from libc.string cimport memcmp, memcpy
 
 from lmx._eval.compiled cimport RowDerivative, RowFunction
+from lmx._linalg.vector cimport dot_at
 
 
 @cython.final
@@ -68,16 +73,23 @@ cdef class Queue:
         self.points = self.point_array = np.empty((capacity, n))
         self.rows = self.row_array = np.empty(capacity, dtype=np.intp)
 
-    cdef const double* ask(self, Py_ssize_t row, Py_ssize_t count,
-                           const double* points) except NULL with gil:
-        """The rows of values, which last until this lane asks again."""
+    cdef Py_ssize_t post(self, Py_ssize_t row, Py_ssize_t count,
+                         const double* points) except -1 nogil:
+        """Returns the place of the first point."""
         cdef Py_ssize_t k, first = self.count
         if first + count > self.rows.shape[0]:
-            raise RuntimeError("The queue of points is full.")
+            with gil:
+                raise RuntimeError("The queue of points is full.")
         memcpy(&self.points[first, 0], points, count * self.points.shape[1] * sizeof(double))
         for k in range(first, first + count):
             self.rows[k] = row
         self.count += count
+        return first
+
+    cdef const double* ask(self, Py_ssize_t row, Py_ssize_t count,
+                           const double* points) except NULL with gil:
+        """The rows of values, which last until this lane asks again."""
+        cdef Py_ssize_t first = self.post(row, count, points)
         self.relay.hand_over()
         return &self.values[first, 0]
 
@@ -95,12 +107,42 @@ cdef class LaneFunction(RowFunction):
     """It may queue up to `width` points at a time, in the ordinary queue or the optional one."""
 
     cdef Queue ordinary, optional
+    cdef double[::1] ordered, collected  # points, and their values
+    cdef Py_ssize_t place, count, used   # of the order in the queue; its points; those asked for
 
     def __init__(self, queues, Py_ssize_t width, double precision, targets, weights):
         self.ordinary, self.optional = queues
         RowFunction.__init__(self, self.ordinary.size, self.ordinary.points.shape[1], targets,
                              weights)
         self.width, self.precision, self.needs_gil = width, precision, True
+        self.ordered, self.collected = np.empty(width * self.n), np.empty(width * self.m)
+
+    cdef int order(self, Py_ssize_t count, const double* points) except -1 nogil:
+        """The loop may never ask for them, so they are optional."""
+        self.count, self.used = min(count, self.width), 0
+        if self.count:
+            memcpy(&self.ordered[0], points, self.count * self.n * sizeof(double))
+            self.place = self.optional.post(self.row, self.count, points)
+        return 0
+
+    cdef int await_orders(self) except -1 nogil:
+        with gil:
+            return self.optional.relay.hand_over()
+
+    cdef void collect(self) noexcept nogil:
+        cdef Py_ssize_t size = self.count * self.m
+        if size:
+            memcpy(&self.collected[0], &self.optional.values[self.place, 0], size * sizeof(double))
+            if not isfinite(dot_at(&self.collected[0], &self.collected[0], size)):
+                self.count = 0  # an ordinary call will say why
+
+    cdef const double* take_collected(self, Py_ssize_t count, const double* points) noexcept nogil:
+        """NULL unless these are the next points that were ordered."""
+        if self.used + count > self.count or memcmp(points, &self.ordered[self.used * self.n],
+                                                    count * self.n * sizeof(double)):
+            return NULL
+        self.used += count
+        return &self.collected[(self.used - count) * self.m]
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         return self.wait_in(self.ordinary, count, points, out)
@@ -110,8 +152,10 @@ cdef class LaneFunction(RowFunction):
 
     cdef int wait_in(self, Queue queue, Py_ssize_t count, const double* points,
                      double* out) except -1 nogil:
-        cdef const double* values = queue.ask(self.row, count, points)
+        cdef const double* values = self.take_collected(count, points)
         cdef Py_ssize_t k
+        if values == NULL:
+            values = queue.ask(self.row, count, points)
         self.calls += count
         for k in range(count):
             self.subtract_and_weigh(values + k * self.m, out + k * self.m)

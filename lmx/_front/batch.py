@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -82,38 +83,9 @@ def least_squares_batch(
     >>> result.x.ravel().round(6), result.success
     (array([2., 3., 4.]), array([ True,  True,  True]))
     """
-    if not isinstance(args, tuple | list):
-        raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
-    tables, starts = tuple(np.asarray(table) for table in args), read.starts(x0, "x0")
-    lengths = {len(table) if table.ndim else 0 for table in (starts, *tables)} - {1} or {1}
-    if len(lengths) > 1 or 0 in lengths:
-        raise ValueError(
-            "`x0` and each of `args` must have a row for each problem, but their "
-            f"shapes are {[table.shape for table in (starts, *tables)]}."
-        )
-    (count,), n = lengths, starts.shape[1]
-    made = read.settings(n, method, settings, fun, jac)
-    if isinstance(fun, LowLevelCallable):
-        if made.n_residuals is None or len(tables) > 1 or kwargs:
-            raise ValueError(
-                "A compiled `fun` needs options={'n_residuals': m}, and takes one "
-                "table in `args` at most, and no `kwargs`."
-            )
-        tables = tuple(read.table(real_array(table, "args"), len(table)) for table in tables)
-    elif kwargs:
-        fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
-    starts = np.broadcast_to(starts, (count, n))
-    batch = Batch(
-        fun,
-        jac,
-        made,
-        starts,
-        read.box(bounds, starts, "x0"),
-        tables,
-        covariance,
-        m=made.n_residuals or 0,
-    )
-    result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
+    batch = read.batch(fun, x0, jac, bounds, method, args, kwargs, settings)
+    batch = replace(batch, covariance=covariance)
+    result = solve_batch(batch, workers, executor, chunk_size, progress or batch.settings.progress)
     del result["rank"]
     return result
 

@@ -1,5 +1,6 @@
 """Checks of a batch's arguments, which become tables with one row for all problems or one each."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import LowLevelCallable
 
 from lmx import _checks
 from lmx._front.arguments import read_bounds, require_inside
-from lmx._front.batch_problem import Table
+from lmx._front.batch_problem import Batch, Table
 from lmx._front.curve_data import default_start, parameter_count, unmasked_sigma
 from lmx._front.settings import DENSE_KEYWORDS, Settings
 from lmx._linalg.formats import real_array
@@ -71,3 +72,43 @@ def weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> T
     with np.errstate(divide="ignore"):
         inverse = np.ones(targets.shape[1]) / sigma
     return np.ascontiguousarray(np.where(gaps, 0, inverse) if gaps.any() else inverse)
+
+
+def batch(
+    fun: Any,
+    x0: Any,
+    jac: Any,
+    bounds: Any,
+    method: str,
+    args: Any,
+    kwargs: Any,
+    keywords: dict[str, Any],
+    is_square: bool = False,
+) -> Batch:
+    """The problems of a residual function, with a row of each of `args` for each."""
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
+    tables, points = tuple(np.asarray(given) for given in args), starts(x0, "x0")
+    lengths = {len(each) if each.ndim else 0 for each in (points, *tables)} - {1} or {1}
+    if len(lengths) > 1 or 0 in lengths:
+        raise ValueError(
+            "`x0` and each of `args` must have a row for each problem, but their "
+            f"shapes are {[each.shape for each in (points, *tables)]}."
+        )
+    (count,), n = lengths, points.shape[1]
+    made = settings(n, method, keywords, fun, jac)
+    if isinstance(fun, LowLevelCallable):
+        if is_square:
+            made.n_residuals = made.n_residuals or n
+        if made.n_residuals is None or len(tables) > 1 or kwargs:
+            raise ValueError(
+                "A compiled `fun` needs options={'n_residuals': m}, and takes one "
+                "table in `args` at most, and no `kwargs`."
+            )
+        tables = tuple(table(real_array(given, "args"), len(given)) for given in tables)
+    elif kwargs:
+        fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
+    points = np.broadcast_to(points, (count, n))
+    made.rules = made.rules._replace(wants_root=is_square)
+    sides = box(bounds, points, "x0")
+    return Batch(fun, jac, made, points, sides, tables, False, m=made.n_residuals or 0)

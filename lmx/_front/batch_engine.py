@@ -17,7 +17,9 @@ from lmx._front.batch_vectorised import measured, run_lanes
 from lmx._front.chunks import run_chunks
 from lmx._front.covariance import careful_inverse_gram, dense
 from lmx._front.kept_errors import KeptErrors
-from lmx._front.reasons import REASONS
+from lmx._front.reasons import REASONS, root_message, root_status
+from lmx._front.settings import Settings
+from lmx._linalg.matrix import ShapeError
 from lmx._linalg.memory import require_memory
 
 Answer = tuple[dict[str, Any], dict[int, Exception]]  # the tables of a chunk, and its errors
@@ -42,16 +44,28 @@ def solve_batch(
     count = len(batch.x0)
     if chunk_size is None:  # threads get short chunks, so that they end together
         chunk_size = min(1024, -(-count // (8 * threads))) if threads > 1 else 4096
+        if threads == 1 and batch.settings.rules.wants_root:  # whose solves are short
+            chunk_size *= 8
     size = _checks.count(chunk_size, "chunk_size")
     if not isinstance(batch.fun, LowLevelCallable):
         batch = measured(batch)
+    if batch.settings.rules.wants_root:
+        _require_square(batch)
     _require_room(batch)
     parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
     tasks, sizes = [(part,) for part in parts], [len(part.x0) for part in parts]
     with ThreadPoolExecutor(threads) as pool:
         runner = pool if threads > 1 else executor
         answers = list(run_chunks(_solve_chunk, tasks, sizes, runner, progress))
-    return _joined(answers, size, batch.settings.method)
+    return _joined(answers, size, batch.settings)
+
+
+def _require_square(batch: Batch) -> None:
+    if batch.m != batch.x0.shape[1]:
+        raise ShapeError(
+            f"`fun` must give as many values as there are unknowns, but it gives {batch.m} for "
+            f"{batch.x0.shape[1]}. Scalar equations take a number or a column as `x0`."
+        )
 
 
 def _require_room(batch: Batch) -> None:
@@ -63,14 +77,21 @@ def _require_room(batch: Batch) -> None:
     )
 
 
-def _joined(answers: list[Answer], size: int, method: str) -> OptimizeResult:
+def _joined(answers: list[Answer], size: int, settings: Settings) -> OptimizeResult:
     result = BatchResult(
         {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
     )
-    reasons = result.pop("reason")
-    result.status = np.array([reason.status for reason in REASONS])[reasons]
-    result.message = np.array([reason.summary for reason in REASONS], dtype=object)[reasons]
-    result.success, result.method, result.errors = result.status > 0, method, KeptErrors()
+    reasons, is_root = result.pop("reason"), result.pop("is_root")
+    if settings.rules.wants_root:
+        verdicts = [(found, reason) for found in (False, True) for reason in REASONS]
+        statuses, messages = ([tell(*v) for v in verdicts] for tell in (root_status, root_message))
+        reasons, result.success = reasons + len(REASONS) * is_root, is_root > 0
+    else:
+        statuses, messages = [r.status for r in REASONS], [r.summary for r in REASONS]
+        result.success = np.array(statuses)[reasons] > 0
+    result.status = np.array(statuses)[reasons]
+    result.message = np.array(messages, dtype=object)[reasons]
+    result.method, result.errors = settings.method, KeptErrors()
     for k, (_, errors) in enumerate(answers):
         result.errors.update((k * size + row, errors[row]) for row in sorted(errors))
     return result
@@ -88,7 +109,7 @@ def _solve_chunk(batch: Batch) -> Answer:
             dense(matrix.to_python()), matrix.accuracy, box and (box[0][row], box[1][row])
         )
 
-    rows = Rows(batch.x0, box, careful if batch.covariance else None)
+    rows = Rows(batch.x0, box, careful if batch.covariance else None, settings.rules.wants_root)
     if isinstance(batch.fun, LowLevelCallable):
         function = CompiledFunction(
             batch.fun,

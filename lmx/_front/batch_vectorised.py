@@ -20,6 +20,7 @@ from lmx._linalg.matrix import ShapeError
 
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
+_TEAM = 8  # loops in each of half as many lanes, where they can foresee their calls
 
 
 def measured(batch: Batch) -> Batch:
@@ -66,7 +67,9 @@ def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Ex
     from lmx._eval.lanes import LaneDerivative, LaneFunction, Queue, Relay
 
     (count, n), m, relay = batch.x0.shape, batch.m, Relay()
-    lanes, width = min(count, _LANES, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
+    foresees = settings.seeks_by_newton("dense") and batch.jac == "2-point"
+    most = _TEAM * _LANES // 2 if foresees else _LANES
+    in_flight, width = min(count, most, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
 
     def queues(function: Any, name: str, shape: tuple[int, ...], capacity: int) -> list[Any]:
         """One for ordinary calls, and one for optional ones."""
@@ -81,17 +84,23 @@ def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Ex
             for kept in (errors, None)
         ]
 
-    values = queues(batch.fun, "fun", (m,), lanes * width)
-    slopes = queues(batch.jac, "jac", (m, n), lanes) if callable(batch.jac) else []
-    tasks = []
-    for _ in range(lanes):
+    values = queues(batch.fun, "fun", (m,), in_flight * width)
+    slopes = queues(batch.jac, "jac", (m, n), in_flight) if callable(batch.jac) else []
+    loops = []
+    for _ in range(in_flight):
         function = LaneFunction(values, width, batch.precision, batch.targets, batch.weights)
         derivative = (
             LaneDerivative(function, slopes)
             if slopes
             else settings.derivative(function, batch.jac, None)
         )
-        tasks.append(partial(rows.work, settings.loop(function, derivative)))
+        loops.append(settings.loop(function, derivative))
+    if foresees:
+        tasks = [
+            partial(rows.work_in_team, loops[k : k + _TEAM]) for k in range(0, in_flight, _TEAM)
+        ]
+    else:
+        tasks = [partial(rows.work, loop) for loop in loops]
     relay.run(tasks, values + slopes)
 
 

@@ -21,6 +21,8 @@ NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 
 def dense(jacobian: Any) -> Matrix:
     """A Jacobian of any storage as an array."""
+    if type(jacobian) is np.ndarray:
+        return jacobian
     if isinstance(jacobian, LinearOperator):
         return np.column_stack([jacobian.matvec(unit) for unit in np.eye(jacobian.shape[1])])
     return jacobian.toarray() if sp.issparse(jacobian) else jacobian

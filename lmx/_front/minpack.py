@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
@@ -19,7 +18,6 @@ from lmx._front.solve import Solve
 from lmx._linalg.formats import checked_csr
 
 XTOL = 1.49012e-08
-_QR_BLOCK = 32  # columns of LAPACK's workspace
 KEYWORDS = frozenset(("maxfev", "epsfcn", "factor", "diag", "col_deriv"))
 
 
@@ -100,11 +98,3 @@ def cov_x(solve: Solve) -> Any:
         return None
     inverse, _, finite = inverse_gram(solve.loop, None)
     return inverse if finite else None
-
-
-def square_factors(jacobian: Any, residual: Any) -> dict[str, Any]:
-    """The QR of a square Jacobian as `fsolve` reports it: Q', R packed by rows, and Q'f."""
-    n = len(residual)
-    packed, tau, _, _ = lapack.dgeqrf(dense(jacobian), lwork=_QR_BLOCK * n)
-    r, q = packed[~np.tri(n, k=-1, dtype=bool)], lapack.dorgqr(packed, tau, lwork=_QR_BLOCK * n)[0]
-    return {"fjac": q.T, "r": r, "qtf": blas.dgemv(1, q, residual, trans=1)}

@@ -88,3 +88,18 @@ REASONS = (
     Reason("bad_start", -4, 6, "Residuals are not finite in the initial point `x0`."),
 )
 BAD_START = len(REASONS) - 1
+_NO_ROOT = "The iteration is not making good progress: it ended at a point that is not a root."
+
+
+def root_status(is_root: bool, reason: Reason) -> int:
+    """MINPACK's: 1 at a root, 2 at a limit, and 4 otherwise."""
+    return 1 if is_root else 2 if reason.status == 0 else 4
+
+
+def root_message(is_root: bool, reason: Reason) -> str:
+    """Why a search for a root ended."""
+    if is_root:
+        return "The solution converged."
+    if reason.status == 0:
+        return reason.message
+    return _NO_ROOT if reason.status > 0 else f"{_NO_ROOT} {reason.message}"

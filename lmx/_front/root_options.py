@@ -25,6 +25,8 @@ SHAPED = (
     "krylov",
     "df-sane",
 )
+# The cost must all but stop falling before a search for a root gives up.
+TOLERANCES = {"xtol": minpack.XTOL, "gtol": 0, "ftol": 1e-12}
 _RENAMED = {
     "maxfev": "maxfev",
     "eps": "epsfcn",
@@ -49,10 +51,9 @@ def read_settings(method: str, n: int, has_jacobian: bool, options: dict[str, An
 def _read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any]:
     """SciPy's options for `root`, as keywords of `minpack.settings`."""
     keywords: dict[str, Any] = {
-        "xtol": minpack.XTOL,
-        "gtol": 0,
+        **TOLERANCES,
+        **({"ftol": minpack.XTOL} if method == "lm" else {}),
         "options": {},
-        "ftol": minpack.XTOL if method == "lm" else 1e-12,
         "method": method if method in METHODS else "auto",
     }
     unknown = []

@@ -12,17 +12,18 @@ from lmx._eval.differences import Differences
 from lmx._eval.function import PythonFunction, SquareFunction, square_residual
 from lmx._front import minpack
 from lmx._front.arguments import Vector, start_vector
+from lmx._front.covariance import dense
 from lmx._front.least_squares import solve_function
 from lmx._front.matrix_free import AFFORDABLE, is_matrix_free, solve_matrix_free
 from lmx._front.notices import warn
-from lmx._front.reasons import Reason
+from lmx._front.reasons import root_message, root_status
 from lmx._front.root_options import DEFAULT_SETTINGS, SHAPED, read_settings
 from lmx._front.solve import Solve
 from lmx._linalg.formats import cast, numeric_array
 from lmx._linalg.matrix import ShapeError
+from lmx._linalg.square_qr import square_factors
 from lmx._methods.table import METHODS
 
-_NO_ROOT = "The iteration is not making good progress: it ended at a point that is not a root."
 _ALWAYS_FACTORED = 100  # unknowns, whatever the storage of the Jacobian
 
 
@@ -69,7 +70,7 @@ class RootSolve:
         """The result of `root`. A sparse Jacobian gets QR factors up to so many unknowns."""
         loop, reason = self.solve.loop, self.solve.reason
         jacobian = None if self.method == "lm" else self._last_jacobian(factors_up_to)
-        result = self.solve.result() if self.method == "lm" else describe(loop, OptimizeResult())
+        result = self.solve.result() if self.method == "lm" else describe(loop, {})
         report = OptimizeResult(
             x=result["x"],
             fun=result["fun"],
@@ -91,11 +92,11 @@ class RootSolve:
             return report
         report["status"] = root_status(self.success, reason)
         if loop.model.function.is_complex:
-            report.fun = loop.model.function.unstacked(result.fun)
+            report.fun = loop.model.function.unstacked(result["fun"])
         if jacobian is not None:
-            report.update(minpack.square_factors(jacobian, result["fun"]))
+            report.update(square_factors(dense(jacobian), result["fun"]))
         if self.layout is not None:
-            report.x, report.fun = self.layout.shaped(result.x), result.fun.view(self.layout.kind)
+            report.x, report.fun = self.layout.shaped(report.x), report.fun.view(self.layout.kind)
         return report
 
     def _last_jacobian(self, factors_up_to: int) -> Any:
@@ -105,22 +106,10 @@ class RootSolve:
         if storage == "directional" or (is_large and storage != "dense"):
             return None
         if isinstance(loop.search, NewtonSearch) and storage == "dense" and not self.has_jac:
-            return loop.search.estimate(last_jacobian(loop, renewed=False))
+            jacobian = np.asfortranarray(last_jacobian(loop, renewed=False))
+            loop.search.update(jacobian)
+            return jacobian
         return last_jacobian(loop, renewed=True)
-
-
-def root_status(is_root: bool, reason: Reason) -> int:
-    """MINPACK's: 1 at a root, 2 at a limit, and 4 otherwise."""
-    return 1 if is_root else 2 if reason.status == 0 else 4
-
-
-def root_message(is_root: bool, reason: Reason) -> str:
-    """Why a search for a root ended."""
-    if is_root:
-        return "The solution converged."
-    if reason.status == 0:
-        return reason.message
-    return _NO_ROOT if reason.status > 0 else f"{_NO_ROOT} {reason.message}"
 
 
 class NoUnknowns:

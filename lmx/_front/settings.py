@@ -178,13 +178,18 @@ class Settings:
         pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
 
+    def seeks_by_newton(self, storage: str) -> bool:
+        """Whether a run with such a Jacobian tries Newton's method first."""
+        has_factors = storage != "operator" and self.rules.linear_solver in _DIRECT
+        is_plain = self.box is None and self.loss is None and not self.recipe
+        return self.rules.wants_root and has_factors and is_plain
+
     def _new_search(self, derivative: Derivative) -> Search:
         if self.search:
             return self.search
         if self.recipe:
             return self.recipe.new_search()
-        has_factors = derivative.storage != "operator" and self.rules.linear_solver in _DIRECT
-        if self.rules.wants_root and has_factors and self.box is None:
+        if self.seeks_by_newton(derivative.storage):
             return NewtonSearch(self.radius)
         return TrustSearch(self.radius)
 

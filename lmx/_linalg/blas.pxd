@@ -28,6 +28,10 @@ cdef Py_ssize_t qr_workspace(Py_ssize_t n) noexcept nogil
 cdef void pivoted_qr(Py_ssize_t m, Py_ssize_t n, double* a, double* tau, double* order,
                      double* work) noexcept nogil
 
+# A = Q R in place, without pivoting; and then Q in the place of both.
+cdef void square_qr(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil
+cdef void form_q(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil
+
 # x = Q x or Q' x, for the first k reflectors of `pivoted_qr`.
 cdef void apply_q(bint transposed, Py_ssize_t m, Py_ssize_t k, const double* a,
                   const double* tau, double* x) noexcept nogil

@@ -3,7 +3,7 @@
 from blas_integer cimport blas_int  # written by the build
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
-from scipy.linalg.cython_lapack cimport dgeqp3, dgetrf, dpotrf, dtpmqrt, dtpqrt
+from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dgetrf, dorgqr, dpotrf, dtpmqrt, dtpqrt
 
 from lmx._linalg.vector cimport axpy_at, dot_at
 
@@ -135,6 +135,16 @@ cdef void pivoted_qr(Py_ssize_t m, Py_ssize_t n, double* a, double* tau, double*
     dgeqp3(&rows, &columns, a, &rows, pivots, tau, work + n, &size, &info)
     for j in range(n):
         order[j] = pivots[j] - 1
+
+
+cdef void square_qr(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil:
+    cdef blas_int order = n, size = qr_workspace(n), info = 0
+    dgeqrf(&order, &order, a, &order, tau, work, &size, &info)
+
+
+cdef void form_q(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil:
+    cdef blas_int order = n, size = qr_workspace(n), info = 0
+    dorgqr(&order, &order, &order, a, &order, tau, work, &size, &info)
 
 
 cdef void apply_q(bint transposed, Py_ssize_t m, Py_ssize_t k, const double* a,

@@ -1,5 +1,6 @@
 """The linear solver inside a matrix-free Newton step, from SciPy's Krylov methods."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,9 +15,9 @@ Vector = NDArray[np.float64]
 Product = Callable[[Vector], Vector]
 
 METHODS = ("lgmres", "gmres", "bicgstab", "cgs", "minres", "tfqmr")
-_MOST_ITERATIONS = 10_000  # of a short recurrence
+_MOST_ITERATIONS = 5000  # of CG
 _SYMMETRIC = 1e-6  # the relative mismatch of u'Jv and v'Ju that differences explain
-_USEFUL = 0.5  # the part of the residual that a short recurrence may leave, and be kept
+_USEFUL = 0.5  # the part of the residual that CG may leave, and be kept
 
 
 class _NotFiniteError(Exception):
@@ -26,8 +27,8 @@ class _NotFiniteError(Exception):
 class InnerSolver:
     """Takes the `jac_options` of SciPy's ``"krylov"``, but for ``rdiff``.
 
-    Left to itself it tries short recurrences first, which need no restarts and few vectors: CG if
-    J is symmetric, then BiCGSTAB. One that fails is dropped, and LGMRES is the last resort.
+    Left to itself it uses CG for as long as that works on a symmetric J, since it needs no restarts
+    and few vectors, and otherwise LGMRES.
     `function` is the residual, for a preconditioner that wants it.
     """
 
@@ -40,7 +41,7 @@ class InnerSolver:
             method = getattr(krylov, _checks.choice(method, "jac_options['method']", METHODS))
         self._method, self._is_new = method, True
         self._keywords = _keywords(method, given.pop("inner_maxiter", 20), given.pop("outer_k", 10))
-        self._quick: list[Callable[..., Any]] = []
+        self._uses_cg = False
         self.ignored: list[str] = []  # options that the method does not take
         for key, value in given.items():
             if not key.startswith("inner_"):
@@ -59,45 +60,43 @@ class InnerSolver:
                 raise _NotFiniteError
             return image
 
-        size = np.linalg.norm(f)  # some of the methods test for breakdown in absolute terms
         jacobian = krylov.LinearOperator((len(f), len(f)), finite_product, dtype=float)
         try:
             self._prepare(jacobian, x, f)
-            d = self._solve_quickly(jacobian, f / size, forcing)
+            d = self._solve_by_cg(jacobian, f, forcing) if self._uses_cg else None
             if d is None:
                 keywords = {"rtol": forcing, "M": self._preconditioner, **self._keywords}
-                return -self._method(jacobian, f, **keywords)[0]
+                d = self._method(jacobian, f, **keywords)[0]
         except _NotFiniteError:
             return None
-        return -size * d
+        return -d
 
     def _prepare(self, jacobian: Any, x: Vector, f: Vector) -> None:
         if self._is_new and self._chooses:
-            self._quick = [krylov.cg] * _is_symmetric(jacobian) + [krylov.bicgstab]
+            self._uses_cg = _is_symmetric(jacobian, f)
         if self._is_new and hasattr(self._preconditioner, "setup"):
             self._preconditioner.setup(x, f, self._function)
         elif not self._is_new and hasattr(self._preconditioner, "update"):
             self._preconditioner.update(x, f)
         self._is_new = False
 
-    def _solve_quickly(self, jacobian: Any, unit: Vector, forcing: float) -> Vector | None:
-        limit = min(2 * len(unit), _MOST_ITERATIONS)
-        while self._quick:
-            try:
-                with np.errstate(all="ignore"):
-                    d = self._quick[0](jacobian, unit, rtol=forcing, atol=0, maxiter=limit)[0]
-                    if np.linalg.norm(jacobian @ d - unit) <= _USEFUL:
-                        return d
-            except _NotFiniteError:  # as when the recurrence breaks down
-                pass
-            del self._quick[0]
+    def _solve_by_cg(self, jacobian: Any, f: Vector, forcing: float) -> Vector | None:
+        limit = min(2 * len(f), _MOST_ITERATIONS)
+        with contextlib.suppress(_NotFiniteError), np.errstate(all="ignore"):  # it may break down
+            d = krylov.cg(jacobian, f, rtol=forcing, atol=0, maxiter=limit)[0]
+            if np.linalg.norm(jacobian @ d - f) <= _USEFUL * np.linalg.norm(f):
+                return d
+        self._uses_cg = False
         return None
 
 
-def _is_symmetric(jacobian: Any) -> bool:
-    u, v = np.random.default_rng(0).standard_normal((2, jacobian.shape[0]))
+def _is_symmetric(jacobian: Any, f: Vector) -> bool:
+    """On the vectors that f leads to, which leaves out boundary rows that are already met."""
+    rng = np.random.default_rng(0)
+    u, v = (jacobian @ (rng.standard_normal(len(f)) * (f != 0)) for _ in range(2))
     image = jacobian @ v
-    return bool(abs(u @ image - v @ (jacobian @ u)) <= _SYMMETRIC * np.linalg.norm(image))
+    mismatch = abs(u @ image - v @ (jacobian @ u))
+    return bool(mismatch <= _SYMMETRIC * np.linalg.norm(image) * np.linalg.norm(u) / len(f) ** 0.5)
 
 
 def _keywords(method: Any, iterations: Any, kept: Any) -> dict[str, Any]:

@@ -100,3 +100,14 @@ def test_workers_give_the_serial_result(scheme):
         parallel = lmx.least_squares(noisy, [1, 1], scheme, workers=pool.map)
     assert_array_equal(parallel.x, serial.x)
     assert parallel.ncalls == serial.ncalls
+
+
+@pytest.mark.parametrize("sparsity", [None, np.vstack([np.eye(3)] * 2)], ids=["dense", "sparse"])
+@pytest.mark.parametrize("scheme", ["2-point", "3-point"])
+@pytest.mark.parametrize("tiny", [1e-10, 1e-16, 1e-30])
+def test_a_tiny_step_that_shows_in_a_small_row_is_not_lost_in_a_large_one(tiny, scheme, sparsity):
+    y = np.array([1.0, 2, 3])
+    result = lmx.least_squares(
+        lambda x: np.r_[x - y, 0.1 * x], [tiny, 1, 1], scheme, jac_sparsity=sparsity
+    )
+    assert_allclose(result.x, y / 1.01, rtol=1e-6)

@@ -116,3 +116,68 @@ def test_ctrl_c_ends_a_factorisation():
     finally:
         signal.signal(signal.SIGINT, previous)
     assert len(calls) == 1
+
+
+def test_a_rough_start_throws_no_point_away():
+    scene = scenes.made_up_bundle(12, 600, views=2)
+    least = lmx.least_squares(scene.fun, scene.x0, scene.jac, ftol=1e-6).cost
+    for seed in range(4):
+        x0 = scene.x0.copy()
+        x0[108:] += np.random.default_rng(seed).normal(0, 0.4, 1800)
+        assert lmx.least_squares(scene.fun, x0, scene.jac, ftol=1e-6).cost < 1.1 * least
+
+
+def test_fields_that_start_at_zero_are_taken_to_be_alike_if_columns_mislead():
+    """A temperature and a log-conductivity, from a heat balance and a few readings."""
+    n = 400
+    slope = sp.diags_array([-1.0, 1], offsets=[-1, 0], shape=(n + 1, n)).tocsr() * n
+    smooth, read = (
+        3 * sp.csr_array(np.diff(np.eye(n + 1), axis=0)),
+        1e3 * sp.eye_array(n).tocsr()[::9],
+    )
+    truth = np.sin(5 * np.linspace(0, 1, n + 1))
+    readings = read @ sp.linalg.spsolve(slope.T @ sp.diags_array(np.exp(truth)) @ slope, np.ones(n))
+
+    def fun(x):
+        u, k = x[:n], x[n:]
+        return np.r_[slope.T @ (np.exp(k) * (slope @ u)) - 1, read @ u - readings, smooth @ k]
+
+    def jac(x):
+        conduct = slope.T @ sp.diags_array(np.exp(x[n:]))
+        rows = [[conduct @ slope, conduct @ sp.diags_array(slope @ x[:n])], [read, None]]
+        return sp.block_array([*rows, [None, smooth]], format="csr")
+
+    result = lmx.least_squares(fun, np.zeros(2 * n + 1), jac)
+    alike = lmx.least_squares(fun, np.zeros(2 * n + 1), jac, x_scale=1.0)
+    assert result.cost == pytest.approx(alike.cost, rel=1e-6) and result.njev < 3 * alike.njev + 20
+
+
+@pytest.mark.parametrize("method", DEFAULT_METHODS)
+@pytest.mark.parametrize("start", [1, 0.3])
+def test_many_bounds_and_a_long_row(method, start):
+    n, weight = 3000, 100
+    y = np.random.default_rng(0).normal(0.2, 0.5, n)
+    A = sp.vstack([sp.eye_array(n), np.full((1, n), weight)], format="csr")
+    b = np.r_[y, weight * 0.3 * n]
+    level = scipy.optimize.brentq(
+        lambda c: weight**2 * (np.maximum(y - c, 0).sum() - 0.3 * n) - c, -9, 9
+    )
+    result = lmx.least_squares(
+        lambda x: A @ x - b, np.full(n, start), lambda _: A, (0, np.inf), method
+    )
+    assert result.success and result.nfev < 60
+    np.testing.assert_allclose(result.x, np.maximum(y - level, 0), atol=1e-5)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("ftol", [1e-8, 1e-4])
+def test_a_stiff_curve_between_two_walls(storage, ftol):
+    n = 400
+    A = np.vstack([np.eye(n)[::10], 1e3 * np.diff(np.eye(n), 2, axis=0)])
+    b = np.r_[np.sin(np.linspace(0, 6, n // 10)), np.zeros(n - 2)]
+    least = scipy.optimize.lsq_linear(A, b, (-0.5, 0.5), tol=1e-14).cost
+    jac = storage(A)
+    result = lmx.least_squares(
+        lambda x: A @ x - b, np.zeros(n), lambda _: jac, (-0.5, 0.5), ftol=ftol
+    )
+    assert result.success and result.cost <= least * (1 + 3 * ftol) and result.nit < 30

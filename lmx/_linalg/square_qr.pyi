@@ -1,0 +1,3 @@
+from typing import Any
+
+def square_factors(jacobian: Any, residual: Any) -> dict[str, Any]: ...
