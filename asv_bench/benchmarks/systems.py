@@ -70,10 +70,14 @@ class PowerFlow:
         level[0] = self.state[0, kinds == 3][0]
         self.flat = level[self.unknown]
 
-    def voltages(self, x):
+    def polar(self, x):
         state = self.state.copy()
         state[self.unknown] = x
-        return state[1] * np.exp(1j * state[0])
+        return state
+
+    def voltages(self, x):
+        angle, magnitude = self.polar(x)
+        return magnitude * np.exp(1j * angle)
 
     def fun(self, x):
         v = self.voltages(x)
@@ -83,8 +87,9 @@ class PowerFlow:
     def jac(self, x):
         v, kept = self.voltages(x), np.flatnonzero(self.unknown)
         flows = sp.diags_array(v) @ (self.admittance @ sp.diags_array(v)).conj()
+        per_volt = sp.diags_array(1 / self.polar(x)[1])
         own = sp.diags_array(flows.sum(axis=1))
-        slopes = sp.hstack([1j * (own - flows), (own + flows) @ sp.diags_array(1 / abs(v))])
+        slopes = sp.hstack([1j * (own - flows), (own + flows) @ per_volt])
         return sp.vstack([slopes.real, slopes.imag], format="csr")[kept][:, kept]
 
     def by_newton(self):

@@ -21,6 +21,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport clip, copy, larger, smaller
 
 cdef double FARTHEST = 100  # times the length of x: the longest Newton step, as in MINPACK
+cdef double WEAKEST = 1e6   # ... and from zero, times the length of the residual
 cdef double MINOR = 1e-3    # of the largest unknown, by their effects: one that stands for zero
 # Secant steps.
 cdef double WELL = 0.5          # the contraction of a good one, ...
@@ -109,7 +110,7 @@ cdef class NewtonSearch(Search):
             return self.model.derivative.foresee(self.model.current.x, points)
         if self.model.is_stale:
             self.model.place(self.model.current.x, self.d, self.secant_part())
-        elif self.step.newton() and self.length_of(self.step.d) <= self.longest_step():
+        elif self.has_newton_step():
             self.model.place(self.model.current.x, self.step.d, 1)
         else:
             return 0
@@ -131,8 +132,7 @@ cdef class NewtonSearch(Search):
     cdef int advance_by_newton(self) except -1 nogil:
         cdef double t = 1
         cdef int reason, _
-        if not (self.is_easy() and self.step.newton() and not self.model.solver.deficient
-                and self.length_of(self.step.d) <= self.longest_step()):
+        if not (self.is_easy() and self.has_newton_step()):
             return self.give_up()
         copy(self.d, self.step.d)
         self.updates.count = self.poor = 0
@@ -141,12 +141,31 @@ cdef class NewtonSearch(Search):
             if reason != GOING:
                 return reason
             self.try_step(t)
+            if self.part_within_reach() < 1 and not self.was_nearly_linear():
+                break
             if self.contraction < 1 - SUFFICIENT * t:
                 self.slow = self.slow + 1 if t == 1 and self.contraction > SINGULAR else 0
                 self.radius = 2 * t * self.length_of(self.d)
                 return self.move(t)
             t *= self.shortening(t)
         return self.give_up()
+
+    cdef int has_newton_step(self) except -1 nogil:
+        cdef double longest = FARTHEST * self.boldness * self.length_of(self.model.current.x)
+        return (self.step.newton() and not self.model.solver.deficient
+                and self.length_of(self.step.d) <= (longest or WEAKEST * self.model.length))
+
+    cdef double part_within_reach(self) noexcept nogil:
+        """Of d. Beyond it an unknown with a weak column is thrown, as an angle is by many turns."""
+        cdef double part = 1, reach
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            reach = FARTHEST * self.boldness * larger(fabs(self.model.current.x[j]), 1)
+            part = reach / fabs(self.d[j]) if part * fabs(self.d[j]) > reach else part
+        return part
+
+    cdef bint was_nearly_linear(self) noexcept nogil:
+        return self.model.trial.cost <= (1 - PROMISING) * self.model.current.cost
 
     cdef bint is_easy(self) noexcept nogil:
         self.idle += 1
@@ -187,7 +206,7 @@ cdef class NewtonSearch(Search):
         return self.renew_jacobian()
 
     cdef double secant_part(self) noexcept nogil:
-        return smaller(1, self.radius / self.length_of(self.d))
+        return smaller(self.part_within_reach(), self.radius / self.length_of(self.d))
 
     cdef int renew_jacobian(self) except -1 nogil:
         if self.model.spent():
@@ -236,9 +255,6 @@ cdef class NewtonSearch(Search):
         for j in range(self.model.n):
             total += (v[j] * self.model.norms[j]) ** 2
         return sqrt(total)
-
-    cdef double longest_step(self) noexcept nogil:
-        return FARTHEST * self.boldness * self.length_of(self.model.current.x) or INFINITY
 
     cdef bint is_within_xtol(self) noexcept nogil:
         cdef double minor = MINOR * self.length_of(self.model.current.x), size

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, sqrt
 
 from lmx._core.limits cimport FATOL, GOING, STALLED, XTOL
 from lmx._core.search cimport Search
+from lmx._eval.directional cimport Directional
 from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.vector cimport clip, larger, largest
 
@@ -49,7 +50,7 @@ cdef class KrylovSearch(Search):
     cdef int restart(self) except -1 nogil:
         self.contraction = self.error = 1
         self.idle = self.leaps = self.step.mu = 0
-        return 0
+        return (<Directional>self.model.derivative).allow_for_noise()
 
     cdef int advance(self) except -1 nogil:
         cdef double t = 0, worst = largest(self.model.current.f)
@@ -57,14 +58,13 @@ cdef class KrylovSearch(Search):
             return self.stopping.passed(FATOL, worst, self.fatol)
         if self.idle < MOST_IDLE and not self.model.spent() and self.solve(self.forcing(worst)):
             t = self.backtrack()
+            if t == 0 and (<Directional>self.model.derivative).allow_for_noise():
+                return GOING
             if t == 0 and self.may_leap():
                 t, self.leaps = self.try_step(1) < INFINITY, self.leaps + 1
         if t > 0:
             return self.move(t)
-        if self.model.spent():
-            return self.model.spent()
-        self.idle = 0
-        return GOING if self.is_unsolved() and self.model.derivative.refine() else STALLED
+        return self.model.spent() or STALLED
 
     cdef double forcing(self, double worst) noexcept nogil:
         """After Eisenstat and Walker (1996), but no tighter than the tolerances need."""
@@ -99,11 +99,8 @@ cdef class KrylovSearch(Search):
             t *= clip(t / (left - 1 + 2 * t), 0.1, 0.5)
         return 0
 
-    cdef bint is_unsolved(self) noexcept nogil:
-        return self.model.best.cost > UNSOLVED * self.model.start_cost
-
     cdef bint may_leap(self) noexcept nogil:
-        return self.leaps < LEAPS and self.is_unsolved()
+        return self.leaps < LEAPS and self.model.best.cost > UNSOLVED * self.model.start_cost
 
     cdef int move(self, double t) except -1 nogil:
         cdef double moved = t * largest(self.step.d) / largest(self.model.trial.x)

@@ -22,6 +22,7 @@ cdef class RootTest:
     cdef int passes(self, int reason) except -1 nogil
     cdef int passes_by_last_steps(self) except -1 nogil  # after a short step of a stale model
 
+    cdef bint has_slopes(self, int reason) noexcept nogil
     cdef double error_in_x(self, int reason) noexcept nogil  # relative
     cdef double fall(self) noexcept nogil
     cdef double size_of_row(self, Py_ssize_t i) noexcept nogil

@@ -52,7 +52,7 @@ cdef class RootTest:
         if self.tested == self.model.limits.nit and (self.found or not is_success(reason)):
             return self.found
         self.found = reason == ZERO or reason == FATOL
-        if not (self.found or self.model.is_stale and self.model.matrix.has_transpose):
+        if not self.found and self.has_slopes(reason):
             self.allow_for_precision(reason)
             is_new = self.tested != self.model.limits.nit
             if not self.is_met() and is_new and not is_limit(reason) and self.may_be_noise():
@@ -76,6 +76,10 @@ cdef class RootTest:
         if self.is_met():
             self.tested, self.found = self.model.limits.nit, True
         return self.is_met()
+
+    cdef bint has_slopes(self, int reason) noexcept nogil:
+        """Whether J is that of this point, or directional products may still be paid for."""
+        return not self.model.is_stale or not (self.model.matrix.has_transpose or is_limit(reason))
 
     cdef double error_in_x(self, int reason) noexcept nogil:
         cdef double error = ROUNDINGS * self.model.function.precision

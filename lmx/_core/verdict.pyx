@@ -99,7 +99,10 @@ cdef class Verdict:
             return XTOL if self.roots.passes_by_last_steps() else GOING
         if self.model.matrix.has_transpose:
             return self.resume_with_new_jacobian()
-        return ROUNDING if self.is_at_root(ROUNDING) else reason  # its products are never old
+        # Directional products are never old. A stall shows a root only where little is left.
+        if self.is_at_root(ROUNDING if self.has_fallen_far() else reason):
+            return ROUNDING
+        return reason
 
     cdef int settle_doubt(self, int doubt) except -1 nogil:
         if doubt == VANISHING:

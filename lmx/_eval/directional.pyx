@@ -15,18 +15,14 @@ from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport copy, fill, larger, norm
 
 cdef int PROBES = 4  # random products that bound |J| v from below
-cdef double LONGER = 300
-cdef double LONGEST = 1e-2
+cdef double ROUGH = 1e-2  # the mismatch of the two sides' products at which the step is made ...
+cdef double LONGER = 100  # ... so much longer, ...
+cdef double LONGEST = 2e-2  # ... up to this
 
 
 @cython.final
 cdef class DirectionalMatrix(Matrix):
     """(f(x + h v) - f(x)) / h. The move is `step` of the length of x, or of one."""
-
-    cdef Function function
-    cdef double[::1] x, f, moved
-    cdef double step, length
-    cdef double weight  # of every row
 
     cdef int times(self, const double[::1] v, double[::1] out) except -1 nogil:
         cdef double size = norm(v), h = self.length / (size or 1)
@@ -66,12 +62,13 @@ cdef class DirectionalMatrix(Matrix):
 
 @cython.final
 cdef class Directional(Derivative):
-    """Takes no calls: it only tells its matrix the point. Zero leaves the relative `step` to it."""
+    """It only tells its matrix the point, and its price is that of testing a root.
 
-    cdef DirectionalMatrix products
+    Zero leaves the relative `step` to it.
+    """
 
     def __init__(self, Function function not None, double step=0):
-        self.function, self.storage = function, "directional"
+        self.function, self.storage, self.price = function, "directional", PROBES
         self.matrix = self.products = DirectionalMatrix()
         self.products.m, self.products.n = function.m, function.n
         self.products.function, self.products.has_transpose = function, False
@@ -90,10 +87,13 @@ cdef class Directional(Derivative):
         self.products.length = self.products.step * larger(norm(x), 1)
         return True
 
-    cdef bint refine(self) noexcept nogil:
-        """A longer step serves a function with noise."""
-        if self.products.step * LONGER > LONGEST:
-            return False
-        self.products.step *= LONGER
-        self.products.length *= LONGER
-        return True
+    cdef int allow_for_noise(self) except -1 with gil:
+        cdef double before = self.products.step
+        v = np.random.default_rng(0).standard_normal(self.products.n)
+        while self.products.step * LONGER <= LONGEST and self.function.calls + 2 <= self.max_calls:
+            ahead, behind = self.products.product(v), self.products.product(-v)
+            if np.linalg.norm(ahead + behind) < ROUGH * np.linalg.norm(ahead):
+                break
+            self.products.step *= LONGER
+            self.products.length *= LONGER
+        return self.products.step > before

@@ -38,12 +38,12 @@ def test_the_root_is_that_of_newtons_method(x0):
         return np.array([[3 * np.cos(3 * x[0]), 0.2], [0.5 * np.sin(x[0]), 1]])
 
     x = start = np.array([x0, 0.0])
-    costs = []
+    costs = [fun(x) @ fun(x)]
     for _ in range(30):
         x = x - np.linalg.solve(jac(x), fun(x))
         costs.append(fun(x) @ fun(x))
     result = lmx.root(fun, start, jac=jac)
-    is_fair = costs[0] < fun(start) @ fun(start)
+    is_fair = (np.diff(costs) < 1e-20).all()
     assert result.success and (not is_fair or np.allclose(result.x, x))
 
 
@@ -115,3 +115,9 @@ def test_power_flow_from_a_stored_and_from_a_flat_start(name):
         result = lmx.root(grid.fun, start, jac=grid.jac)
         assert result.success
         assert_allclose(grid.voltages(result.x), wanted, atol=1e-7)
+
+
+@pytest.mark.parametrize("target", [(1.2, 0.7), (0.3, 1.1), (-0.5, 1.4), (1.5, -0.2)])
+def test_angles_are_not_thrown_from_a_start_that_is_all_but_singular(target):
+    result = lmx.root(lambda a: np.array([np.cos(a).sum(), np.sin(a).sum()]) - target, [0, 0])
+    assert result.success and abs(result.fun).max() < 1e-9 and abs(result.x).max() < 100

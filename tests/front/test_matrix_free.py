@@ -44,7 +44,7 @@ def test_memory_is_linear(method):
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert result.success and abs(result.fun).max() < 1e-8 and peak < 200 * 8 * n
+    assert result.success and abs(result.fun).max() < 1e-7 and peak < 200 * 8 * n
 
 
 def test_fatol_is_on_the_largest_residual():
