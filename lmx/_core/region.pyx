@@ -20,8 +20,10 @@ cdef double RELIEF = 3        # a good step divides mu by this (Nielsen, 1999), 
 cdef double VERY_GOOD = 0.9   # ... and each one with this gain ratio doubles the next divisor, ...
 cdef double MOST_RELIEF = 30  # ... up to this
 cdef double FADED = 1e-9      # of the mu that would confine any step: a smaller one is dropped
-cdef double FIRST_MU = 1e-2   # of J'J's mean diagonal: the start of a run that has to be careful
-cdef double FIRM = 1e-3       # ... and a mu that a well-shaped region seldom needs for long
+# Values of mu, over the mean diagonal of J'J.
+cdef double SLIGHT = 1e-9     # holds only a free gauge, which the error of differences would move
+cdef double FIRST_MU = 1e-2   # the start of a run that has to be careful
+cdef double FIRM = 1e-3       # one that a well-shaped region seldom needs for long
 cdef double FORETOLD = 0.99   # the gain ratio of an opening step that shows a nearly linear problem
 
 
@@ -165,7 +167,9 @@ cdef class SteeredRegion(Region):
             solved = self.step.solve(mu)
             if solved and self.step.length <= self.slack * self.radius:
                 break
-            if solved:
+            if solved and mu == 0 and self.is_opening():
+                mu = SLIGHT * self.model.mean_diagonal()
+            elif solved:
                 self.step.slope = dot(self.model.gradient, self.step.d)
                 least = self.first_mu() if self.is_opening() else 2 * mu
                 mu = larger(self.damping_for(self.radius / self.step.length), least)
@@ -181,7 +185,7 @@ cdef class SteeredRegion(Region):
         return self.step.mu > FIRM * self.model.mean_diagonal()
 
     cdef bint is_opening(self) noexcept nogil:
-        return self.step.mu == 0 and self.model.limits.nit == 0
+        return self.model.limits.nit == 0 and self.step.mu <= SLIGHT * self.model.mean_diagonal()
 
     cdef double first_mu(self) noexcept nogil:
         return FIRST_MU * self.model.mean_diagonal()
