@@ -90,7 +90,7 @@ cdef class Verdict:
         return reason if reason == GOING else self.reconsider(reason)
 
     cdef int review_stale(self, int reason) except -1 nogil:
-        """An old Jacobian can show a root, where the last steps bear it out, but never a failure."""
+        """An old Jacobian can show a root, where the last steps bear it out, but no failure."""
         if reason == VANISHING:
             return self.settle_doubt(reason)
         if reason in (ZERO, FATOL) or is_limit(reason):
