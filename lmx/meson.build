@@ -9,7 +9,7 @@ compiled = {
             'last_steps', 'limits', 'line_search', 'loop', 'loss', 'model', 'multiplier', 'newton', 'newton_krylov',
             'probes', 'reference', 'region', 'report',
             'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
-            'sidesteps', 'step', 'stopping', 'trust', 'verdict'],
+            'sidesteps', 'spectral', 'step', 'stopping', 'trust', 'verdict'],
   'networks': ['_kinetics', '_stiff'],
 }
 

@@ -28,6 +28,7 @@ cdef double WELL = 0.5          # the contraction of a good one, ...
 cdef double VERY_WELL = 0.25    # ... and where a Jacobian takes only a few calls
 cdef double CALLS_PER_POOR = 4  # a Jacobian is kept through one poor step for so many of its calls,
 cdef double MOST_POOR = 10      # ... up to this
+cdef Py_ssize_t AMPLE_STEPS = 100  # a limit below this is meant for Newton steps, which do more
 # Newton steps.
 cdef int TRIES = 3              # along one direction
 cdef double SUFFICIENT = 0.1    # of the contraction that the linear model foretells
@@ -141,7 +142,7 @@ cdef class NewtonSearch(Search):
             if reason != GOING:
                 return reason
             self.try_step(t)
-            if self.part_within_reach() < 1 and not self.was_nearly_linear():
+            if self.part_within_reach(self.d) < 1 and not self.was_nearly_linear():
                 break
             if self.contraction < 1 - SUFFICIENT * t:
                 self.slow = self.slow + 1 if t == 1 and self.contraction > SINGULAR else 0
@@ -152,16 +153,20 @@ cdef class NewtonSearch(Search):
 
     cdef int has_newton_step(self) except -1 nogil:
         cdef double longest = FARTHEST * self.boldness * self.length_of(self.model.current.x)
-        return (self.step.newton() and not self.model.solver.deficient
-                and self.length_of(self.step.d) <= (longest or WEAKEST * self.model.length))
+        if not self.step.newton() or self.model.solver.deficient:
+            return False
+        # On a fine grid J is so ill conditioned that no length is suspect, and damping is slow.
+        if not self.model.solver.cheap and self.part_within_reach(self.step.d) == 1:
+            return True
+        return self.length_of(self.step.d) <= (longest or WEAKEST * self.model.length)
 
-    cdef double part_within_reach(self) noexcept nogil:
+    cdef double part_within_reach(self, const double[::1] d) noexcept nogil:
         """Of d. Beyond it an unknown with a weak column is thrown, as an angle is by many turns."""
         cdef double part = 1, reach
         cdef Py_ssize_t j
         for j in range(self.model.n):
             reach = FARTHEST * self.boldness * larger(fabs(self.model.current.x[j]), 1)
-            part = reach / fabs(self.d[j]) if part * fabs(self.d[j]) > reach else part
+            part = reach / fabs(d[j]) if part * fabs(d[j]) > reach else part
         return part
 
     cdef bint was_nearly_linear(self) noexcept nogil:
@@ -206,7 +211,7 @@ cdef class NewtonSearch(Search):
         return self.renew_jacobian()
 
     cdef double secant_part(self) noexcept nogil:
-        return smaller(self.part_within_reach(), self.radius / self.length_of(self.d))
+        return smaller(self.part_within_reach(self.d), self.radius / self.length_of(self.d))
 
     cdef int renew_jacobian(self) except -1 nogil:
         if self.model.spent():
@@ -245,6 +250,7 @@ cdef class NewtonSearch(Search):
         cdef double well = WELL if allowed >= 1 else VERY_WELL
         self.poor = max(self.poor - 1, 0) if self.contraction <= well else self.poor + 1
         self.is_spent = not (self.poor <= allowed and self.contraction < INFINITY
+                             and self.model.limits.max_iter >= AMPLE_STEPS
                              and not self.updates.is_full()
                              and self.updates.update(t, self.d, self.following))
 

@@ -14,6 +14,7 @@ cdef class RootTest:
     cdef double[::1] sensitivity     # the change of each equation over moves of full size
     cdef double[::1] rough, trend    # of each equation, along the last line that was scanned
     cdef double[::1] differences     # the running table of that scan
+    cdef double[::1] crossing        # the trend of the last line through x
     cdef Py_ssize_t tested           # the count of steps when the point was last tested, ...
     cdef bint found                  # ... and the outcome
 
@@ -31,6 +32,7 @@ cdef class RootTest:
     cdef bint is_met(self) noexcept nogil
     cdef int may_be_noise(self) except -1 nogil
     cdef int allow_for_noise(self, int line) except -1 nogil
+    cdef int is_rough_aside(self, int line, Py_ssize_t i, double rough) except -1 nogil
     cdef int allow_for_cancellation(self) except -1 nogil
     cdef double span_across_zero(self, Py_ssize_t i, double first, double last) noexcept nogil
     cdef int scan(self, int line, int first) except -1 nogil

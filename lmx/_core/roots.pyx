@@ -6,17 +6,20 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from lmx._core.limits cimport BOTH_TOLS, FATOL, XTOL, ZERO, is_limit, is_success
 from lmx._core.probes cimport Probes
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport fill, larger, smaller
+from lmx._linalg.vector cimport copy, fill, larger, smaller
 
 cdef double ROUNDINGS = 1e3    # the error in x that rounding alone is allowed
 cdef double BARE_ROUNDINGS = 30  # ... on the word of an old Jacobian
 cdef double CREDIT = 1e3       # a residual of at most so many of its last changes is on the move
 cdef double AT_REST = 1e-6     # of its size: an unknown this small may stand for zero
+cdef double SLIGHT = 1e-3      # ... if its effect is below this part of all terms
 cdef double FALLEN = 1e-4      # of the first |r|: a residual that may be noise
 cdef double FALLEN_FAR = 1e-12  # ... and one that has met rounding
 cdef double UNCERTAIN = 1e-3   # of their sizes: the most that noise may leave unknowns in doubt
+cdef double LONE_JUMP = 1e-6   # ... and the most that one jump may, in a function that is smooth
 cdef double MARGIN = 2         # on the roughness of a function, which is a fourth difference
 cdef double STRAIGHT = 0.3     # the most roughness, beside the trend, of a line with noise on it
+cdef double ALIKE = 0.03       # the least ratio of the roughness of one noise on two lines
 cdef enum:
     ORDER = 4   # of the differences that measure roughness
     POINTS = 9  # on a line
@@ -31,7 +34,7 @@ cdef RootTest new_root_test(Arena arena, Probes probes, double xtol):
     self.model, self.probes, self.xtol = probes.model, probes, xtol
     self.slack, self.allowed = arena.take(probes.model.n), arena.take(m)
     self.sensitivity, self.rough, self.trend = arena.take(m), arena.take(m), arena.take(m)
-    self.differences = arena.take(ORDER * m)
+    self.crossing, self.differences = arena.take(m), arena.take(ORDER * m)
     return self
 
 
@@ -113,7 +116,12 @@ cdef class RootTest:
         return self.model.matrix.absolute_times(self.slack, self.allowed)
 
     cdef bint is_at_rest(self, Py_ssize_t j) noexcept nogil:
-        return fabs(self.model.current.x[j]) <= AT_REST * self.model.scaling.peak[j]
+        """Small beside its past, and in its effect: in x y = 1, x is not zero however large y."""
+        cdef double size = fabs(self.model.current.x[j])
+        cdef double terms = larger(self.model.start_length,
+                                   self.model.rounding / self.model.function.precision)
+        return (size <= AT_REST * self.model.scaling.peak[j]
+                and size * self.model.norms[j] <= SLIGHT * terms)
 
     cdef int may_be_noise(self) except -1 nogil:
         """Whether the residual is small enough for a scan to be worth its calls."""
@@ -131,16 +139,28 @@ cdef class RootTest:
 
         The others are then allowed what that uncertainty would change in them.
         """
-        cdef Py_ssize_t i
-        cdef double uncertainty = 0
+        cdef Py_ssize_t i, worst = 0
+        cdef double uncertainty = 0, rough, length = 2 * REACHES[line]
         if not self.scan(line, -(POINTS // 2)):
             return 0
         for i in range(self.model.m):
-            if self.rough[i] < STRAIGHT * self.trend[i]:
-                uncertainty = larger(uncertainty, self.rough[i] / self.trend[i])
+            if uncertainty * self.trend[i] < self.rough[i] < STRAIGHT * self.trend[i]:
+                uncertainty, worst = self.rough[i] / self.trend[i], i
+        copy(self.crossing, self.trend)
+        rough = self.rough[worst]
+        if uncertainty * length > LONE_JUMP and not self.is_rough_aside(line, worst, rough):
+            return 0
         for i in range(self.model.m):
-            self.allowed[i] = larger(self.allowed[i], MARGIN * uncertainty * self.trend[i])
+            self.allowed[i] = larger(self.allowed[i], MARGIN * uncertainty * self.crossing[i])
         return 0
+
+    cdef int is_rough_aside(self, int line, Py_ssize_t i, double rough) except -1 nogil:
+        """Noise shows on this line or a shorter one, to one side of x. A lone jump does not."""
+        cdef int k
+        for k in range(line, 0, -1):
+            if self.scan(k, 1) and self.rough[i] > ALIKE * rough:
+                return True
+        return False
 
     cdef int allow_for_cancellation(self) except -1 nogil:
         """At a multiple root there is no trend, and terms that cancel leave only their rounding.

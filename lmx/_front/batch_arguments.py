@@ -93,7 +93,8 @@ def batch(
     if len(lengths) > 1 or 0 in lengths:
         raise ValueError(
             "`x0` and each of `args` must have a row for each problem, but their "
-            f"shapes are {[each.shape for each in (points, *tables)]}."
+            f"shapes are {[each.shape for each in (points, *tables)]}. What all problems share "
+            "goes in `kwargs`."
         )
     (count,), n = lengths, points.shape[1]
     made = settings(n, method, keywords, fun, jac)

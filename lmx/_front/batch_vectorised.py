@@ -57,8 +57,9 @@ def _require_independence(batch: Batch, row: int, last: int, alone: Table) -> No
             if change > 1e-3 * abs(alone).max() + 1e-6 * abs(both).max():
                 raise ValueError(
                     "The value of `fun`, or of the model, at one point changes with the other "
-                    "points in the call. Give each sum, mean or maximum in it "
-                    "`axis=-1, keepdims=True`."
+                    "points in the call. It must return a row for each row of x: mind that a "
+                    "column and a vector broadcast to a square, and give each sum, mean or "
+                    "maximum `axis=-1, keepdims=True`."
                 )
 
 

@@ -19,6 +19,7 @@ from lmx._linalg.inner_solver import InnerSolver
 
 _FEW = 100  # unknowns, for which a differenced Jacobian is as quick, and surer
 AFFORDABLE = 1000  # ... and for which one is small enough to fall back on
+_SCIPY_FATOL = 6e-6  # the largest residual that its callers expect by default
 
 
 def is_matrix_free(method: str, n: int, settings: Settings, options: dict[str, Any]) -> bool:
@@ -45,15 +46,14 @@ def solve_matrix_free(
     step = _checks.number(given.pop("rdiff", None) or 0, "rdiff")
     if is_complex and given.get("inner_M") is not None:
         given["inner_M"] = _ComplexPreconditioner(given["inner_M"], function.n)
-    inner = InnerSolver(given, function)
+    inner = InnerSolver(given, function, is_complex)
     for key in inner.ignored:
         warn(f"Option '{key}' is invalid for the inner method. It will be ignored.", UserWarning)
     settings, fatol = copy.copy(settings), settings.rules.fatol
     if method != "df-sane":  # whose `fatol` is on the Euclidean norm, as lmx's own is
-        settings.search, settings.rules = (
-            KrylovSearch(inner, fatol),
-            settings.rules._replace(fatol=0),
-        )
+        has_tolerance = fatol or options.get("xtol") is not None
+        settings.search = KrylovSearch(inner, fatol, np.inf if has_tolerance else _SCIPY_FATOL)
+        settings.rules = settings.rules._replace(fatol=0)
     else:
         settings.search = KrylovSearch(inner)
     verbose = 2 if options.get("disp") else 0

@@ -35,7 +35,7 @@ def settings(
     **others: Any,
 ) -> Settings:
     """Settings from MINPACK's keywords and any of those of `least_squares`."""
-    if maxfev:
+    if maxfev and not (isinstance(maxfev, Real) and float(maxfev) < 0):  # as zero, in SciPy
         maxfev = _checks.count(maxfev, "maxfev")
         if has_jacobian:
             others.setdefault("max_nfev", maxfev)

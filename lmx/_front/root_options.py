@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 from lmx import _checks
 from lmx._front import minpack
+from lmx._front.arguments import EPS
 from lmx._front.notices import warn
 from lmx._front.settings import Settings
 from lmx._methods.options import OPTIONS
@@ -77,6 +78,8 @@ def _read_options(method: str, n: int, options: dict[str, Any]) -> dict[str, Any
             keywords["options"][key] = value
         else:
             unknown.append(key)
+    if method in SHAPED and keywords["options"].get("fatol"):  # which SciPy demands of a success
+        keywords["xtol"] = EPS
     if unknown:
         warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     return keywords

@@ -17,6 +17,7 @@ Product = Callable[[Vector], Vector]
 METHODS = ("lgmres", "gmres", "bicgstab", "cgs", "minres", "tfqmr")
 _MOST_ITERATIONS = 5000  # of CG
 _SYMMETRIC = 1e-6  # the relative mismatch of u'Jv and v'Ju that differences explain
+_ANALYTIC = 1e-2  # the mismatch of J(iv) and i Jv that leaves a step good enough
 _USEFUL = 0.5  # the part of the residual that CG may leave, and be kept
 
 
@@ -27,21 +28,23 @@ class _NotFiniteError(Exception):
 class InnerSolver:
     """Takes the `jac_options` of SciPy's ``"krylov"``, but for ``rdiff``.
 
-    Left to itself it uses CG for as long as that works on a symmetric J, since it needs no restarts
-    and few vectors, and otherwise LGMRES.
+    Left to itself it uses CG for as long as a real J stays symmetric and that works, since it needs
+    no restarts and few vectors, and otherwise LGMRES. Where the vectors stand for complex ones,
+    and J is about linear in those, it works in complex numbers, which takes far fewer products.
     `function` is the residual, for a preconditioner that wants it.
     """
 
-    def __init__(self, options: Mapping[str, Any], function: Product) -> None:
+    def __init__(self, options: Mapping[str, Any], function: Product, is_complex: bool) -> None:
         given = {key: value for key, value in options.items() if value is not None}
-        self._chooses, self._function = not given, function
+        chooses, self._function = not given, function
         self._preconditioner = given.pop("inner_M", None)
         method = given.pop("method", "lgmres")
         if not callable(method):
             method = getattr(krylov, _checks.choice(method, "jac_options['method']", METHODS))
         self._method, self._is_new = method, True
         self._keywords = _keywords(method, given.pop("inner_maxiter", 20), given.pop("outer_k", 10))
-        self._uses_cg = False
+        self._uses_cg = chooses and not is_complex
+        self._is_complex = is_complex and method is not krylov.minres
         self.ignored: list[str] = []  # options that the method does not take
         for key, value in given.items():
             if not key.startswith("inner_"):
@@ -65,20 +68,28 @@ class InnerSolver:
             self._prepare(jacobian, x, f)
             d = self._solve_by_cg(jacobian, f, forcing) if self._uses_cg else None
             if d is None:
-                keywords = {"rtol": forcing, "M": self._preconditioner, **self._keywords}
-                d = self._method(jacobian, f, **keywords)[0]
+                d = self._solve_by_method(jacobian, f, forcing)
         except _NotFiniteError:
             return None
         return -d
 
     def _prepare(self, jacobian: Any, x: Vector, f: Vector) -> None:
-        if self._is_new and self._chooses:
-            self._uses_cg = _is_symmetric(jacobian, f)
+        self._uses_cg = self._uses_cg and _is_symmetric(jacobian, f)
+        if self._is_complex and not _is_complex_linear(jacobian, f):
+            self._is_complex = False
+            self._keywords.get("outer_v", []).clear()
         if self._is_new and hasattr(self._preconditioner, "setup"):
             self._preconditioner.setup(x, f, self._function)
         elif not self._is_new and hasattr(self._preconditioner, "update"):
             self._preconditioner.update(x, f)
         self._is_new = False
+
+    def _solve_by_method(self, jacobian: Any, f: Vector, forcing: float) -> Vector:
+        inverse, right = self._preconditioner, f.view(complex if self._is_complex else float)
+        if self._is_complex:
+            jacobian, inverse = _as_complex(jacobian), inverse and _as_complex(inverse)
+        keywords = {"rtol": forcing, "M": inverse, **self._keywords}
+        return np.array(self._method(jacobian, right, **keywords)[0], right.dtype).view(float)
 
     def _solve_by_cg(self, jacobian: Any, f: Vector, forcing: float) -> Vector | None:
         limit = min(2 * len(f), _MOST_ITERATIONS)
@@ -97,6 +108,19 @@ def _is_symmetric(jacobian: Any, f: Vector) -> bool:
     image = jacobian @ v
     mismatch = abs(u @ image - v @ (jacobian @ u))
     return bool(mismatch <= _SYMMETRIC * np.linalg.norm(image) * np.linalg.norm(u) / len(f) ** 0.5)
+
+
+def _is_complex_linear(jacobian: Any, f: Vector) -> bool:
+    image = (jacobian @ f).view(complex)
+    turned = (jacobian @ (1j * f.view(complex)).view(float)).view(complex)
+    return bool(np.linalg.norm(turned - 1j * image) <= _ANALYTIC * np.linalg.norm(image))
+
+
+def _as_complex(operator: Any) -> Any:
+    def product(z: Any) -> Any:
+        return (operator @ np.array(z, dtype=complex).ravel().view(float)).view(complex)
+
+    return krylov.LinearOperator((operator.shape[0] // 2,) * 2, product, dtype=complex)
 
 
 def _keywords(method: Any, iterations: Any, kept: Any) -> dict[str, Any]:

@@ -121,3 +121,28 @@ def test_power_flow_from_a_stored_and_from_a_flat_start(name):
 def test_angles_are_not_thrown_from_a_start_that_is_all_but_singular(target):
     result = lmx.root(lambda a: np.array([np.cos(a).sum(), np.sin(a).sum()]) - target, [0, 0])
     assert result.success and abs(result.fun).max() < 1e-9 and abs(result.x).max() < 100
+
+
+def test_a_fine_grid_takes_no_more_steps_than_a_coarse_one():
+    def steps(n):
+        def fun(u):
+            return np.diff(np.r_[0, u, 0], 2) * (n + 1) ** 2 + 3 * np.exp(u)
+
+        result = lmx.root(fun, np.zeros(n), options={"band": (1, 1)})
+        assert result.success and result.x.max() == pytest.approx(0.6401, abs=1e-4)
+        return result.nit
+
+    assert steps(50_000) <= steps(200) + 2
+
+
+@pytest.mark.parametrize("jump", [1, 40, 500])
+def test_a_jump_across_zero_is_no_root(jump):
+    assert not lmx.root(lambda x: x + jump * (x > 5e4) - 5e4 - jump / 2, 3e4).success
+
+
+def test_a_root_at_infinity_is_no_root():
+    assert not lmx.root(lambda x: [x[0] * x[1] - 1, x[0]], [1.0, 2]).success
+
+
+def test_a_negative_maxfev_is_the_default():
+    assert lmx.fsolve(np.sin, 3, maxfev=-1) == pytest.approx(np.pi)

@@ -125,3 +125,48 @@ def test_bad_jac_options():
         solve(jac_options={"method": "newton"})
     with pytest.warns(UserWarning, match="inner_speed"):
         assert solve(jac_options={"inner_speed": 3}).success
+
+
+def on_a_plate(u, edge=0):
+    v = np.pad(u, 1, constant_values=edge)
+    return (v[2:, 1:-1] + v[:-2, 1:-1] + v[1:-1, 2:] + v[1:-1, :-2] - 4 * u) * (len(u) + 1) ** 2
+
+
+@pytest.mark.parametrize("shape", [np.arctan, np.tanh])
+def test_equations_that_saturate(shape):
+    root = np.random.default_rng(0).uniform(0, 5, 1500)
+    result = lmx.root(lambda x: shape(x - root), np.zeros(1500), method="df-sane")
+    assert result.success
+    assert_allclose(result.x, root, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "given, most", [({}, 6e-6), ({"tol": 1e-3, "options": {"fatol": 1e-6}}, 1e-6)]
+)
+def test_the_residual_is_as_small_as_scipy_demands(given, most):
+    def radiating(u):
+        return on_a_plate(u, 300) - 5e-7 * (u**4 - 1e12)
+
+    result = lmx.root(radiating, np.full((SIDE, SIDE), 300.0), method="krylov", **given)
+    assert result.success and abs(result.fun).max() <= most
+
+
+@pytest.mark.parametrize(
+    "fun, start",
+    [
+        (lambda u: on_a_plate(u) + (100 + 10j) * u + abs(u) ** 2 * u - 10, 0j),
+        (lambda u: on_a_plate(u**3, 0.01) + 10, 0.3),  # symmetric at the start only
+    ],
+)
+def test_calls_are_near_scipys_where_cg_does_not_serve(fun, start):
+    theirs, x0 = Spy(fun), np.full((SIDE, SIDE), start)
+    scipy.optimize.root(theirs, x0, method="krylov")
+    ours = lmx.root(fun, x0, method="krylov")
+    assert ours.success and ours.nfev <= 2 * len(theirs.points)
+
+
+def test_maxiter_counts_newton_steps():
+    c = np.random.default_rng(0).uniform(1, 5, 20)
+    call = lambda x: x**3 + x - c + 0.2 * np.roll(x, 1), np.full(20, 2.0), (), "krylov"
+    assert scipy.optimize.root(*call, options={"maxiter": 10}).success
+    assert lmx.root(*call, options={"maxiter": 10}).success
