@@ -31,11 +31,14 @@ configure_file(
 
 # No -march=native and no -ffast-math: wheels are portable, and NaN checks must work.
 # Contraction is off because the double-double arithmetic relies on each rounding.
+# -fno-trapping-math changes no value, and lets loops with comparisons be vectorised.
 c_args = [
   '-I' + numpy_include,
   '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
   '-DLMX_CHECKED=@0@'.format(checked.to_int()),
-] + cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=off', '-Wno-maybe-uninitialized')
+] + cc.get_supported_arguments(
+  '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off', '-Wno-maybe-uninitialized',
+)
 
 directives = [
   'language_level=3', 'cdivision=True', 'wraparound=False', 'auto_pickle=False', 'cpow=True',

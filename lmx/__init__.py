@@ -28,6 +28,8 @@ from lmx._front.patch import patch_scipy, unpatch_scipy
 from lmx._front.result_covariance import covariance
 from lmx._front.root import root
 from lmx._front.root_batch import root_batch
+from lmx._trace.errors import CompileError
+from lmx._trace.model import compile as compile  # not in `__all__`: it would hide Python's own
 
 if _TYPE_CHECKING:
     from lmx import networks as networks
@@ -38,6 +40,7 @@ _LAZY = ("networks", "problems", "profiles")
 __version__ = "0.1.0"
 __all__ = [
     "Bounds",
+    "CompileError",
     "JacobianCheck",
     "OptimizeResult",
     "OptimizeWarning",

@@ -3,13 +3,15 @@ compiled = {
               'dense_matrix', 'dense_solver', 'front_kernels', 'fronts', 'krylov_solver', 'matrix',
               'normal_rows', 'operator_matrix', 'ordering', 'qr_solver', 'scatter', 'solver',
               'sparse_lu', 'sparse_matrix', 'sparse_solver', 'square_qr', 'supernodes', 'wide_solver'],
+  '_expr': ['machine'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences',
-            'directional', 'function', 'lanes', 'quiet', 'stencil'],
+            'directional', 'function', 'lanes', 'quiet', 'stencil', 'traced'],
   '_core': ['audit', 'axes', 'broyden', 'correction', 'damping', 'gateway', 'interior',
             'last_steps', 'limits', 'line_search', 'loop', 'loss', 'model', 'multiplier', 'newton', 'newton_krylov',
             'probes', 'reference', 'region', 'report',
             'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
             'sidesteps', 'spectral', 'step', 'stopping', 'trust', 'verdict'],
+  '_trace': ['arguments'],
   'networks': ['_kinetics', '_stiff'],
 }
 
@@ -20,7 +22,7 @@ shared = custom_target(
 )
 py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
 
-interfaces = ['_linalg/vector.pxd', 'networks/_double.pxd']
+interfaces = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_double.pxd']
 foreach folder, modules : compiled
   foreach module : modules
     if import('fs').exists(folder / module + '.pxd')

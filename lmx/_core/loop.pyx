@@ -115,6 +115,11 @@ cdef class Loop:
         """A column of the user's Jacobian that proved grossly wrong, or -1."""
         return self.verdict.audit.bad_column
 
+    def set_bounds(self, lower, upper):
+        """For the next run of a loop that was made with bounds."""
+        read_vector(self.model.box.lower, lower)
+        read_vector(self.model.box.upper, upper)
+
     def run(self, x0):
         """Returns the Reason for stopping."""
         cdef int reason

@@ -4,15 +4,26 @@ cimport numpy as cnp
 
 from lmx._core.loop cimport Loop
 from lmx._core.model cimport Model
+from lmx._eval.traced cimport TracedFunction
 from lmx._linalg.arrays cimport numpy_float, to_array
 from lmx._linalg.vector cimport norm
 
 cnp.import_array()
 
+cdef double ROUNDINGS = 10  # by which two orders of the same arithmetic may differ
+
 
 def answer(Loop loop not None):
     """The current point and its cost."""
     return to_array(loop.model.current.x), loop.model.unscaled(loop.model.current.cost)
+
+
+def confirms(Loop loop not None, value):
+    """Whether that value of a traced function plainly gives the residual at the current point."""
+    cdef Model model = loop.model
+    cdef double rounding = 0 if model.loss.weighted else ROUNDINGS * model.rounding
+    return (<TracedFunction?>model.function).gives(value, &model.current.f[0], rounding,
+                                                   &model.trial.f[0])
 
 
 def last_jacobian(Loop loop not None, bint renewed):

@@ -3,12 +3,15 @@
 import numpy as np
 
 cimport cython
+cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isnan
 
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.arrays cimport read_vector
+from lmx._linalg.arrays cimport is_plain_vector, new_array, read_vector
 from lmx._linalg.vector cimport clip, copy, smaller
+
+cnp.import_array()
 
 cdef double INSET = 1e-10  # how far inside a bound a start is put, as in SciPy
 
@@ -32,6 +35,50 @@ def strictly_inside(x, lower, upper):
     for j in range(values.shape[0]):
         values[j] = inside(values[j], low[j], high[j])
     return moved
+
+
+def is_interior(x, lower, upper):
+    """Whether these are plain vectors, and x is strictly between the others."""
+    cdef Py_ssize_t j, n = len(x)
+    if not (is_plain_vector(x, n) and is_plain_vector(lower, n) and is_plain_vector(upper, n)):
+        return False
+    for j in range(n):
+        if not entries(lower)[j] < entries(x)[j] < entries(upper)[j]:
+            return False
+    return True
+
+
+def plain_bounds(bounds, Py_ssize_t n):
+    """New lower and upper vectors, if `bounds` is plainly a valid pair that bounds something."""
+    cdef Py_ssize_t j
+    cdef bint is_bounded = False
+    if not (type(bounds) is tuple or type(bounds) is list) or len(bounds) != 2:
+        return None
+    lower, upper = new_array(n), new_array(n)
+    if not (read_side(bounds[0], n, entries(lower)) and read_side(bounds[1], n, entries(upper))):
+        return None
+    for j in range(n):
+        if not entries(lower)[j] <= entries(upper)[j]:
+            return None
+        is_bounded |= entries(lower)[j] != -INFINITY or entries(upper)[j] != INFINITY
+    return (lower, upper) if is_bounded else None
+
+
+cdef inline double* entries(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
+
+
+cdef bint read_side(object side, Py_ssize_t n, double* out) except -1:
+    cdef Py_ssize_t j
+    cdef bint is_sequence = type(side) is list or type(side) is tuple or is_plain_vector(side, n)
+    if is_sequence and len(side) != n:
+        return False
+    for j in range(n):
+        item = side[j] if is_sequence else side
+        if not (isinstance(item, float) or type(item) is int and -2**53 < item < 2**53):
+            return False
+        out[j] = item
+    return True
 
 
 cdef Box new_box(Arena arena, Py_ssize_t n, object bounds):

@@ -5,13 +5,32 @@ from lmx._linalg.dense_matrix cimport DenseMatrix
 ctypedef int (*Callback)(int m, int n, const double* x, double* out, const double* data,
                          void* user_data) noexcept nogil
 
+cdef struct Table:  # one row for all problems, or one for each
+    const double* first  # NULL if there is no table
+    Py_ssize_t stride
+
+
+# Of None, or of a contiguous array with rows of so many doubles, which the caller keeps alive.
+cdef Table table_of(object array, Py_ssize_t size) except *
+
+
+cdef inline const double* row_of(Table table, Py_ssize_t row) noexcept nogil:
+    return table.first + row * table.stride
+
+
+cdef inline double weighed(double value, double weight) noexcept nogil:
+    """A point that is left out may have no value."""
+    cdef double product = value * weight
+    return product if weight != 0 else 0.0
+
 
 cdef class RowFunction(Function):
     # One of many problems of the same shape. Selecting one starts the count of calls again.
     cdef Py_ssize_t row
-    cdef const double[:, ::1] targets, weights  # of a curve fit: one row for all, or one each
-    cdef bint has_targets, has_weights
+    cdef Table targets, weights  # of a curve fit
+    cdef tuple arrays            # ... which keeps them alive
 
+    cdef int set_data(self, object targets, object weights) except -1
     cdef void select(self, Py_ssize_t row) noexcept nogil
     # Where calls are shared, points can be ordered ahead by many functions, awaited by one, and
     # then collected by each. A call at such a point need not wait. Elsewhere these do nothing.

@@ -3,6 +3,7 @@
 import re
 
 cimport cython
+cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN
@@ -14,6 +15,8 @@ from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix, missing
+
+cnp.import_array()
 
 SIGNATURE = "int (int, int, double *, double *, double *, void *)"
 
@@ -41,8 +44,15 @@ cdef class Pointer:
         self.user_data = PyCapsule_GetContext(capsule)
 
 
-cdef inline const double* row_of(const double[:, ::1] table, Py_ssize_t row) noexcept nogil:
-    return &table[row if table.shape[0] > 1 else 0, 0]
+cdef Table table_of(object array, Py_ssize_t size) except *:
+    cdef Py_ssize_t row_bytes = size * sizeof(double)
+    if array is None:
+        return Table(NULL, 0)
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_ISCARRAY_RO(array)
+            and cnp.PyArray_TYPE(array) in (cnp.NPY_DOUBLE, cnp.NPY_CDOUBLE)
+            and cnp.PyArray_NBYTES(array) > 0 and cnp.PyArray_NBYTES(array) % row_bytes == 0):
+        raise ValueError(f"Expected contiguous rows of {size} floats.")
+    return Table(<double*>cnp.PyArray_DATA(array), size * (cnp.PyArray_NBYTES(array) > row_bytes))
 
 
 cdef class RowFunction(Function):
@@ -52,11 +62,12 @@ cdef class RowFunction(Function):
         if not 0 < m <= INT_MAX:
             raise ValueError(f"`n_residuals` must be a positive 32-bit integer, not {m}.")
         self.m, self.n = m, n
-        self.has_targets, self.has_weights = targets is not None, weights is not None
-        if self.has_targets:
-            self.targets = targets
-        if self.has_weights:
-            self.weights = weights
+        self.set_data(targets, weights)
+
+    cdef int set_data(self, object targets, object weights) except -1:
+        self.targets, self.weights = table_of(targets, self.m), table_of(weights, self.m)
+        self.arrays = targets, weights
+        return 0
 
     cdef void select(self, Py_ssize_t row) noexcept nogil:
         self.row, self.calls = row, 0
@@ -73,25 +84,25 @@ cdef class RowFunction(Function):
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil:
         cdef const double* values
         cdef Py_ssize_t i, m = self.m
-        if self.has_targets:
+        if self.targets.first:
             values = row_of(self.targets, self.row)
             for i in range(m):
                 out[i] = model[i] - values[i]
         elif model != out:
             memcpy(out, model, m * sizeof(double))
-        if self.has_weights:
+        if self.weights.first:
             values = row_of(self.weights, self.row)
             for i in range(m):
-                out[i] = out[i] * values[i] if values[i] != 0 else 0
+                out[i] = weighed(out[i], values[i])
 
     cdef void weigh_rows(self, double* jacobian) noexcept nogil:
         cdef const double* values
         cdef Py_ssize_t i, k
-        if self.has_weights:
+        if self.weights.first:
             values = row_of(self.weights, self.row)
             for i in range(self.m):
                 for k in range(i * self.n, (i + 1) * self.n):
-                    jacobian[k] = jacobian[k] * values[i] if values[i] != 0 else 0
+                    jacobian[k] = weighed(jacobian[k], values[i])
 
 
 @cython.final
@@ -99,20 +110,19 @@ cdef class CompiledFunction(RowFunction):
     """`data` is None, or a table with one row for all problems or one for each."""
 
     cdef Pointer pointer
-    cdef const double[:, ::1] data
-    cdef bint has_data
+    cdef Table data
+    cdef object array
 
     def __init__(self, fun, m, n, data=None, targets=None, weights=None):
         RowFunction.__init__(self, m, n, targets, weights)
-        self.pointer, self.has_data = Pointer(fun, "fun"), data is not None and data.size > 0
-        if self.has_data:
-            self.data = data
+        self.pointer = Pointer(fun, "fun")
+        if data is not None and data.size > 0:
+            self.array, self.data = data, table_of(data, data.shape[1])
 
     cdef void run(self, Pointer pointer, const double* x, double* out,
                   Py_ssize_t size) noexcept nogil:
         cdef Py_ssize_t i
-        if pointer.callback(self.m, self.n, x, out,
-                            row_of(self.data, self.row) if self.has_data else NULL,
+        if pointer.callback(self.m, self.n, x, out, row_of(self.data, self.row),
                             pointer.user_data):
             for i in range(size):
                 out[i] = NAN

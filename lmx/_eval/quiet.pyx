@@ -94,10 +94,19 @@ cdef class Silence:
         self.end()
 
 
+def silently(function, *args):
+    """The function's value, or its exception, with no warning."""
+    cdef Silence silence = Silence.__new__(Silence)
+    silence.begin()
+    try:
+        return function(*args)
+    finally:
+        silence.end()
+
+
 def call_quietly(function, *args):
     """The function's value, or None outside its domain."""
     try:
-        with Silence():
-            return function(*args)
+        return silently(function, *args)
     except DOMAIN_ERRORS:
         return None

@@ -43,6 +43,9 @@ cdef class Stencil:
     # The largest terms of a row in which column j shows no change, as last measured.
     cdef double silent_terms(self, Py_ssize_t j) noexcept nogil
     cdef void clear(self, Py_ssize_t j) noexcept nogil  # make column j zero
+    # For exact products: set the parameters of a group to one, and take its columns from J v.
+    cdef void mark_group(self, Py_ssize_t group, double* direction) noexcept nogil
+    cdef void store_group(self, Py_ssize_t group, const double* product) noexcept nogil
     cdef void publish(self) noexcept nogil
 
     cdef Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil

@@ -231,6 +231,21 @@ cdef class Stencil:
         for k in range(self.first_entry(j), self.first_entry(j + 1)):
             self.values[k] = 0
 
+    cdef void mark_group(self, Py_ssize_t group, double* direction) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.first_member(group), self.first_member(group + 1)):
+            direction[self.member(k)] = 1
+
+    cdef void store_group(self, Py_ssize_t group, const double* product) noexcept nogil:
+        cdef Py_ssize_t j, k, entry
+        if not self.is_sparse:
+            memcpy(&self.values[group * self.m], product, self.m * sizeof(double))
+            return
+        for k in range(self.first_member(group), self.first_member(group + 1)):
+            j = self.member(k)
+            for entry in range(self.first_entry(j), self.first_entry(j + 1)):
+                self.values[entry] = product[self.sparse.rows[entry]]
+
     cdef void publish(self) noexcept nogil:
         if self.is_sparse:
             self.sparse.load_columns(self.values)

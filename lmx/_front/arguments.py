@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from lmx import _checks
-from lmx._eval.box import strictly_inside
+from lmx._eval.box import is_interior, plain_bounds, strictly_inside
 from lmx._front.notices import warn
 from lmx._linalg.arrays import finite_vector
 from lmx._linalg.formats import as_vector, cast, checked_csr, numeric_array, real_array
@@ -72,6 +72,8 @@ def read_bounds(bounds: Any, n: int, problems: int | None = None) -> Box | None:
 
     For a number of `problems` they are tables, with one row for all or a row for each.
     """
+    if problems is None and (box := plain_bounds(bounds, n)):
+        return box
     if isinstance(bounds, Bounds):
         bounds = [side[0] if np.shape(side) == (1,) else side for side in (bounds.lb, bounds.ub)]
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
@@ -107,7 +109,7 @@ def require_inside(x0: Vector, box: Box, name: str = "x0") -> None:
 
 def first_point(x0: Vector, box: Box | None, name: str = "x0") -> Vector:
     """Where the first call is made: at the start, or just inside a bound that it lies on."""
-    if box is None:
+    if box is None or is_interior(x0, *box):
         return x0
     require_inside(x0, box, name)
     return strictly_inside(x0, *box)

@@ -15,6 +15,7 @@ from lmx._front import batch_arguments as read
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batch_engine import solve_batch
 from lmx._front.batch_problem import Batch, Table
+from lmx._front.traced import is_traced
 from lmx._linalg.formats import cast, real_array
 
 
@@ -40,8 +41,9 @@ def least_squares_batch(
     ----------
     fun : callable or scipy.LowLevelCallable
         ``fun(x, *args, **kwargs)`` gets k points as the rows of x, with the matching rows of
-        each of `args`, and returns real residuals of shape (k, m). A compiled one gets one
-        point at a time, and needs the option ``n_residuals``.
+        each of `args`, and returns real residuals of shape (k, m). One from `lmx.compile` may
+        be written for a single point instead. A ``LowLevelCallable`` gets one point at a time,
+        and needs the option ``n_residuals``.
     x0 : array_like, shape (n,) or (problems, n)
         One start for all, or one each.
     jac : {'2-point', '3-point'}, callable or scipy.LowLevelCallable
@@ -51,7 +53,7 @@ def least_squares_batch(
     method : str
         As in `least_squares`.
     args : tuple of array_like
-        Tables with a row for each problem. A compiled `fun` gets its row of the one as ``data``.
+        Tables with a row for each problem. A ``LowLevelCallable`` gets its row as ``data``.
     kwargs : dict or None
         Passed on as they are, for what all problems share.
     covariance : bool
@@ -114,8 +116,8 @@ def curve_fit_batch(
     ----------
     f : callable or scipy.LowLevelCallable
         ``f(xdata, *params)``, where each parameter is a column of shape (k, 1), so a model
-        written for `curve_fit` in NumPy usually works as it is. A compiled one gets `xdata` as
-        ``data``, and writes the model's m values.
+        written for `curve_fit` in NumPy usually works as it is, and always if it is from
+        `lmx.compile`. A ``LowLevelCallable`` gets `xdata` as ``data``, and writes the m values.
     xdata : array_like
         Shared by all fits, unless it has the shape of `ydata`.
     ydata : array_like, shape (fits, m)
@@ -165,7 +167,9 @@ def curve_fit_batch(
     starts, jac = np.broadcast_to(starts, (count, starts.shape[1])), jac or "2-point"
     made = read.settings(starts.shape[1], method or "auto", settings, f, jac)
     tables: tuple[Table, ...] = (read.table(x, count if own_x else 1),)
-    if not isinstance(f, LowLevelCallable):
+    if is_traced(f, jac):
+        tables = (x if own_x else x[None],)
+    elif not isinstance(f, LowLevelCallable):
         tables, shared = (tables, None) if own_x else ((), x)
         f = partial(_call_model, f, shared, (m,))
         jac = partial(_call_model, jac, shared, (m, starts.shape[1])) if callable(jac) else jac

@@ -11,6 +11,7 @@ from lmx._front.arguments import read_bounds, require_inside
 from lmx._front.batch_problem import Batch, Table
 from lmx._front.curve_data import default_start, parameter_count, unmasked_sigma
 from lmx._front.settings import DENSE_KEYWORDS, Settings
+from lmx._front.traced import is_traced
 from lmx._linalg.formats import real_array
 
 
@@ -97,7 +98,7 @@ def batch(
             "goes in `kwargs`."
         )
     (count,), n = lengths, points.shape[1]
-    made = settings(n, method, keywords, fun, jac)
+    made, shared = settings(n, method, keywords, fun, jac), {}
     if isinstance(fun, LowLevelCallable):
         if is_square:
             made.n_residuals = made.n_residuals or n
@@ -107,9 +108,13 @@ def batch(
                 "table in `args` at most, and no `kwargs`."
             )
         tables = tuple(table(real_array(given, "args"), len(given)) for given in tables)
+    elif is_traced(fun, jac):
+        shared = dict(kwargs or {})
     elif kwargs:
         fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
     points = np.broadcast_to(points, (count, n))
     made.rules = made.rules._replace(wants_root=is_square)
     sides = box(bounds, points, "x0")
-    return Batch(fun, jac, made, points, sides, tables, False, m=made.n_residuals or 0)
+    return Batch(
+        fun, jac, made, points, sides, tables, False, m=made.n_residuals or 0, shared=shared
+    )

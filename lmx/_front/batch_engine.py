@@ -3,6 +3,7 @@
 import copy
 import os
 from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,19 @@ from scipy.optimize import OptimizeResult
 from lmx import _checks
 from lmx._core.rows import Rows
 from lmx._eval.compiled import CompiledFunction
+from lmx._eval.traced import TracedFunction
 from lmx._front.batch_problem import Batch, Table
+from lmx._front.batch_traced import solve_traced_batch
 from lmx._front.batch_vectorised import measured, run_lanes
 from lmx._front.chunks import run_chunks
 from lmx._front.covariance import careful_inverse_gram, dense
 from lmx._front.kept_errors import KeptErrors
 from lmx._front.reasons import REASONS, root_message, root_status
 from lmx._front.settings import Settings
+from lmx._front.traced import is_traced
 from lmx._linalg.matrix import ShapeError
 from lmx._linalg.memory import require_memory
+from lmx._trace.trace import Trace
 
 Answer = tuple[dict[str, Any], dict[int, Exception]]  # the tables of a chunk, and its errors
 
@@ -47,12 +52,19 @@ def solve_batch(
         if threads == 1 and batch.settings.rules.wants_root:  # whose solves are short
             chunk_size *= 8
     size = _checks.count(chunk_size, "chunk_size")
-    if not isinstance(batch.fun, LowLevelCallable):
-        batch = measured(batch)
+    solve = partial(_solve_all, size=size, threads=threads, executor=executor, progress=progress)
+    if is_traced(batch.fun, batch.jac):
+        return solve_traced_batch(batch, solve)
+    return solve(batch if isinstance(batch.fun, LowLevelCallable) else measured(batch))
+
+
+def _solve_all(
+    batch: Batch, size: int, threads: int, executor: Executor | None, progress: bool
+) -> OptimizeResult:
     if batch.settings.rules.wants_root:
         _require_square(batch)
     _require_room(batch)
-    parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
+    parts = [batch.part(slice(first, first + size)) for first in range(0, len(batch.x0), size)]
     tasks, sizes = [(part,) for part in parts], [len(part.x0) for part in parts]
     with ThreadPoolExecutor(threads) as pool:
         runner = pool if threads > 1 else executor
@@ -120,6 +132,10 @@ def _solve_chunk(batch: Batch) -> Answer:
             batch.weights,
         )
         rows.work(settings.loop(function, settings.derivative(function, batch.jac, None)))
+    elif isinstance(batch.fun, Trace):
+        traced = TracedFunction(batch.fun)
+        traced.load(list(batch.tables), batch.targets, batch.weights)
+        rows.work(settings.loop(traced, settings.derivative(traced, batch.jac, None)))
     else:
         run_lanes(batch, settings, rows, errors)
     return rows.results, errors

@@ -1,7 +1,7 @@
 """The description of a batch, which can be cut up and sent to another process."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ Table = NDArray[np.float64]
 class Batch:
     """Problems of one shape. A table has a row for each, or one row for all."""
 
-    fun: Any  # a LowLevelCallable, or `fun(points, *rows of tables)`
+    fun: Any  # `fun(points, *rows of tables)`, a LowLevelCallable, a compiled model or its trace
     jac: Any
     settings: Settings
     x0: Table
@@ -28,6 +28,7 @@ class Batch:
     weights: Table | None = None
     m: int = 0
     precision: float = EPS
+    shared: dict[str, Any] = field(default_factory=dict)  # the keywords of a compiled model
 
     def part(self, rows: slice) -> "Batch":
         """Some of the problems."""

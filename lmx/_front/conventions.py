@@ -21,6 +21,7 @@ from lmx._front.leastsq import leastsq as own_leastsq
 from lmx._front.notices import warn
 from lmx._front.root import root as own_root
 from lmx._front.root_options import SHAPED
+from lmx._front.traced import is_traced
 
 _NO_WAY_ON = {"leastsq": 6, "root": 4}  # the status that each gives to a failure
 
@@ -148,7 +149,7 @@ def _with_enough_values(func: Any, n: int) -> Any:
         is_first = False
         return value
 
-    return checked if callable(func) else func
+    return checked if callable(func) and not is_traced(func, None) else func
 
 
 def _arguments(function: Callable[..., Any], *args: Any, **keywords: Any) -> dict[str, Any]:

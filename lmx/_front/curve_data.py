@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,19 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from lmx._front.arguments import Box, Vector
 from lmx._front.covariance import dense
-from lmx._linalg.arrays import is_finite_array
+from lmx._linalg.arrays import finite_data
 from lmx._linalg.formats import as_matrix, cast, checked_csr, numeric_array, real_array
 from lmx._linalg.matrix import ShapeError
+from lmx._trace.model import CompiledModel
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
 def parameter_count(model: Any) -> int:
     """How many parameters follow x in the model's signature."""
+    function = model.function if type(model) is CompiledModel else model
+    if type(function) is FunctionType and not vars(function) and function.__code__.co_argcount > 1:
+        return function.__code__.co_argcount - 1  # which `inspect` takes a small fit's time to say
     try:
         kinds = [p.kind for p in inspect.signature(model).parameters.values()]
     except (TypeError, ValueError):
@@ -48,6 +53,8 @@ def inexact_array(value: Any, name: str) -> NDArray[Any]:
 
 def unmasked_sigma(sigma: Any) -> NDArray[np.float64]:
     """As in SciPy, a mask does not count; but a zero or NaN under it gives its point no weight."""
+    if type(sigma) is np.ndarray and sigma.dtype == float:
+        return sigma
     values = real_array(cast(sigma.data if np.ma.isMaskedArray(sigma) else sigma, "sigma"), "sigma")
     if np.ma.is_masked(sigma):
         return np.where(sigma.mask & ~(abs(values) > 0), np.inf, values)
@@ -63,9 +70,8 @@ class CurveData:
     def __init__(
         self, xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
     ) -> None:
-        if nan_policy is None and is_finite_array(xdata) and is_finite_array(ydata):
-            self.x, self.y, keep = xdata, ydata, None
-        else:
+        self.x, self.y, keep = finite_data(xdata), finite_data(ydata), None
+        if nan_policy is not None or self.x is None or self.y is None:
             keep = self._read(xdata, ydata, check_finite, nan_policy)
         if self.y.size == 0:
             raise ValueError("`ydata` must not be empty!")
@@ -115,8 +121,9 @@ class CurveData:
     def _read_sigma(self, sigma: NDArray[np.float64], keep: NDArray[np.bool_] | None) -> None:
         size = self.y.size if keep is None else keep.size
         if sigma.size == 1 or sigma.shape in ((size,), self.y.shape):
-            sigma = np.resize(sigma, size)[slice(None) if keep is None else keep]
-            if not (abs(sigma) > 0).all():
+            sigma = sigma.ravel() if sigma.size == size else np.full(size, sigma.item())
+            sigma = sigma if keep is None else sigma[keep]
+            if not abs(sigma).min() > 0:
                 raise ValueError("`sigma` must not hold zero or NaN.")
             self.weights = 1 / sigma
         elif sigma.shape == (size, size):

@@ -17,6 +17,7 @@ from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.least_squares import nothing_to_vary
 from lmx._front.settings import KEYWORDS, Settings
 from lmx._front.solve import Solve
+from lmx._front.traced import is_traced, solve_curve
 from lmx._front.workers import mapping
 from lmx._linalg.matrix import ShapeError
 
@@ -44,7 +45,7 @@ def curve_fit(
     Parameters
     ----------
     f : callable
-        The model. It may return complex values.
+        The model. It may return complex values. One from `lmx.compile` is several times faster.
     xdata : array_like or object
         The model's first argument. A list, tuple or array is cast to floats, dates and text too.
     ydata : array_like
@@ -131,10 +132,11 @@ def curve_fit(
         extra = minpack.bare_information(result.fun, 0), result.message, 4
         return start, np.empty((0, 0)), *(extra if full_output else ())
     require_room(data.y.size, n)
+    solve = solve_curve(f, data, start, settings, callback, verbose) if is_traced(f, jac) else None
     try:
-        if workers is None:
+        if solve is None and workers is None:
             solve = _solve(f, jac, data, start, settings, callback, verbose)
-        else:
+        elif solve is None:
             with mapping(workers) as mapper:
                 solve = _solve(f, jac, data, start, settings, callback, verbose, mapper)
     except ShapeError as error:

@@ -14,8 +14,12 @@ from lmx._eval.function import Function, PairedFunction, PythonFunction
 from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.settings import Settings
 from lmx._front.solve import Solve
+from lmx._front.traced import is_traced, solve_traced
 from lmx._front.workers import mapping
 from lmx._linalg.formats import real_array
+from lmx._linalg.matrix import ShapeError
+from lmx._trace.arguments import as_residual
+from lmx._trace.model import Call
 
 
 def least_squares(
@@ -51,7 +55,8 @@ def least_squares(
     ----------
     fun : callable or scipy.LowLevelCallable
         ``fun(x, *args, **kwargs)`` returns the m residuals, real or complex. m may be less than
-        n. Outside its domain it may return NaN. A compiled one needs the option ``n_residuals``.
+        n. Outside its domain it may return NaN. One from `lmx.compile` brings its exact Jacobian,
+        and a ``LowLevelCallable`` needs the option ``n_residuals``.
     x0 : array_like, shape (n,)
         The start: real, finite and within the bounds.
     jac : {'2-point', '3-point', 'cs'}, True, callable or scipy.LowLevelCallable
@@ -158,7 +163,7 @@ def least_squares(
     )
     if not len(start):
         return nothing_to_vary(fun, jac, settings, *_extra_arguments(args, kwargs))
-    if workers is None:
+    if workers is None or is_traced(fun, jac):
         return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose).result()
     with mapping(workers) as mapper:
         solve = solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)
@@ -199,6 +204,11 @@ def solve_function(
     first = first_point(x0, settings.box)
     if type(args) is not tuple or kwargs is not None:
         args, kwargs = _extra_arguments(args, kwargs)
+    if is_traced(fun, jac):
+        call = Call(fun, as_residual, (args, kwargs or {}), first, settings.wants_sparse)
+        if len(call.trace.shape) > 1:
+            raise ShapeError(f"`fun` must return at most 1-d array_like, not {call.trace.shape}.")
+        return solve_traced(call, x0, settings, callback, verbose)
     function: Function
     if not callable(fun):
         function = _compiled(fun, len(x0), settings.n_residuals, args, kwargs, mapper)

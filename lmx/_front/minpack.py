@@ -1,5 +1,6 @@
 """MINPACK's conventions, which `leastsq`, `fsolve`, `root` and `curve_fit` share."""
 
+import functools
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
 from lmx._core.loop import Loop
-from lmx._front.arguments import EPS, positive_vector
+from lmx._front.arguments import EPS, UNBOUNDED, positive_vector, read_bounds
 from lmx._front.covariance import dense, inverse_gram
 from lmx._front.settings import Settings
 from lmx._front.solve import Solve
@@ -19,6 +20,7 @@ from lmx._linalg.formats import checked_csr
 
 XTOL = 1.49012e-08
 KEYWORDS = frozenset(("maxfev", "epsfcn", "factor", "diag", "col_deriv"))
+_PLAIN = frozenset((int, float, str, type(None)))
 
 
 class MismatchError(TypeError, ValueError):
@@ -26,6 +28,22 @@ class MismatchError(TypeError, ValueError):
 
 
 def settings(
+    n: int, has_jacobian: bool, *args: Any, bounds: Any = UNBOUNDED, **keywords: Any
+) -> Settings:
+    """Settings from MINPACK's keywords and any of those of `least_squares`.
+
+    Checking them takes longer than a small fit, so plain ones are checked once.
+    """
+    is_plain = _PLAIN.issuperset(map(type, (*args, *keywords.values())))
+    original = (_remembered if is_plain else _read)(n, has_jacobian, *args, **keywords)
+    made = Settings.__new__(Settings)
+    vars(made).update(vars(original))
+    if bounds is not UNBOUNDED:
+        made.box = read_bounds(bounds, n)
+    return made
+
+
+def _read(
     n: int,
     has_jacobian: bool,
     maxfev: Any = 0,
@@ -34,7 +52,6 @@ def settings(
     diag: Any = None,
     **others: Any,
 ) -> Settings:
-    """Settings from MINPACK's keywords and any of those of `least_squares`."""
     if maxfev and not (isinstance(maxfev, Real) and float(maxfev) < 0):  # as zero, in SciPy
         maxfev = _checks.count(maxfev, "maxfev")
         if has_jacobian:
@@ -52,6 +69,9 @@ def settings(
     made = Settings(n, **others)
     made.radius = _checks.number(factor, "factor", "(0, inf)") / 100
     return made
+
+
+_remembered = functools.lru_cache(maxsize=64, typed=True)(_read)
 
 
 def transposed(jac: Callable[..., Any]) -> Callable[..., Any]:

@@ -19,10 +19,13 @@ from lmx._front.notices import warn
 from lmx._front.reasons import root_message, root_status
 from lmx._front.root_options import DEFAULT_SETTINGS, SHAPED, read_settings
 from lmx._front.solve import Solve
+from lmx._front.traced import is_traced, solve_traced
 from lmx._linalg.formats import cast, numeric_array
 from lmx._linalg.matrix import ShapeError
 from lmx._linalg.square_qr import square_factors
 from lmx._methods.table import METHODS
+from lmx._trace.arguments import as_residual
+from lmx._trace.model import Call
 
 _ALWAYS_FACTORED = 100  # unknowns, whatever the storage of the Jacobian
 
@@ -129,7 +132,7 @@ class NoUnknowns:
 def find_plain_root(fun: Any, x0: Any, args: Any) -> RootSolve | NoUnknowns:
     """With every other argument at its default, as in a loop over small systems."""
     start = start_vector(x0, flatten=True)
-    if not (callable(fun) and len(start)):
+    if not (callable(fun) and len(start)) or is_traced(fun, None):
         return find_root(fun, x0, args, "hybr", None, None, None, None)
     try:
         function = SquareFunction(fun, start, args if isinstance(args, tuple) else (args,))
@@ -224,6 +227,11 @@ def _solve(
         if not (has_stalled and n <= AFFORDABLE):
             return RootSolve(solve, method, False, layout)
         earlier_calls = function.calls
+    if is_traced(fun, source) and layout is None:
+        call = Call(fun, as_residual, (args, {}), start, settings.wants_sparse)
+        if method != "lm":
+            square_residual(np.empty(call.trace.shape), n)
+        return RootSolve(solve_traced(call, start, settings, observer, verbose), method, False)
     solve = solve_function(residual, source, start, settings, (), None, observer, verbose)
     found = RootSolve(solve, method, has_jac, layout)
     found.earlier_calls = earlier_calls

@@ -17,6 +17,7 @@ from lmx._eval.compiled import CompiledDerivative, CompiledFunction
 from lmx._eval.derivative import Derivative, PythonDerivative
 from lmx._eval.differences import Differences
 from lmx._eval.function import Function
+from lmx._eval.traced import TracedDerivative, TracedFunction
 from lmx._front import arguments
 from lmx._front.arguments import EPS, UNBOUNDED, Box, Vector
 from lmx._methods.options import Rules, check_keys, read_recipe, read_rules
@@ -30,6 +31,7 @@ DENSE_KEYWORDS = frozenset(
 )
 KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity"}
 _DIRECT = ("auto", "dense", "sparse")
+_COMPARED = frozenset(("rules", "box", "loss", "f_scale", "radius"))
 _DEFAULT_RULES = Rules()
 
 
@@ -126,14 +128,16 @@ class Settings:
         _checks.choice(method, "method", (*AUTO, *METHODS))
         if self.tr_solver and options.get("linear_solver"):
             raise ValueError("Give either `tr_solver` or the option `linear_solver`, not both.")
-        self.recipe = read_recipe(method, options)
-        self.rules = read_rules(self.rules, self.recipe, options, n)
-        self.history, self.progress = bool(options.get("history")), bool(options.get("progress"))
+        recipe = read_recipe(method, options)
+        self.rules = read_rules(self.rules, recipe, options, n)
+        if options.get("history") or options.get("progress"):
+            self.history = bool(options.get("history"))
+            self.progress = bool(options.get("progress"))
         if options.get("n_residuals") is not None:
             self.n_residuals = _checks.count(options["n_residuals"], "n_residuals")
-        if self.recipe:
-            self.method = method
-            if self.x_scale is None and not self.recipe.scaled:
+        if recipe:
+            self.method, self.recipe = method, recipe
+            if self.x_scale is None and not recipe.scaled:
                 self.x_scale = np.ones(n)
 
     def derivative(
@@ -147,8 +151,11 @@ class Settings:
         """The source of Jacobians that `jac` asks for."""
         derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
-            pattern = None if self.jac_sparsity is None else self._pattern(function)
-            derivative = Differences(function, jac, self.diff_step, pattern)
+            pattern = self._pattern(function) if self.wants_sparse else None
+            if type(function) is TracedFunction:
+                derivative = TracedDerivative(function, pattern)
+            else:
+                derivative = Differences(function, jac, self.diff_step, pattern)
         elif isinstance(jac, LowLevelCallable) and isinstance(function, CompiledFunction):
             derivative = CompiledDerivative(function, jac)
         elif callable(jac):
@@ -174,9 +181,22 @@ class Settings:
             raise ValueError("x_scale='jac' can't be used when `jac` returns LinearOperator.")
 
     def _pattern(self, function: Function) -> Any:
+        if self.jac_sparsity is None:
+            return sp.csr_array(np.ones((function.m, function.n), dtype=bool))
         copies = 2 if function.is_complex else 1
         pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
+
+    @property
+    def wants_sparse(self) -> bool:
+        """Whether a Jacobian that lmx finds for itself is to be stored so."""
+        return self.jac_sparsity is not None or self.rules.linear_solver == "sparse"
+
+    def likeness(self) -> Any:
+        """Equal for two settings under which one loop can serve, but for its bounds; or None."""
+        if not _COMPARED.issuperset(self.__dict__):
+            return None
+        return self.rules, self.box is None, self.loss, self.f_scale, self.radius
 
     def seeks_by_newton(self, storage: str) -> bool:
         """Whether a run with such a Jacobian tries Newton's method first."""
@@ -197,7 +217,7 @@ class Settings:
         """A loop with fresh parts."""
         # Only the main thread gets signals, and a Python function lets them in by itself.
         watch_signals = (
-            type(function) is CompiledFunction
+            type(function) in (CompiledFunction, TracedFunction)
             and threading.current_thread() is threading.main_thread()
         )
         return Loop(

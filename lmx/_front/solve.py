@@ -5,6 +5,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
+from lmx._core.loop import Loop
 from lmx._core.report import describe_end, start_cost
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
@@ -18,7 +19,10 @@ _NOTES = "_jacobian_notes"  # an attribute of a result, and not one of its field
 
 
 class Solve:
-    """A finished run: its `loop`, and the `reason` for which it ended."""
+    """A finished run: its `loop`, and the `reason` for which it ended.
+
+    A `loop` may be given, of an earlier run of the same function with like settings.
+    """
 
     __slots__ = ("_monitor", "loop", "reason", "settings", "storage")
 
@@ -30,12 +34,13 @@ class Solve:
         settings: Settings,
         callback: Any = None,
         verbose: int = 0,
+        loop: Loop | None = None,
     ) -> None:
         monitor = None
         if callback is not None or verbose or settings.history or settings.progress:
             monitor = Monitor(callback, verbose, settings.history, settings.progress)
         try:
-            self.loop = settings.loop(function, derivative, monitor)
+            self.loop: Loop = loop or settings.loop(function, derivative, monitor)
             code = self.loop.run(x0)
         finally:
             if monitor is not None:

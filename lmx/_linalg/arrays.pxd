@@ -1,9 +1,11 @@
+cdef bint is_plain(object value) noexcept  # a contiguous float64 array
 # Whether `value` is a contiguous float64 vector, of that size unless it is negative.
 cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept
 
-# New vectors: an unfilled one, and copies.
+# New arrays: an unfilled one, and copies.
 cdef object new_array(Py_ssize_t size)
 cdef object array_at(const double* values, Py_ssize_t size)
+cdef object square_at(const double* values, Py_ssize_t side)
 cdef object to_array(const double[::1] values)
 
 # Copy real numbers from an array_like of the same size.

@@ -41,6 +41,13 @@ cdef object array_at(const double* values, Py_ssize_t size):
     return array
 
 
+cdef object square_at(const double* values, Py_ssize_t side):
+    cdef cnp.npy_intp[2] shape = [side, side]
+    array = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+    memcpy(cnp.PyArray_DATA(array), values, side * side * sizeof(double))
+    return array
+
+
 cdef object to_array(const double[::1] values):
     return array_at(&values[0], values.shape[0])
 
@@ -76,7 +83,7 @@ cdef object float_vector(object value):
     return array if read_floats(value, len(array), <double*>cnp.PyArray_DATA(array)) else value
 
 
-def is_finite_array(value):
+cdef bint is_finite_array(object value) noexcept:
     """Whether `value` is a contiguous float64 array with no NaN or infinity."""
     cdef const double* values
     cdef Py_ssize_t i
@@ -87,6 +94,21 @@ def is_finite_array(value):
         if not isfinite(values[i]):
             return False
     return True
+
+
+def finite_data(value):
+    """A float64 array, if `value` is plainly one of finite numbers or a list of them; or None."""
+    if type(value) is list or type(value) is tuple:
+        try:
+            value = np.asarray(value)
+        except (TypeError, ValueError):
+            return None
+    if not cnp.PyArray_CheckExact(value):
+        return None
+    if cnp.PyArray_ISINTEGER(value):
+        value = value.astype(FLOAT)
+    is_strided = not is_plain(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+    return value if is_finite_array(cnp.PyArray_Copy(value) if is_strided else value) else None
 
 
 def finite_vector(value):

@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dgetrf, dorgqr, dpotrf, dtpmqrt, dtpqrt
 
-from lmx._linalg.vector cimport axpy_at, dot_at
+from lmx._linalg.vector cimport axpy_at, dot_at, wide_void
 
 cdef enum:
     INLINE_ENTRIES = 2048
@@ -18,18 +18,23 @@ cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, con
     cdef blas_int rows = m, columns = n, one = 1
     cdef double unit = 1, zero = 0
     cdef char form = b"T" if transposed else b"N"
-    cdef Py_ssize_t j
     if m * n > INLINE_ENTRIES:
         dgemv(&form, &rows, &columns, &unit, <double*>a, &rows, <double*>x, &one, &zero, y, &one)
     elif transposed:
-        for j in range(n):
-            y[j] = dot_at(a + j * m, x, m)
+        dot_columns(m, n, a, x, y)
     else:
         combine_columns(m, n, a, x, y)
 
 
-cdef inline void combine_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
-                                 double* y) noexcept nogil:
+cdef wide_void dot_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
+                           double* y) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        y[j] = dot_at(a + j * m, x, m)
+
+
+cdef wide_void combine_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
+                               double* y) noexcept nogil:
     """y = A x, with the first three columns in one pass."""
     cdef const double* b = a + m * (n > 1)
     cdef const double* c = a + 2 * m * (n > 2)
@@ -46,13 +51,12 @@ cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
     cdef blas_int order = m if transposed else n, depth = n if transposed else m, lead = m
     cdef double unit = 1, zero = 0
     cdef char form = b"N" if transposed else b"T"
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t j
     if transposed or (n > 6 and m * n * n > INLINE_ENTRIES):
         dsyrk(b"U", &form, &order, &depth, &unit, <double*>a, &lead, &zero, out, &order)
     else:
         for j in range(n):
-            for i in range(j + 1):
-                out[i + j * n] = dot_at(a + i * m, a + j * m, m)
+            dot_columns(m, j + 1, a, a + j * m, out + j * n)
 
 
 cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:

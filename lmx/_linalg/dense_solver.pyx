@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 
 from lmx._linalg cimport blas
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.arrays cimport to_array
+from lmx._linalg.arrays cimport square_at
 from lmx._linalg.dense_matrix cimport DenseMatrix
 from lmx._linalg.qr_solver cimport qr_solver
 from lmx._linalg.solver cimport StepSolver
@@ -153,6 +153,4 @@ cdef class DenseSolver(StepSolver):
 
     def inverse_gram(self):
         """`invert` as a new array, or None."""
-        if not self.invert(self.inverse):
-            return None
-        return to_array(self.inverse).reshape(self.dense.n, self.dense.n)
+        return square_at(&self.inverse[0], self.dense.n) if self.invert(self.inverse) else None

@@ -3,6 +3,20 @@
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
+# A function that returns `wide_void` is compiled for AVX2 too, and the processor chooses. Since
+# nothing is reordered or contracted, both give the same bits.
+cdef extern from *:
+    """
+    #ifndef LMX_WIDE
+    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !LMX_CHECKED
+    #define LMX_WIDE __attribute__((target_clones("avx2", "default")))
+    #else
+    #define LMX_WIDE
+    #endif
+    #endif
+    """
+    ctypedef void wide_void "LMX_WIDE void"
+
 
 cdef inline double larger(double a, double b) noexcept nogil:
     return a if a > b else b

@@ -111,3 +111,11 @@ def test_a_tiny_step_that_shows_in_a_small_row_is_not_lost_in_a_large_one(tiny, 
         lambda x: np.r_[x - y, 0.1 * x], [tiny, 1, 1], scheme, jac_sparsity=sparsity
     )
     assert_allclose(result.x, y / 1.01, rtol=1e-6)
+
+
+def test_the_sparse_solver_with_no_pattern_gets_every_entry():
+    def fun(x):
+        return [x[0] - 2, x[0] * x[1] - 3, x[1]]
+
+    result = lmx.least_squares(fun, [1, 1], options={"linear_solver": "sparse"})
+    assert_allclose(result.x, lmx.least_squares(fun, [1, 1]).x, rtol=1e-5)

@@ -1,0 +1,214 @@
+"""Residuals and exact Jacobians from the program of a traced function, without the GIL."""
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, isfinite, sqrt
+from libc.string cimport memcpy
+
+from lmx._eval.box cimport Box
+from lmx._eval.compiled cimport RowFunction, Table, row_of, table_of, weighed
+from lmx._eval.derivative cimport Derivative
+from lmx._eval.stencil cimport DONE, FORWARD, Stencil, new_stencil
+from lmx._expr.machine cimport Machine
+from lmx._linalg cimport blas
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport float_vector, is_plain, new_array
+from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.vector cimport dot_at, equal, fill
+
+cnp.import_array()
+
+cdef enum:  # the stages of a program
+    DATA_STAGE
+    VALUES_STAGE
+    PARTIALS_STAGE  # what all the products with one Jacobian share
+    DERIVATIVES_STAGE
+
+cdef enum:  # its inputs
+    X_INPUT
+    SEED_INPUT
+    DATA_INPUTS
+
+cdef double SAME = 1e-12  # the relative difference of two values that needs no closer look
+
+DATA, VALUES, PARTIALS, DERIVATIVES = DATA_STAGE, VALUES_STAGE, PARTIALS_STAGE, DERIVATIVES_STAGE
+X, SEED, FIRST_DATUM = X_INPUT, SEED_INPUT, DATA_INPUTS
+
+
+cdef object contiguous(object value):
+    """Doubles that the machine can read, or None."""
+    if value is None or is_plain(value):
+        return value
+    if isinstance(value, (float, int)):
+        return float_vector(float(value))
+    return np.require(value, complex if np.iscomplexobj(value) else float, "CAE")
+
+
+@cython.final
+cdef class TracedFunction(RowFunction):
+    """`trace` is a `lmx._trace.trace.Trace`. `load` its data before each solve."""
+
+    def __init__(self, trace):
+        RowFunction.__init__(self, trace.m, trace.n)
+        self.trace, self.live, self.is_complex = trace, trace.live, trace.is_complex
+        self.machine, self.count = Machine(trace.program), len(self.live)
+        self.x, self.seed = new_array(self.n), new_array(self.n)
+        self.machine.bind(X_INPUT, &self.x[0])
+        self.machine.bind(SEED_INPUT, &self.seed[0])
+        self.inputs = <Table*>PyMem_Calloc(self.count + 1, sizeof(Table))
+        if self.inputs == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        PyMem_Free(self.inputs)
+
+    def load(self, list leaves, targets=None, weights=None, cholesky=None):
+        """In a batch, any leaf may have a row for each problem. `cholesky` is the lower factor."""
+        cdef Py_ssize_t k
+        self.set_data(contiguous(targets), contiguous(weights))
+        self.leaves = [contiguous(cholesky)]
+        self.cholesky = table_of(self.leaves[0], self.m * self.m)
+        self.varies = self.is_prepared = False
+        for k in range(self.count):
+            leaf = contiguous(leaves[self.live[k]])
+            self.leaves.append(leaf)
+            self.inputs[k] = table_of(leaf, self.machine.program.input_sizes[DATA_INPUTS + k])
+            self.varies |= self.inputs[k].stride != 0
+        self.select(0)
+
+    cdef void select(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t k
+        RowFunction.select(self, row)
+        self.is_current = False
+        if self.varies or not self.is_prepared:
+            self.is_prepared = False
+            for k in range(self.count):
+                self.machine.bind(DATA_INPUTS + k, row_of(self.inputs[k], row))
+
+    cdef void compute(self, const double* x, double* out) noexcept nogil:
+        if not self.is_prepared:
+            self.machine.run(DATA_STAGE, NULL)
+        memcpy(&self.x[0], x, self.n * sizeof(double))
+        self.machine.run(VALUES_STAGE, out)
+        self.is_prepared = self.is_current = True
+
+    cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        self.calls += 1
+        self.compute(points, out)
+        self.subtract_and_weigh(out, out)
+        self.whiten(out)
+        return 0
+
+    cdef void whiten(self, double* column) noexcept nogil:
+        if self.cholesky.first:
+            blas.solve_upper(True, self.m, self.cholesky.first, column)
+
+    cdef bint gives(self, object value, const double* residual, double rounding,
+                    double* work) noexcept:
+        cdef const double* values
+        cdef const double* weights = row_of(self.weights, self.row)
+        cdef double size
+        cdef Py_ssize_t i
+        value = float_vector(value)
+        if not (cnp.PyArray_CheckExact(value) and cnp.PyArray_ISCARRAY_RO(value)
+                and cnp.PyArray_TYPE(value) == (cnp.NPY_CDOUBLE if self.is_complex
+                                                else cnp.NPY_DOUBLE)
+                and cnp.PyArray_NBYTES(value) == self.m * sizeof(double)):
+            return False
+        if self.is_complex:
+            value = np.concatenate([value.real, value.imag], axis=None)
+        values = <const double*>cnp.PyArray_DATA(value)
+        self.subtract_and_weigh(values, work)
+        self.whiten(work)
+        for i in range(self.m):
+            size = fabs(weighed(values[i], weights[i]) if weights else values[i])
+            if not fabs(work[i] - residual[i]) <= SAME * size + rounding:
+                return False
+        return True
+
+
+@cython.final
+cdef class TracedDerivative(Derivative):
+    """A column that is not finite, as that of sqrt is at zero, is differenced instead.
+
+    A seeded program is run once for each column, or with a `pattern` for each group of them.
+    """
+
+    cdef TracedFunction traced
+    cdef Stencil stencil
+    cdef bint is_seeded
+    cdef double accuracy
+
+    def __init__(self, TracedFunction function not None, pattern=None):
+        self.function = self.traced = function
+        self.pattern, self.storage = pattern, "dense" if pattern is None else "sparse"
+        self.is_seeded, self.accuracy = function.trace.is_seeded, function.trace.accuracy
+
+    cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
+        self.matrix, self.stencil = matrix, new_stencil(arena, self.function, matrix, box)
+        if self.stencil.is_sparse and not self.is_seeded:
+            raise ValueError("A sparse Jacobian needs a seeded trace.")
+        return 0
+
+    cdef int evaluate(self, const double[::1] x, const double[::1] f,
+                      bint optional) except -1 nogil:
+        cdef Py_ssize_t j, m = self.traced.m
+        if not (self.traced.is_current and equal(self.traced.x, x)):
+            self.traced.compute(&x[0], &self.stencil.results[0])
+        if self.is_seeded:
+            self.fill_by_groups()
+        else:
+            self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
+            for j in range(self.traced.n):
+                self.weigh(&self.stencil.values[j * m])
+        self.matrix.accuracy = self.accuracy
+        self.mend(x, f)
+        self.stencil.publish()
+        return True
+
+    cdef void fill_by_groups(self) noexcept nogil:
+        cdef double* product = &self.stencil.results[0]
+        cdef Py_ssize_t group
+        self.traced.machine.run(PARTIALS_STAGE, NULL)
+        for group in range(self.stencil.groups):
+            fill(self.traced.seed, 0)
+            self.stencil.mark_group(group, &self.traced.seed[0])
+            self.traced.machine.run(DERIVATIVES_STAGE, product)
+            self.weigh(product)
+            self.stencil.store_group(group, product)
+
+    cdef void weigh(self, double* column) noexcept nogil:
+        cdef const double* weights = row_of(self.traced.weights, self.traced.row)
+        cdef Py_ssize_t i
+        for i in range(self.traced.m if weights else 0):
+            column[i] = weighed(column[i], weights[i])
+        self.traced.whiten(column)
+
+    cdef int mend(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        """Difference each such column on one side, and if need be on the other."""
+        cdef double step = sqrt(DBL_EPSILON)
+        cdef Py_ssize_t j, _
+        for _ in range(2):
+            if self.is_finite(0, x.shape[0]):
+                break
+            for j in range(x.shape[0]):
+                self.stencil.schemes[j] = DONE if self.is_finite(j, j + 1) else FORWARD
+                self.stencil.steps[j] = step * (x[j] or 1)
+                if self.stencil.box.lower[j] == self.stencil.box.upper[j]:
+                    self.stencil.schemes[j] = DONE
+                    self.stencil.clear(j)
+            if self.stencil.calls_needed() > self.max_calls - self.function.calls:
+                break
+            self.stencil.sweep(x, f, True)
+            self.matrix.accuracy, step = fabs(step), -step
+        return 0
+
+    cdef bint is_finite(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        """Whether those columns are, and their squares."""
+        cdef Py_ssize_t start = self.stencil.first_entry(first)
+        cdef const double* entries = &self.stencil.values[start]
+        return isfinite(dot_at(entries, entries, self.stencil.first_entry(end) - start))

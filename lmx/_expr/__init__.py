@@ -1,0 +1,1 @@
+"""Expression graphs on vectors: building, differentiating and evaluating them."""

@@ -1,0 +1,141 @@
+# The loops of the machine's own operations. A step of zero marks an operand that is one number.
+
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport fabs, pow
+from libc.string cimport memcpy, memset
+
+from lmx._linalg cimport blas
+from lmx._linalg.vector cimport axpy_at
+
+cdef enum:  # the operations, as `lmx._expr.nodes` describes them
+    ADD
+    SUBTRACT
+    MULTIPLY
+    DIVIDE
+    CHAIN
+    LESS
+    LESS_EQUAL
+    EQUAL
+    COPY
+    WHERE
+    POWER_SLOPE
+    COMPLEX
+    REAL
+    IMAG
+    UFUNC
+    SLICE
+    TAKE
+    SUM
+    CUMSUM
+    MATMUL
+    CONVOLVE
+    SEARCH
+    LOOKUP
+
+
+cdef inline double combine(int op, double a, double b) noexcept nogil:
+    cdef double product = a * b
+    if op == ADD:
+        return a + b
+    if op == SUBTRACT:
+        return a - b
+    if op == MULTIPLY:
+        return product
+    if op == DIVIDE:
+        return a / b
+    if op == CHAIN:
+        return 0.0 if (a == 0) | (b == 0) else product
+    if op == LESS:
+        return 1.0 if a < b else 0.0
+    if op == LESS_EQUAL:
+        return 1.0 if a <= b else 0.0
+    return 1.0 if a == b else 0.0
+
+
+cdef inline void combine_all(int op, Py_ssize_t n, double* out, const double* a, Py_ssize_t a_step,
+                             const double* b, Py_ssize_t b_step) noexcept nogil:
+    """Call this with a constant `op`, so that the C compiler makes and vectorises three loops."""
+    cdef Py_ssize_t k
+    cdef double first_a = a[0], first_b = b[0]
+    if a_step and b_step:
+        for k in range(n):
+            out[k] = combine(op, a[k], b[k])
+    elif a_step:
+        for k in range(n):
+            out[k] = combine(op, a[k], first_b)
+    else:
+        for k in range(n):
+            out[k] = combine(op, first_a, b[k])
+
+
+cdef inline void move(Py_ssize_t n, double* out, const double* a, Py_ssize_t step) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double first = a[0]
+    if step == 1:
+        memcpy(out, a, n * sizeof(double))
+    elif step == 0:
+        for k in range(n):
+            out[k] = first
+    else:
+        for k in range(n):
+            out[k] = a[k * step]
+
+
+cdef inline double power_slope(double x, double b, double power) noexcept nogil:
+    if DBL_MIN <= fabs(power) <= DBL_MAX and x != 0:  # which spares a second `pow`
+        return b * (power / x)
+    return b * pow(x, b - 1) if b != 0 else 0
+
+
+cdef inline double total(const double* a, Py_ssize_t n) noexcept nogil:
+    """Summed by halves, so that rounding grows with the logarithm of n, as NumPy's does."""
+    cdef double s[4]
+    cdef Py_ssize_t i, k
+    if n > 128:
+        return total(a, n // 2) + total(a + n // 2, n - n // 2)
+    for k in range(4):
+        s[k] = 0
+    for i in range(n // 4):
+        for k in range(4):
+            s[k] += a[4 * i + k]
+    for k in range(n - n % 4, n):
+        s[0] += a[k]
+    return (s[0] + s[1]) + (s[2] + s[3])
+
+
+cdef inline void running_sums(Py_ssize_t n, Py_ssize_t width, double* out,
+                              const double* a) noexcept nogil:
+    cdef Py_ssize_t row, k
+    for row in range(n // width):
+        out[row * width] = a[row * width]
+        for k in range(row * width + 1, (row + 1) * width):
+            out[k] = out[k - 1] + a[k]
+
+
+cdef inline void multiply_matrices(Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t columns,
+                                   double* out, const double* a, const double* b) noexcept nogil:
+    cdef Py_ssize_t i
+    if columns == 1:
+        blas.gemv(True, inner, rows, a, b, out)
+    else:
+        for i in range(rows):
+            blas.gemv(False, columns, inner, b, a + i * inner, out + i * columns)
+
+
+cdef inline void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
+                          const double* b) noexcept nogil:
+    cdef Py_ssize_t k
+    if m < n:
+        m, n, a, b = n, m, b, a
+    memset(out, 0, (m + n - 1) * sizeof(double))
+    for k in range(n):
+        axpy_at(out + k, b[k], a, m)
+
+
+cdef inline Py_ssize_t search(const double* table, Py_ssize_t size, double x) noexcept nogil:
+    cdef Py_ssize_t low = 0, half
+    while size > 1:
+        half = size // 2
+        low += half if table[low + half] <= x else 0
+        size -= half
+    return low

@@ -1,0 +1,271 @@
+"""An interpreter that runs each operation of a program over a block of points, without the GIL.
+
+Arithmetic has loops of its own. Every other function is computed by the inner loop of its ufunc,
+and so gives exactly what NumPy or SciPy gives.
+"""
+
+import numpy as np
+
+from lmx._linalg.memory import require_memory
+
+cimport cython
+cimport numpy as cnp
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+
+from lmx._expr.kernels cimport (ADD, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL, IMAG,
+                                LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
+                                SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
+                                combine_all, convolve, move, multiply_matrices, power_slope,
+                                running_sums, search, total)
+from lmx._linalg.arrays cimport new_array
+from lmx._linalg.vector cimport wide_void
+
+cnp.import_array()
+
+cdef enum:
+    POINTS = 512  # in a block: a few such vectors fit in the first cache
+
+cdef enum:  # the bases of places
+    WORKSPACE
+    CONSTANTS
+    OUTPUT
+    FIRST_INPUT
+
+cdef double LARGE_WORKSPACE = 1e7  # doubles: one that is worth comparing with the machine's memory
+
+BLOCK, MOST_OPERANDS, BASES = POINTS, OPERANDS, (WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT)
+OPCODES = {
+    np.add: ADD, np.subtract: SUBTRACT, np.multiply: MULTIPLY, np.divide: DIVIDE, np.less: LESS,
+    np.less_equal: LESS_EQUAL, np.equal: EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
+    "power_slope": POWER_SLOPE, "complex": COMPLEX, "real": REAL, "imag": IMAG, "ufunc": UFUNC,
+    "slice": SLICE, "take": TAKE, "sum": SUM, "cumsum": CUMSUM, "matmul": MATMUL,
+    "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP,
+}
+
+
+def has_loop(cnp.ufunc ufunc not None, Py_ssize_t number):
+    """Whether that entry of `ufunc.types` has an inner loop that can be called from C."""
+    return (0 <= number < ufunc.ntypes and ufunc.functions != NULL
+            and ufunc.functions[number] != NULL)
+
+
+def _restored(code, places, constants, tables, loops, *rest):
+    """Another build of NumPy may number a ufunc's loops differently."""
+    loops = [(ufunc, ufunc.types.index(signature)) for ufunc, signature in loops]
+    return Program(code, places, constants, tables, loops, *rest)
+
+
+cdef wide_void combine_vectors(int op, Py_ssize_t n, double* out,
+                               const double* a, Py_ssize_t a_step,
+                               const double* b, Py_ssize_t b_step) noexcept nogil:
+    if op == ADD:
+        combine_all(ADD, n, out, a, a_step, b, b_step)
+    elif op == SUBTRACT:
+        combine_all(SUBTRACT, n, out, a, a_step, b, b_step)
+    elif op == MULTIPLY:
+        combine_all(MULTIPLY, n, out, a, a_step, b, b_step)
+    elif op == DIVIDE:
+        combine_all(DIVIDE, n, out, a, a_step, b, b_step)
+    elif op == CHAIN:
+        combine_all(CHAIN, n, out, a, a_step, b, b_step)
+    elif op == LESS:
+        combine_all(LESS, n, out, a, a_step, b, b_step)
+    elif op == LESS_EQUAL:
+        combine_all(LESS_EQUAL, n, out, a, a_step, b, b_step)
+    else:
+        combine_all(EQUAL, n, out, a, a_step, b, b_step)
+
+
+cdef wide_void choose(Py_ssize_t n, double* out, const double* condition, Py_ssize_t step,
+                      const double* a, Py_ssize_t a_step, const double* b,
+                      Py_ssize_t b_step) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double kept, other, first = a[0]
+    if step == 0:
+        move(n, out, a if condition[0] != 0 else b, a_step if condition[0] != 0 else b_step)
+        return
+    move(n, out, b, b_step)
+    if a_step:
+        for k in range(n):
+            kept, other = out[k], a[k]
+            out[k] = other if condition[k] != 0 else kept
+    else:
+        for k in range(n):
+            kept = out[k]
+            out[k] = first if condition[k] != 0 else kept
+
+
+@cython.final
+cdef class Program:
+    """`code` and `places` have a row for each `Instruction` and `Place`, and are trusted.
+
+    `loops` holds pairs of a ufunc and the number of its loop.
+    """
+
+    def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,
+                 cnp.ndarray tables, list loops, list edges, Py_ssize_t workspace,
+                 list input_sizes, list output_sizes):
+        cdef cnp.ufunc ufunc
+        cdef Py_ssize_t k, number
+        self.parts = code, places, constants, tables, loops, edges
+        self.code, self.places = <Instruction*>code.data, <Place*>places.data
+        self.constants, self.tables = <double*>constants.data, <Py_ssize_t*>tables.data
+        self.edges, self.workspace = np.array(edges, dtype=np.intp), workspace
+        self.input_sizes, self.output_sizes = input_sizes, output_sizes
+        if workspace > LARGE_WORKSPACE:
+            require_memory(workspace, "The compiled function", "Leave it uncompiled.")
+        self.ufuncs = <Ufunc*>PyMem_Calloc(len(loops) + 1, sizeof(Ufunc))
+        if self.ufuncs == NULL:
+            raise MemoryError
+        for k, (ufunc, number) in enumerate(loops):
+            self.ufuncs[k].loop = <InnerLoop><void*>ufunc.functions[number]
+            self.ufuncs[k].data = ufunc.data[number] if ufunc.data != NULL else NULL
+            self.ufuncs[k].inputs, self.ufuncs[k].outputs = ufunc.nin, ufunc.nout
+
+    def __dealloc__(self):
+        PyMem_Free(self.ufuncs)
+
+    def __reduce__(self):
+        code, places, constants, tables, loops, edges = self.parts
+        loops = [(ufunc, ufunc.types[number]) for ufunc, number in loops]
+        return _restored, (code, places, constants, tables, loops, edges, self.workspace,
+                           self.input_sizes, self.output_sizes)
+
+
+@cython.final
+cdef class Machine:
+    """From Python: `set` each input, and then `evaluate` the stages in order."""
+
+    def __cinit__(self, Program program not None):
+        self.program, self.arrays = program, [None] * len(program.input_sizes)
+        self.memory = new_array(program.workspace + 2)
+        self.bases = <double**>PyMem_Calloc(FIRST_INPUT + len(self.arrays), sizeof(double*))
+        if self.bases == NULL:
+            raise MemoryError
+        self.bases[WORKSPACE] = <double*>cnp.PyArray_DATA(self.memory)
+        self.bases[CONSTANTS] = <double*>program.constants
+        self.discarded = self.bases[WORKSPACE] + program.workspace
+
+    def __dealloc__(self):
+        PyMem_Free(self.bases)
+
+    def set(self, Py_ssize_t number, values):
+        """Give an input a copy of the values."""
+        cdef cnp.ndarray array = np.array(values, complex if np.iscomplexobj(values) else float,
+                                          order="C")
+        if not (0 <= number < len(self.arrays)
+                and array.nbytes == sizeof(double) * self.program.input_sizes[number]):
+            raise ValueError(f"Input {number} has another size or type.")
+        self.arrays[number] = array
+        self.bind(number, <double*>array.data)
+
+    def evaluate(self, Py_ssize_t stage):
+        """The outputs of the stage, as one new vector."""
+        cdef Py_ssize_t k
+        if not 0 <= stage < len(self.program.output_sizes):
+            raise ValueError(f"There is no stage {stage}.")
+        for k in range(len(self.arrays)):
+            if self.bases[FIRST_INPUT + k] == NULL:
+                raise ValueError(f"Input {k} has not been set.")
+        out = new_array(self.program.output_sizes[stage])
+        self.run(stage, <double*>cnp.PyArray_DATA(out))
+        return out
+
+    cdef void bind(self, Py_ssize_t number, const double* values) noexcept nogil:
+        self.bases[FIRST_INPUT + number] = <double*>values
+
+    cdef void run(self, Py_ssize_t stage, double* out) noexcept nogil:
+        cdef const Instruction* it = self.program.code + self.program.edges[stage]
+        cdef const Instruction* end = self.program.code + self.program.edges[stage + 1]
+        cdef Py_ssize_t k, start
+        self.bases[OUTPUT] = out
+        while it < end:
+            if it.span == 0:
+                if not (it.length == 1 and self.execute_once(it)):
+                    self.execute(it, 0, it.length)
+                it += 1
+                continue
+            start = 0
+            while start < it.length:
+                for k in range(it.span):
+                    self.execute(it + k, start, min(<Py_ssize_t>POINTS, it.length - start))
+                start += POINTS
+            it += it.span
+
+    cdef inline double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil:
+        cdef const Place* it = self.program.places + place
+        return self.bases[it.base] + it.offset + start * it.advance
+
+    cdef inline bint execute_once(self, const Instruction* it) noexcept nogil:
+        """The short way for arithmetic on single numbers. False for any other operation."""
+        cdef double a
+        if it.op > COPY:
+            return False
+        a = self.at(it.operands[0], 0)[0]
+        self.at(it.out, 0)[0] = a if it.op == COPY else combine(it.op, a,
+                                                                self.at(it.operands[1], 0)[0])
+        return True
+
+    cdef void execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        """For the n entries from `start`."""
+        cdef double* out = self.at(it.out, start)
+        cdef const double* a = self.at(it.operands[0], start)
+        cdef const double* b = self.at(it.operands[1], start)
+        cdef const double* c = self.at(it.operands[2], start)
+        cdef const double* table = self.at(it.operands[0], 0)
+        cdef const Py_ssize_t* numbers = self.program.tables
+        cdef Py_ssize_t k, op = it.op, detail = it.details[0]
+        cdef Py_ssize_t a_step = self.program.places[it.operands[0]].step
+        cdef Py_ssize_t b_step = self.program.places[it.operands[1]].step
+        cdef Py_ssize_t c_step = self.program.places[it.operands[2]].step
+        if op < COPY:
+            combine_vectors(op, n, out, a, a_step, b, b_step)
+        elif op == COPY or op == REAL:
+            move(n, out, a, a_step)
+        elif op == IMAG:
+            move(n, out, a + 1, a_step)
+        elif op == SLICE:
+            move(n, out, table + detail + start, 1)
+        elif op == UFUNC:
+            self.call_ufunc(it, start, n)
+        elif op == WHERE:
+            choose(n, out, a, a_step, b, b_step, c, c_step)
+        elif op == POWER_SLOPE:
+            for k in range(n):
+                out[k] = power_slope(a[k * a_step], b[k * b_step], c[k * c_step])
+        elif op == COMPLEX:
+            for k in range(n):
+                out[2 * k], out[2 * k + 1] = a[k * a_step], b[k * b_step]
+        elif op == TAKE:
+            for k in range(n):
+                out[k] = table[numbers[detail + start + k]]
+        elif op == SEARCH:
+            for k in range(n):
+                out[k] = search(table, detail, b[k * b_step])
+        elif op == LOOKUP:
+            for k in range(n):
+                out[k] = table[<Py_ssize_t>b[k * b_step] if 0 <= b[k * b_step] < detail else 0]
+        elif op == SUM:
+            for k in range(detail, detail + n):
+                out[k - detail] = total(a + numbers[k], numbers[k + 1] - numbers[k])
+        elif op == CUMSUM:
+            running_sums(n, detail, out, a)
+        elif op == MATMUL:
+            multiply_matrices(detail, it.details[1], it.details[2], out, a, b)
+        elif op == CONVOLVE:
+            convolve(detail, it.details[1], out, a, b)
+
+    cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
+                         Py_ssize_t count) noexcept nogil:
+        cdef const Ufunc* ufunc = self.program.ufuncs + it.details[0]
+        cdef char* vectors[2 * OPERANDS]
+        cdef Py_ssize_t strides[2 * OPERANDS]
+        cdef Py_ssize_t k, place, wanted = ufunc.inputs + it.details[1]
+        for k in range(ufunc.inputs + ufunc.outputs):
+            if k < ufunc.inputs or k == wanted:
+                place = it.out if k == wanted else it.operands[k]
+                vectors[k] = <char*>self.at(place, start)
+                strides[k] = self.program.places[place].step * sizeof(double)
+            else:
+                vectors[k], strides[k] = <char*>self.discarded, 0
+        ufunc.loop(vectors, &count, strides, ufunc.data)

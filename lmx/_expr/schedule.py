@@ -1,0 +1,248 @@
+"""Turning a graph into a `Program`: the order of its operations, and the place of each value.
+
+A program has stages, each of which may use what the earlier ones left. Pointwise operations on
+long vectors are fused into loops that run a block at a time, so that their intermediate values
+stay in the cache and take no memory to speak of.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmx._expr.loops import find_loop
+from lmx._expr.machine import BASES, BLOCK, MOST_OPERANDS, OPCODES, Program
+from lmx._expr.nodes import Node, in_order, is_pointwise
+
+# A later stage computes a longer vector again, so that memory does not grow with the graph.
+LONGEST_KEPT = 32_768
+# These run by blocks too, but need the whole of their first argument.
+_READ_A_TABLE = frozenset(("slice", "take", "search", "lookup"))
+_WORKSPACE, _CONSTANTS, _OUTPUT, _FIRST_INPUT = BASES
+
+
+class Stage(NamedTuple):
+    """`outputs` are written one after another, each as a vector of the length beside it.
+
+    The nodes in `prepared` are only computed, for the stages that follow.
+    """
+
+    outputs: Sequence[tuple[Node, int]] = ()
+    prepared: Sequence[Node] = ()
+
+
+class _Step:
+    """One computation of a node, or one copy of it to the output."""
+
+    __slots__ = ("is_whole", "last_use", "length", "loop", "node", "operands", "place", "uses")
+
+    def __init__(self, node: Node | None, length: int, operands: list["_Step"]) -> None:
+        self.node, self.length, self.operands = node, length, operands
+        self.loop = (-1, 0, 0)  # the stage, the phase, and the length if it runs by blocks
+        self.place: Any = None  # (base, offset, advance, step), as the machine reads it
+        self.is_whole = True  # unless only the current block is stored
+        self.uses = 0
+        self.last_use: _Step = self
+
+
+def schedule(inputs: Sequence[Node], stages: Sequence[Stage]) -> Program:
+    """The program that computes those stages from all the inputs of a graph."""
+    planner = _Planner()
+    plans = [planner.plan(number, stage) for number, stage in enumerate(stages)]
+    writer = _Writer()
+    edges = [0]
+    for steps in plans:
+        writer.write(steps)
+        edges.append(len(writer.code))
+    return Program(
+        np.array(writer.code, dtype=np.intp),
+        np.array(list(writer.places), dtype=np.intp),
+        np.concatenate([[0.0], *planner.constants], axis=None),
+        np.concatenate([[0], *writer.tables], dtype=np.intp),
+        list(writer.loops),
+        edges,
+        writer.workspace,
+        [node.length * (1 + node.is_complex) for node in inputs],
+        [sum(length for _, length in stage.outputs) for stage in stages],
+    )
+
+
+def hoisted(nodes: list[Node], moving: int) -> list[Node]:
+    """What the `nodes` need that does not depend on the `moving` sources, and is worth keeping."""
+    return [
+        node
+        for node in in_order(nodes, (), lambda n: n.sources & moving or n.length > LONGEST_KEPT)
+        if node.args and not node.sources & moving and node.length <= LONGEST_KEPT
+    ]
+
+
+def _stride(node: Node) -> int:
+    return 0 if node.length == 1 else 1 + node.is_complex
+
+
+class _Planner:
+    """Sorts the steps of each stage into loops."""
+
+    def __init__(self) -> None:
+        self.constants: list[Any] = []
+        self._stored = 1
+        self._known: dict[Node, _Step] = {}
+
+    def plan(self, number: int, stage: Stage) -> list[_Step]:
+        pieces = [piece for output in stage.outputs for piece in _pieces(*output)]
+        steps = []
+        for node in in_order([*stage.prepared, *(node for node, _ in pieces)], self._known):
+            operands = [self._known[arg] for arg in node.args]
+            step = self._known[node] = _Step(node, node.length, operands)
+            step.place = self._fixed_place(node)
+            if step.place is None:
+                steps.append(_join_a_loop(step, number, node.op))
+        offset = 0
+        for node, length in pieces:
+            step = _Step(None, length, [self._known[node]])
+            step.place, offset = (_OUTPUT, offset, 1, 1), offset + length
+            steps.append(_join_a_loop(step, number, None))
+        steps.sort(key=lambda step: step.loop)
+        for step in steps:
+            for operand in step.operands:
+                operand.uses, operand.last_use = operand.uses + 1, step
+                operand.is_whole |= operand.loop != step.loop
+            if step.node and step.length > LONGEST_KEPT:
+                del self._known[step.node]
+        return steps
+
+    def _fixed_place(self, node: Node) -> Any:
+        """Of a value that needs no computing, or else None."""
+        if node.op == "constant":
+            base, offset = _CONSTANTS, self._stored
+            is_plain = type(node.detail) is float
+            self.constants.append(node.detail if is_plain else np.ravel(node.value).view(float))
+            self._stored += node.length * (1 + node.is_complex)
+        elif node.op == "input":
+            base, offset = _FIRST_INPUT + node.detail, 0
+        elif node.op == "slice" and node.args[0].op == "input":
+            base, offset = _FIRST_INPUT + node.args[0].detail, node.detail
+        else:
+            return None
+        return base, offset, _stride(node), _stride(node)
+
+
+def _pieces(node: Node, length: int) -> list[tuple[Node, int]]:
+    """An output that is a concatenation is written piece by piece."""
+    done, pending = [], [(node, length)]
+    while pending:
+        node, length = pending.pop()
+        if node.op == "concatenate":
+            pending += reversed(list(zip(node.args, node.detail, strict=True)))
+        else:
+            done.append((node, length))
+    return done
+
+
+def _join_a_loop(step: _Step, stage: int, op: Any) -> _Step:
+    """A step joins the loop of its operands, unless it needs the whole of one of them."""
+    reads_a_table = op in _READ_A_TABLE
+    by_blocks = step.length > BLOCK and (reads_a_table or is_pointwise(op))
+    phase = 0
+    for position, operand in enumerate(step.operands):
+        its_stage, its_phase, is_by_blocks = operand.loop
+        if its_stage == stage:
+            is_streamed = by_blocks and not (reads_a_table and position == 0)
+            phase = max(phase, its_phase + (is_by_blocks > 0 and not is_streamed))
+    step.loop, step.is_whole = (stage, phase, step.length if by_blocks else 0), not by_blocks
+    return step
+
+
+class _Writer:
+    """Gives each step a place, which is used again when its value is no longer needed."""
+
+    def __init__(self) -> None:
+        self.code: list[list[int]] = []
+        self.places: dict[tuple[int, int, int, int], int] = {}
+        self.loops: dict[tuple[np.ufunc, int], int] = {}
+        self.tables: list[Any] = []
+        self.workspace, self._tabled = 0, 1
+        self._free: defaultdict[Any, list[int]] = defaultdict(list)
+        self._held: dict[_Step, Any] = {}  # the kind of room that each step has
+
+    def write(self, steps: list[_Step]) -> None:
+        steps = [step for step in steps if not _lends_its_place(step)]
+        for (stage, _, by_blocks), group in itertools.groupby(steps, lambda step: step.loop):
+            first, after_the_loop = len(self.code), []
+            for step in group:
+                if step.place is None:
+                    self._allocate(step)
+                self._emit(step)
+                for operand in step.operands:
+                    if operand.last_use is step and operand.loop[0] == stage:
+                        if by_blocks and operand.is_whole:  # the next block needs it too
+                            after_the_loop.append(operand)
+                        else:
+                            self._release(operand)
+            for operand in after_the_loop:
+                self._release(operand)
+            if by_blocks:
+                self.code[first][2] = len(self.code) - first
+
+    def _allocate(self, step: _Step) -> None:
+        assert step.node
+        stride = _stride(step.node)
+        size = (step.length if step.is_whole else BLOCK) * (1 + step.node.is_complex)
+        kind = self._held[step] = size, step.is_whole
+        if self._free[kind]:
+            offset = self._free[kind].pop()
+        else:
+            offset, self.workspace = self.workspace, self.workspace + size
+        step.place = _WORKSPACE, offset, stride * step.is_whole, stride
+
+    def _release(self, step: _Step) -> None:
+        if step in self._held:
+            self._free[self._held.pop(step)].append(step.place[1])
+
+    def _emit(self, step: _Step) -> None:
+        node, operands = step.node, [operand.place for operand in step.operands]
+        if node is None:
+            self._add("copy", step.length, step.place, operands)
+        elif node.op == "concatenate":
+            base, offset = step.place[:2]
+            for operand, length in zip(operands, node.detail, strict=True):
+                self._add("copy", length, (base, offset, 1, 1), [operand])
+                offset += length
+        elif type(node.op) is str:
+            self._add(node.op, step.length, step.place, operands, self._details(node))
+        elif node.op in OPCODES and not node.is_complex:
+            self._add(node.op, step.length, step.place, operands)
+        else:
+            kinds = "".join(["D" if arg.is_complex else "d" for arg in node.args])
+            loop = self.loops.setdefault((node.op, find_loop(node.op, kinds)[0]), len(self.loops))
+            self._add("ufunc", step.length, step.place, operands, (loop, node.detail or 0))
+
+    def _details(self, node: Node) -> tuple[int, ...]:
+        if node.op in ("take", "sum"):
+            self.tables.append(node.detail.values)
+            self._tabled += len(node.detail.values)
+            return (self._tabled - len(node.detail.values),)
+        if node.op in ("search", "lookup"):
+            return (node.args[0].length,)
+        return node.detail if type(node.detail) is tuple else (node.detail or 0,)
+
+    def _add(
+        self, op: Any, length: int, out: Any, operands: list[Any], details: tuple[int, ...] = ()
+    ) -> None:
+        """An `Instruction` of the machine."""
+        places = [self.places.setdefault(place, len(self.places)) for place in (out, *operands)]
+        places += [0] * (1 + MOST_OPERANDS - len(places))
+        self.code.append([OPCODES[op], length, 0, *places, *details, *[0] * (3 - len(details))])
+
+
+def _lends_its_place(step: _Step) -> bool:
+    """A value that is only copied to the output is computed there instead."""
+    if step.node is not None:
+        return False
+    (source,) = step.operands
+    if source.uses == 1 and source.loop[0] == step.loop[0] and source.length == step.length:
+        source.place = step.place
+        return True
+    return False
