@@ -18,7 +18,7 @@ PUBLIC = {
     for module in (lmx, lmx.networks, lmx.problems, lmx.profiles)
     for name in module.__all__
     if getattr(module, name).__module__.startswith("lmx")
-}
+} | {"lmx.compile": lmx.compile}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
