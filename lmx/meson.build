@@ -12,7 +12,8 @@ compiled = {
             'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
             'sidesteps', 'spectral', 'step', 'stopping', 'trust', 'verdict'],
   '_trace': ['arguments'],
-  'networks': ['_kinetics', '_stiff'],
+  'networks/_kinetics': ['mass_action'],
+  'networks/_solvers': ['stiff'],
 }
 
 # Cython's memoryview support is compiled once, and shared by every module.
@@ -22,7 +23,7 @@ shared = custom_target(
 )
 py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
 
-interfaces = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_double.pxd']
+interfaces = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_solvers/double_double.pxd']
 foreach folder, modules : compiled
   foreach module : modules
     if import('fs').exists(folder / module + '.pxd')

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from lmx._linalg.formats import real_array
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics import FixedProduct
+from lmx.networks._kinetics.mass_action import FixedProduct
 from lmx.networks._network import Network, require_network
-from lmx.networks._totals import Totals
+from lmx.networks._solvers.totals import Totals
 
 
 class Equations:

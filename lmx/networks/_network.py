@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from lmx import _checks
 from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics import Kinetics
-from lmx.networks._laws import Structure
+from lmx.networks._kinetics.laws import Structure
+from lmx.networks._kinetics.mass_action import Kinetics
 from lmx.networks._prepare import reasons_to_set_aside
 
 

@@ -13,10 +13,10 @@ from lmx.networks import _inputs
 from lmx.networks._equations import Equations
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network, require_network
-from lmx.networks._record import Record
-from lmx.networks._search import search
+from lmx.networks._solvers.record import Record
+from lmx.networks._solvers.search import search
+from lmx.networks._solvers.totals import Totals
 from lmx.networks._state import SteadyState  # old pickles look for it here too
-from lmx.networks._totals import Totals
 
 
 def steady_state(

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmx._optional import require
+from lmx.networks._kinetics.polynomials import LawReader
 from lmx.networks._network import Network, from_reactions
-from lmx.networks._rate_laws import LawReader
 
 _DEEPEST = 200
 

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._stiff import StiffSystem
-from lmx.networks._totals import Projector
+from lmx.networks._solvers.stiff import StiffSystem
+from lmx.networks._solvers.totals import Projector
 
 # A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
 # more slowly than that is balanced far beyond any tolerance, and is left where it is.

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmx._front.least_squares import least_squares
-from lmx.networks._continuation import Continuation
-from lmx.networks._dynamics import Dynamics
-from lmx.networks._extinction import Flows
-from lmx.networks._homotopy import Homotopy
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._record import Record
-from lmx.networks._totals import Totals, logarithm
+from lmx.networks._solvers.continuation import Continuation
+from lmx.networks._solvers.dynamics import Dynamics
+from lmx.networks._solvers.extinction import Flows
+from lmx.networks._solvers.homotopy import Homotopy
+from lmx.networks._solvers.record import Record
+from lmx.networks._solvers.totals import Totals, logarithm
 
 _NEWTON = 1e300  # a first time step so long that the step is Newton's
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._superlu import pivoted_lu
+from lmx.networks._solvers.superlu import pivoted_lu
 
 Mask = NDArray[np.bool_]
 

@@ -15,9 +15,9 @@ from typing import IO, Any
 
 from lmx import _checks
 from lmx.networks import _inputs
-from lmx.networks._matlab import read_matlab
 from lmx.networks._network import Network, from_reactions
-from lmx.networks._sbml import read_sbml
+from lmx.networks._readers.matlab import read_matlab
+from lmx.networks._readers.sbml import read_sbml
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

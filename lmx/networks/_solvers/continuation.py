@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lmx.networks._dynamics import LEAST_INERTIA, Dynamics
-from lmx.networks._extinction import Flows, Mask
 from lmx.networks._inputs import Vector
-from lmx.networks._record import Record
+from lmx.networks._solvers.dynamics import LEAST_INERTIA, Dynamics
+from lmx.networks._solvers.extinction import Flows, Mask
+from lmx.networks._solvers.record import Record
 
 _LIMIT, _AIM, _STILL = 3.0, 1.5, 1e-3  # changes of ln c in a step: the most, the usual, and none
 _PATIENCE = 40  # steps without a longer dt, after which the network is taken to oscillate

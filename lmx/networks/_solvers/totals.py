@@ -10,7 +10,7 @@ from lmx._linalg.formats import real_array
 from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._stiff import StiffSystem
+from lmx.networks._solvers.stiff import StiffSystem
 
 _NEWTON_STEPS = 600
 

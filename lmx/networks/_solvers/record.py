@@ -6,7 +6,7 @@ import numpy as np
 
 from lmx._optional import progress_bar
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics import Kinetics
+from lmx.networks._kinetics.mass_action import Kinetics
 
 
 class Record:

@@ -10,8 +10,8 @@ cimport cython
 from libc.math cimport fabs, isfinite
 
 from lmx._linalg.vector cimport larger
-from lmx.networks._double cimport (Wide, divided, exact_product, exact_sum, negated, plus, times,
-                                   wide)
+from lmx.networks._solvers.double_double cimport (Wide, divided, exact_product, exact_sum,
+                                                  negated, plus, times,wide)
 
 cdef int REFINEMENTS = 5
 cdef double ACCURACY = 1e-4

@@ -7,9 +7,9 @@ is followed by its arc length, so that it may fold (Keller, 1977).
 
 import numpy as np
 
-from lmx.networks._dynamics import Dynamics
 from lmx.networks._inputs import Vector
-from lmx.networks._record import Record
+from lmx.networks._solvers.dynamics import Dynamics
+from lmx.networks._solvers.record import Record
 
 # Corrections of ln c: one that is close enough, the usual first one, and the most.
 _CLOSE, _AIM, _LIMIT = 0.1, 0.4, 1.5

@@ -1,0 +1,1 @@
+"""Rates of reactions, and the equations of motion that they make."""
