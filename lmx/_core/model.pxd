@@ -61,6 +61,8 @@ cdef class Model:
     cdef int relinearize(self) except -1 nogil
     cdef bint change_metric(self) noexcept nogil  # False if it has no other form
     cdef void summarize(self) noexcept nogil
+    cdef bint is_leaving_zero(self) noexcept nogil
+    cdef bint is_inset_effect(self, Py_ssize_t j) noexcept nogil
     # The inner product in the metric of the damping.
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
     cdef double mean_diagonal(self) noexcept nogil  # of J'J, in that metric

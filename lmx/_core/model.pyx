@@ -10,6 +10,7 @@ from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger
 
 cdef double PRESSED = 1e-6  # of its size: a parameter this near an open bound counts as on it
 cdef double FADING = 1e-3  # the part of a residual's change that is remembered a step later
+cdef double FAINT = 1e-6   # of |r|: the effect that a start just inside a bound can lend
 cdef double SHORT_LANDING = 0.1  # of the largest size that a parameter has had
 
 
@@ -118,7 +119,7 @@ cdef class Model:
     cdef void summarize(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
-        cdef bint is_held
+        cdef bint is_held, is_leaving_zero = self.is_leaving_zero()
         self.cosine = self.dead = 0
         for j in range(self.n):
             x, g = self.current.x[j], self.gradient[j]
@@ -126,6 +127,7 @@ cdef class Model:
             self.scale[j] = 0
             self.dead += self.norms[j] == 0
             is_held = self.box.bounded and self.box.holds(j, x, g) or self.holding and self.held[j]
+            is_held |= is_leaving_zero and self.is_inset_effect(j)
             if self.norms[j] > 0 and not is_held:
                 self.scale[j] = self.scaling.units[j]
                 slope += (g / self.length * self.scale[j]) ** 2 if g != 0 else 0
@@ -133,6 +135,20 @@ cdef class Model:
         self.slope = sqrt(slope) * self.length
         self.rounding = smaller(self.function.precision * (self.length + sqrt(terms)),
                                 self.most_rounding)
+
+    cdef bint is_leaving_zero(self) noexcept nogil:
+        """Whether the first step is to take a parameter away from a bound at zero."""
+        cdef Py_ssize_t j
+        for j in range(self.n if self.box.bounded and self.limits.nit == 0 else 0):
+            if (self.scaling.start[j] == 0 and self.current.x[j] * self.gradient[j] < 0
+                    and self.scaling.anchor[j] > 0):
+                return True
+        return False
+
+    cdef bint is_inset_effect(self, Py_ssize_t j) noexcept nogil:
+        """A parameter that multiplies that one has a faint column, which would throw it far."""
+        return (self.scaling.start[j] != 0
+                and self.norms[j] * fabs(self.current.x[j]) < FAINT * self.length)
 
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
         cdef double total = 0

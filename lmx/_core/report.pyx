@@ -35,6 +35,10 @@ def last_jacobian(Loop loop not None, bint renewed):
     return loop.model.matrix.export()
 
 
+def dead_columns(Loop loop not None):
+    return loop.model.dead
+
+
 def start_cost(Loop loop not None):
     return loop.model.unscaled(loop.model.start_cost)
 

@@ -10,6 +10,7 @@ from lmx._linalg.vector cimport fill, larger, norm, smaller
 # With more parameters than this, they are likely to be positions, angles or a field's values.
 cdef Py_ssize_t MANY = 50
 cdef double NO_EFFECT = 1e12  # a column that needs so long a move to matter may be rounding alone
+cdef double NO_EFFECT_INSET = 1e6  # ... or, just inside a bound at zero, the slope of a square
 
 
 cdef Scaling new_scaling(Arena arena, Py_ssize_t m, Py_ssize_t n, object x_scale):
@@ -75,7 +76,7 @@ cdef class Scaling:
         for j in range(x.shape[0]):
             reach = length / norms[j] if norms[j] > 0 else INFINITY
             if self.peak[j] == 0 and self.start[j] == 0:
-                if 0 < reach < NO_EFFECT:
+                if 0 < reach < (NO_EFFECT if x[j] == 0 else NO_EFFECT_INSET):
                     self.peak[j], self.anchor[j] = reach, length
                 else:
                     self.peak[j] = 1

@@ -2,10 +2,9 @@
 
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport fabs, pow
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from lmx._linalg cimport blas
-from lmx._linalg.vector cimport axpy_at
 
 cdef enum:  # the operations, as `lmx._expr.nodes` describes them
     ADD
@@ -120,16 +119,6 @@ cdef inline void multiply_matrices(Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t
     else:
         for i in range(rows):
             blas.gemv(False, columns, inner, b, a + i * inner, out + i * columns)
-
-
-cdef inline void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
-                          const double* b) noexcept nogil:
-    cdef Py_ssize_t k
-    if m < n:
-        m, n, a, b = n, m, b, a
-    memset(out, 0, (m + n - 1) * sizeof(double))
-    for k in range(n):
-        axpy_at(out + k, b[k], a, m)
 
 
 cdef inline Py_ssize_t search(const double* table, Py_ssize_t size, double x) noexcept nogil:

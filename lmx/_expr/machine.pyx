@@ -11,14 +11,15 @@ from lmx._linalg.memory import require_memory
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.string cimport memset
 
 from lmx._expr.kernels cimport (ADD, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL, IMAG,
                                 LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
                                 SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
-                                combine_all, convolve, move, multiply_matrices, power_slope,
+                                combine_all, move, multiply_matrices, power_slope,
                                 running_sums, search, total)
 from lmx._linalg.arrays cimport new_array
-from lmx._linalg.vector cimport wide_void
+from lmx._linalg.vector cimport axpy_at, wide_void
 
 cnp.import_array()
 
@@ -93,6 +94,19 @@ cdef wide_void choose(Py_ssize_t n, double* out, const double* condition, Py_ssi
         for k in range(n):
             kept = out[k]
             out[k] = first if condition[k] != 0 else kept
+
+
+cdef wide_void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
+                        const double* b) noexcept nogil:
+    """A block of the longer vector at a time, so that it stays in the cache."""
+    cdef Py_ssize_t k, start = 0
+    if m < n:
+        m, n, a, b = n, m, b, a
+    memset(out, 0, (m + n - 1) * sizeof(double))
+    while start < m:
+        for k in range(n):
+            axpy_at(out + start + k, b[k], a + start, min(<Py_ssize_t>POINTS, m - start))
+        start += POINTS
 
 
 @cython.final

@@ -113,6 +113,18 @@ def _beta_density(y: Any, a: Any, b: Any, x: Any) -> Any:
     return np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
 
 
+def _voigt(slope: Callable[..., Any]) -> Callable[..., Any]:
+    """The profile is Re w(z) / (sigma sqrt(2 pi)), where z = (x + i gamma) / (sigma sqrt(2))."""
+
+    def rule(y: Any, x: Any, sigma: Any, gamma: Any) -> Any:
+        z = x.graph.apply("complex", x, gamma) * (np.sqrt(0.5) / sigma)
+        w = special.wofz(z)
+        value = slope(z, w, 1j * _ERF_SLOPE - 2 * z * w)
+        return x.graph.parts(value)[0] / (2 * np.sqrt(np.pi) * sigma * sigma)
+
+    return rule
+
+
 def _log_beta_slope(a: Any, b: Any) -> Any:
     return special.psi(a) - special.psi(a + b)
 
@@ -125,6 +137,11 @@ _SPECIAL: dict[Any, tuple[Rule, ...]] = {
     special.erfinv: (lambda y, x: np.exp(y * y) / _ERF_SLOPE,),
     special.erfcinv: (lambda y, x: np.exp(y * y) / -_ERF_SLOPE,),
     special.wofz: (lambda y, z: 1j * _ERF_SLOPE - 2 * z * y,),
+    special.voigt_profile: (
+        _voigt(lambda z, w, dw: dw),
+        _voigt(lambda z, w, dw: -np.sqrt(2) * (z * dw + w)),
+        _voigt(lambda z, w, dw: 1j * dw),
+    ),
     special.dawsn: (lambda y, x: 1 - 2 * x * y,),
     special.ndtr: (lambda y, x: np.exp(-0.5 * x * x - _LOG_ROOT_TAU),),
     special.log_ndtr: (lambda y, x: np.sqrt(2 / np.pi) / special.erfcx(-np.sqrt(0.5) * x),),

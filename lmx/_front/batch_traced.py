@@ -11,7 +11,7 @@ from lmx._eval.box import strictly_inside
 from lmx._front.batch_problem import Batch
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_curve, as_residual, as_rows, flatten
-from lmx._trace.errors import CompileError
+from lmx._trace.errors import CompileError, refused
 from lmx._trace.model import Call, differs
 
 _CHECKED_ROWS = 3  # at whose answers the function itself is called
@@ -27,7 +27,10 @@ def solve_traced_batch(batch: Batch, solve: Callable[[Batch], OptimizeResult]) -
     while True:
         result = solve(_with_trace(batch, call))
         for row in finite[np.unique(np.linspace(0, len(finite) - 1, _CHECKED_ROWS).astype(int))]:
-            x, other = result.x[row], call.with_data(_data(batch, row), starts[row])
+            x, other = (
+                result.x[row],
+                call.with_data(_data(batch, row), starts[row], _box(batch, row)),
+            )
             if not other.agrees(other.value_at(x), x):
                 break
         else:
@@ -43,17 +46,21 @@ def _data(batch: Batch, row: int) -> Any:
     return rows[0] if batch.targets is not None else (rows, batch.shared)
 
 
+def _box(batch: Batch, row: int) -> Any:
+    return batch.box and tuple(side[row % len(side)] for side in batch.box)
+
+
 def _first_call(batch: Batch, row: int, start: Any) -> Call:
-    data = _data(batch, row)
+    data, box = _data(batch, row), _box(batch, row)
     if batch.targets is not None:
-        return Call(batch.fun, as_curve, data, start, False)
+        return Call(batch.fun, as_curve, data, start, box, False)
     try:
-        return Call(batch.fun, as_residual, data, start, False)
+        return Call(batch.fun, as_residual, data, start, box, False)
     except CompileError:
         raise
     except (IndexError, TypeError, ValueError) as error:
         try:
-            return Call(batch.fun, as_rows, data, start, False)
+            return Call(batch.fun, as_rows, data, start, box, False)
         except CompileError:
             raise
         except (IndexError, TypeError, ValueError):
@@ -69,9 +76,10 @@ def _with_trace(batch: Batch, call: Call) -> Batch:
         if table.dtype.kind not in "biufc":
             raise CompileError("A compiled function takes only tables of numbers in `args`.")
         if k not in trace.live and (table != table[0]).any():
-            raise CompileError(
-                "The function needs the values of data that differ from row to row, as for an "
-                "`if` or an index. Write `np.where`, or pass what all rows share in `kwargs`."
+            raise refused(
+                call.model.function,
+                "It needs the values of data that differ from row to row, as for an `if`, an index "
+                "or a median. Write `np.where`, compute that beforehand, or solve the rows singly.",
             )
     if trace.is_complex:
         raise ShapeError("In a batch, the function must return real values.")

@@ -205,7 +205,9 @@ def solve_function(
     if type(args) is not tuple or kwargs is not None:
         args, kwargs = _extra_arguments(args, kwargs)
     if is_traced(fun, jac):
-        call = Call(fun, as_residual, (args, kwargs or {}), first, settings.wants_sparse)
+        call = Call(
+            fun, as_residual, (args, kwargs or {}), first, settings.box, settings.wants_sparse
+        )
         if len(call.trace.shape) > 1:
             raise ShapeError(f"`fun` must return at most 1-d array_like, not {call.trace.shape}.")
         return solve_traced(call, x0, settings, callback, verbose)

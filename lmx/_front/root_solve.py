@@ -228,7 +228,7 @@ def _solve(
             return RootSolve(solve, method, False, layout)
         earlier_calls = function.calls
     if is_traced(fun, source) and layout is None:
-        call = Call(fun, as_residual, (args, {}), start, settings.wants_sparse)
+        call = Call(fun, as_residual, (args, {}), start, None, settings.wants_sparse)
         if method != "lm":
             square_residual(np.empty(call.trace.shape), n)
         return RootSolve(solve_traced(call, start, settings, observer, verbose), method, False)

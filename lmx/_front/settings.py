@@ -152,7 +152,7 @@ class Settings:
         derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
             pattern = self._pattern(function) if self.wants_sparse else None
-            if type(function) is TracedFunction:
+            if type(function) is TracedFunction and function.trace.has_slopes:
                 derivative = TracedDerivative(function, pattern)
             else:
                 derivative = Differences(function, jac, self.diff_step, pattern)

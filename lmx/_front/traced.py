@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmx._core.report import answer, confirms
+from lmx._core.report import answer, confirms, dead_columns
 from lmx._eval.traced import TracedFunction
 from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
@@ -28,7 +28,7 @@ def solve_curve(
 ) -> Solve | None:
     """None if the model's values do not pair off with the data."""
     first = start if settings.box is None else first_point(start, settings.box, "p0")
-    call = Call(model, as_curve, data.x, first, settings.wants_sparse)
+    call = Call(model, as_curve, data.x, first, settings.box, settings.wants_sparse)
     tables = _tables(call.trace, data)
     return tables and solve_traced(call, start, settings, callback, verbose, tables)
 
@@ -47,7 +47,9 @@ def solve_traced(
         else:
             x = answer(solve.loop)[0]
             value = call.value_at(x)
-            if confirms(solve.loop, value) or call.agrees(value, x):
+            is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
+            # A parameter with no effect may have one in the function as it now is.
+            if is_the_same and (call.is_new or not dead_columns(solve.loop) or call.agrees_near(x)):
                 return solve
         outdated, was_new = call.trace, call.is_new
         call.renew()

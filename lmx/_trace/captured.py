@@ -2,7 +2,7 @@
 
 import functools
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, MutableSequence, MutableSet
 from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 
@@ -13,6 +13,7 @@ from lmx._trace.errors import is_library
 from lmx._trace.namespace import Wrapper, cell_value, is_users, names_in
 
 _MOST_VALUES = 10_000  # that are looked at, so that a look before each solve stays cheap
+_CONTAINERS = (Mapping, MutableSequence, MutableSet)
 _ATOMS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
 
 
@@ -33,7 +34,7 @@ class Captured:
     def __init__(self, roots: Iterable[Any]) -> None:
         # Each reader must still give the very same object, or an equal summary of some contents.
         self._bindings: list[tuple[Callable[[], Any], Any]] = []
-        self._contents: list[tuple[Callable[[], Any], Any]] = []
+        self._contents: list[tuple[functools.partial[Any], Any]] = []
         self._seen: dict[int, Any] = {}  # which keeps them alive, so that no `id` is used again
         self._names: set[str] = {"__call__"}
         self._owners: list[tuple[Any, set[str]]] = []  # with the attributes that were followed
@@ -57,10 +58,15 @@ class Captured:
                 return False
         return True
 
-    def forget_changes(self) -> None:
-        """Stop watching what the function itself has changed, such as a count of its calls."""
+    def forget_changes(self, most_entries: int) -> None:
+        """Stop watching larger arrays, and what the function has changed, such as its own count."""
         self._bindings = [(read, value) for read, value in self._bindings if read() is value]
-        self._contents = [(read, summary) for read, summary in self._contents if read() == summary]
+        self._contents = [
+            (read, summary)
+            for read, summary in self._contents
+            if (read.func is not checksum or read.args[0].size <= most_entries)
+            and read() == summary
+        ]
 
     def _bind(self, reader: Callable[..., Any], *args: Any) -> None:
         read = functools.partial(reader, *args)
@@ -76,11 +82,8 @@ class Captured:
             self._look_into_function(value)
         elif isinstance(value, tuple):
             self._pending += value
-        elif isinstance(value, list | dict):
-            items = _items(value)
-            self._seen[id(items)] = items
-            self._summarise(lambda each: list(map(id, _items(each))), value)
-            self._pending += items
+        elif isinstance(value, _CONTAINERS) or _holds_objects(value):
+            self._look_into_container(value)
         elif type(value) is MethodType:
             self._pending += value.__func__, value.__self__
         elif type(value) is functools.partial:
@@ -100,8 +103,21 @@ class Captured:
         elif isinstance(value, np.ndarray) or hasattr(type(value), "to_numpy"):
             self._summarise(checksum, value)
         else:
-            self._owners.append((value, set()))
-            self._pending.append(type(value))
+            self._look_into_instance(value)
+
+    def _look_into_container(self, container: Any) -> None:
+        if len(container) <= _MOST_VALUES:
+            items = self._seen[-id(container)] = _items(container)
+            self._summarise(_identities, container)
+            self._pending += items
+        if not is_library(type(container).__module__):
+            self._look_into_instance(container)
+
+    def _look_into_instance(self, instance: Any) -> None:
+        self._owners.append((instance, set()))
+        self._pending.append(type(instance))
+        if hasattr(instance, "__dict__"):  # a new attribute may hide one of its class
+            self._summarise(len, vars(instance))
 
     def _look_into_function(self, function: FunctionType) -> None:
         if not is_users(function):
@@ -128,5 +144,15 @@ class Captured:
         followed |= self._names
 
 
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object and value.ndim > 0
+
+
 def _items(container: Any) -> list[Any]:
-    return [*container, *container.values()] if isinstance(container, dict) else list(container)
+    if isinstance(container, Mapping):
+        return [*container, *container.values()]
+    return list(container.flat if isinstance(container, np.ndarray) else container)
+
+
+def _identities(container: Any) -> list[Any]:
+    return [item if isinstance(item, _ATOMS) else [id(item)] for item in _items(container)]

@@ -41,11 +41,17 @@ class RefusalError(TypeError):
         frames: Iterable[tuple[FrameType, int]] = traceback.walk_stack(sys._getframe())
         if cause is not None:
             frames = reversed(list(traceback.walk_tb(cause.__traceback__)))
-        self.sources, self._place = sources, _users_line(frames)
+        self.sources, (self._place, self._within) = sources, _users_line(frames)
 
     def told(self, function: Any) -> CompileError:
         """As the user sees it."""
-        return refused(function, self.args[0], self._place)
+        reason = self.args[0]
+        if self._within:  # what that does inside is none of the user's business
+            reason = (
+                f"`{self._within}` needs real arrays. Write that step with NumPy's ufuncs, "
+                f"`np.where` or `np.interp`, or {UNCOMPILED}."
+            )
+        return refused(function, reason, self._place)
 
 
 def refused(function: Any, reason: str, place: tuple[CodeType, int] | None = None) -> CompileError:
@@ -64,12 +70,18 @@ def is_library(module: object) -> bool:
     return isinstance(module, str) and module.partition(".")[0] in _LIBRARIES
 
 
-def _users_line(frames: Iterable[tuple[FrameType, int]]) -> tuple[CodeType, int] | None:
-    """`frames` go from the innermost outwards, and those past the tracer are not the function's."""
+def _users_line(frames: Iterable[tuple[FrameType, int]]) -> tuple[Any, str]:
+    """Its code and number, and the name of a library's function that it was in, if any.
+
+    `frames` go from the innermost outwards, and those past the tracer are not the function's.
+    """
+    within = ""
     for frame, line in frames:
-        module = frame.f_globals.get("__name__")
+        module, code = str(frame.f_globals.get("__name__")), frame.f_code
         if module == "lmx._trace.trace":
             break
         if not is_library(module):
-            return frame.f_code, line
-    return None
+            return (code, line), within
+        if not module.startswith(("lmx.", "numpy.lib.mixins")):
+            within = code.co_qualname.removesuffix(".__call__").removesuffix(".__init__")
+    return None, ""

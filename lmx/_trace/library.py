@@ -39,7 +39,7 @@ class Library:
             reason = f"`{name if '.' in name else 'np.' + name}` is not supported. {_INSTEAD}"
             args, keywords = _known(g, (args, keywords), reason)
         result = function(*args, **keywords)
-        if name in MAKERS and type(result) is np.ndarray and result.dtype.kind in "fc":
+        if name in MAKERS and isinstance(result, np.ndarray) and result.dtype.kind in "fc":
             return g.lift(np.zeros_like(result) if name.startswith("empty") else result)
         return result
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from lmx import _checks
-from lmx._eval.quiet import Silence, silently
+from lmx._eval.quiet import Silence, call_quietly, silently
 from lmx._linalg.formats import numeric_array
 from lmx._trace.arguments import flatten, rebuilt
 from lmx._trace.captured import Captured, checksum
@@ -22,6 +22,10 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 _MOST_TRACES = 32  # that a function keeps
+# A captured array is watched only if that costs no more than a solve: up to so many entries, ...
+_WATCHED_ENTRIES = 100_000
+_WATCHED_FOR_EACH_VALUE = 100  # ... and so many more
+_NEAR = 0.1  # of a parameter, or of one
 
 
 def compile(model: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -112,16 +116,16 @@ class CompiledModel(Wrapper):
 class Call:
     """One solve's use of a model: its `trace` for that data, and the data's `leaves`.
 
-    A new trace has been checked at the `start`.
+    A new trace has been checked at the `start`, and at a point near it within the `box`.
     """
 
-    __slots__ = ("_key", "data", "form", "is_new", "leaves", "model", "spare", "start", "trace")
+    __slots__ = "_key box data form is_new leaves model spare start trace".split()
     trace: Trace
 
     def __init__(
-        self, model: CompiledModel, form: Form, data: Any, start: Vector, is_seeded: bool
+        self, model: CompiledModel, form: Form, data: Any, start: Vector, box: Any, is_seeded: bool
     ) -> None:
-        self.model, self.form, self.data, self.start = model, form, data, start
+        self.model, self.form, self.data, self.start, self.box = model, form, data, start, box
         self.leaves: list[Any] = []
         self._key = is_seeded, form, len(start), model._owner, flatten(data, self.leaves)
         entry = model._entries.get(self._key)
@@ -133,10 +137,10 @@ class Call:
     def _thaws(self, entry: Entry) -> bool:
         return any(checksum(self.leaves[k]) != summary for k, summary in entry.frozen.items())
 
-    def with_data(self, data: Any, start: Vector) -> "Call":
+    def with_data(self, data: Any, start: Vector, box: Any) -> "Call":
         """The same trace, for other data of the same structure."""
         other = copy.copy(self)
-        other.data, other.start, other.leaves = data, start, []
+        other.data, other.start, other.box, other.leaves = data, start, box, []
         flatten(data, other.leaves)
         return other
 
@@ -151,14 +155,15 @@ class Call:
             raise ValueError("`fun` must return at least one residual.")
         old = entries.pop(self._key, None)
         frozen = set(old.frozen if old else ())
-        self.trace, self.spare, self.is_new = self._traced(value, frozen), [], True
-        captured.forget_changes()
+        self._record(value, frozen)
+        self.spare, self.is_new = [], True
+        captured.forget_changes(_WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
         entries[self._key] = Entry(self.trace, captured, summaries, self.spare)
         for key in list(entries)[:-_MOST_TRACES]:
             entries.pop(key, None)
 
-    def _traced(self, value: Any, frozen: set[int]) -> Trace:
+    def _record(self, value: Any, frozen: set[int]) -> None:
         """Leaves whose values the function needs, as for an `if` or an index, are `frozen`."""
         function, x = self.model.function, self.start
         while True:
@@ -166,14 +171,14 @@ class Call:
             try:
                 with Silence():
                     given = self.form, len(x), self.data, self.leaves, frozen, self._key[0]
-                    trace = record(function, *given)
+                    self.trace = record(function, *given)
             except RefusalError as refusal:
                 needed = needed_leaves(refusal.sources, live)
                 if not needed:
                     raise refusal.told(function) from refusal.__cause__
             else:
-                if silently(trace.agrees, value, x, x, self.leaves):
-                    return trace
+                if self.agrees(value, x) and self.agrees_near(x):
+                    return
                 needed = set(live)  # real arrays may serve where stand-ins do not
                 if not needed:
                     raise differs(function, x)
@@ -190,6 +195,17 @@ class Call:
         """Whether that value at x is the trace's."""
         return silently(self.trace.agrees, numeric_array(value, "fun"), x, self.start, self.leaves)
 
+    def agrees_near(self, x: Vector) -> bool:
+        """The same at a point where no parameter is 0 or 1, which hide a lost term or factor."""
+        sizes = (
+            np.where(abs(x) > 1e-9, abs(x), 1) * _NEAR * (1.5 + np.sin(np.arange(len(x)) ** 2)) / 2
+        )
+        near = x + sizes
+        if self.box is not None:
+            near = np.where(near < self.box[1], near, np.maximum(x - sizes, (x + self.box[0]) / 2))
+        value = call_quietly(self.value_at, near)
+        return value is None or self.agrees(value, near)
+
 
 def _named(function: Any) -> Any:
     """What the function's own name stands for."""
@@ -204,7 +220,8 @@ def differs(function: Any, x: Vector) -> CompileError:
     return refused(
         function,
         "Its trace does not give the function's own value at "
-        f"{np.array2string(x, threshold=12)}. It may draw random numbers, keep state between "
-        "calls, test the types of its arguments, or write into an array made outside it. Make it "
-        f"depend on its arguments alone, or {UNCOMPILED}.",
+        f"{np.array2string(x, threshold=12)} or near it. It may write into an array that was not "
+        "made by `np.zeros`, `np.array` or the like within it; rely on the alignment or the gaps of "
+        "pandas or masked arrays; test the types of its arguments; keep state; or draw random "
+        f"numbers. Make it a function of plain arrays alone, or {UNCOMPILED}.",
     )

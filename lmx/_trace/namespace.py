@@ -17,7 +17,7 @@ from lmx._trace.arrays import MAKERS
 from lmx._trace.errors import is_library
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.reductions import matmul
-from lmx._trace.standin import Recording, stand_ins
+from lmx._trace.standin import Recording, StandIn, stand_ins
 
 
 class Wrapper:
@@ -59,6 +59,10 @@ class Namespace:
             return _Module(value, self)
         if value is np.r_ or value is np.c_:
             return _Joiner(value, self._graph)
+        if type(value) is np.ndarray and value.dtype.kind in "fc":
+            return _RealArray.of(value, self._graph)
+        if value is np.poly1d:
+            return lambda c, *others: _polynomial(self._graph, c, *others)
         if not callable(value):
             return _SparseMatrix(value, self._graph) if sp.issparse(value) else value
         if isinstance(value, type | np.ufunc):
@@ -112,7 +116,34 @@ class Namespace:
 
 
 def _is_replaced(value: Any) -> bool:
-    return callable(value) or isinstance(value, ModuleType) or sp.issparse(value)
+    return callable(value) or isinstance(value, ModuleType | np.ndarray) or sp.issparse(value)
+
+
+def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:
+    if others or not any(True for _ in stand_ins(coefficients)):
+        return np.poly1d(coefficients, *others)
+    return functools.partial(np.polyval, graph.lift(coefficients))
+
+
+class _RealArray(np.ndarray):
+    """A captured array. Its copy can take traced values, and a traced mask can index it."""
+
+    _graph: Recording
+
+    @classmethod
+    def of(cls, array: Any, graph: Recording) -> "_RealArray":
+        view = array.view(cls)
+        view._graph = graph
+        return view
+
+    def __array_finalize__(self, source: Any) -> None:
+        self._graph = getattr(source, "_graph", None)  # type: ignore[assignment]
+
+    def copy(self, order: Any = "C") -> Any:
+        return self._graph.lift(np.asarray(self))
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.copy()[key] if type(key) is StandIn else super().__getitem__(key)
 
 
 class _Module:

@@ -17,6 +17,10 @@ _KEEP_INTEGERS = frozenset(
     (np.add, np.subtract, np.multiply, np.floor_divide, np.remainder, np.power, np.square)
     + (np.negative, np.positive, np.absolute, np.sign, np.maximum, np.minimum)
 )
+_OF_WHOLE_ORDER: dict[Any, Any] = {  # which have no loop for floats
+    special.eval_hermite: np.polynomial.hermite.hermval,
+    special.eval_hermitenorm: np.polynomial.hermite_e.hermeval,
+}
 _ON_TRUTH_VALUES = {
     np.add: np.logical_or,
     np.bitwise_or: np.logical_or,
@@ -30,6 +34,8 @@ def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
     """One stand-in, or a tuple of them."""
     items = [g.lift(value) for value in inputs]
     kind = widest(items)
+    if ufunc in _OF_WHOLE_ORDER:
+        return _OF_WHOLE_ORDER[ufunc](items[1], [0] * int(items[0]) + [1])
     if kind == "b":
         ufunc = _ON_TRUTH_VALUES.get(ufunc, ufunc)
     kind = "b" if ufunc in _PREDICATES else kind if ufunc in _KEEP_INTEGERS else "f"
@@ -75,8 +81,15 @@ def _clip(g: Recording, a: Any, a_min: Any = None, a_max: Any = None, **named: A
     return a if high is None else np.minimum(a, high)
 
 
-def _interp(g: Recording, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def _interp(
+    g: Recording, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     x, xp, fp = g.lift(x), g.lift(xp), g.lift(fp)
+    if period is not None:
+        x, xp = x % abs(period), xp % abs(period)
+        order = np.argsort(xp.known("With a `period`, the points of `np.interp` must be fixed."))
+        wrapped = np.r_[order[-1], order, order[0]]
+        xp, fp = xp[wrapped] + abs(period) * np.r_[-1, 0 * order, 1], fp[wrapped]
     places = g.search(xp[:-1].node, x.node)
 
     def at_places(table: StandIn) -> StandIn:
@@ -123,6 +136,12 @@ def _lambertw(g: Recording, z: Any, k: int = 0) -> Any:
     return special.wrightomega(np.log(g.lift(z).astype(complex)) + 2j * np.pi * k)
 
 
+def _spherical_jn(g: Recording, n: Any, z: Any) -> Any:
+    z = g.lift(z)
+    value = np.sqrt(np.pi / 2 / abs(z)) * special.jv(n + 0.5, abs(z)) * np.sign(z) ** n
+    return where(g, z == 0, np.equal(n, 0) + np.equal(n, 1) * z / 3, value)
+
+
 def _extremum(ufunc: np.ufunc) -> Any:
     return lambda g, *values: functools.reduce(ufunc, values if len(values) > 1 else values[0])
 
@@ -145,6 +164,7 @@ POINTWISE: dict[str, Any] = {
     "around": _round,
     "scipy.special.lambertw": _lambertw,
     "scipy.special.factorial": lambda g, n: where(g, n < 0, 0, special.gamma(g.lift(n) + 1)),
+    "scipy.special.spherical_jn": _spherical_jn,
     "builtins.max": _extremum(np.maximum),
     "builtins.min": _extremum(np.minimum),
 }

@@ -205,6 +205,39 @@ def _convolve(g: Recording, a: Any, v: Any, mode: str = "full") -> Any:
     return {"full": full, "valid": full[shorter - 1 : longer]}[mode]
 
 
+def _signal_convolve(
+    g: Recording, in1: Any, in2: Any, mode: str = "full", method: Any = None
+) -> Any:
+    a, v = g.lift(in1), g.lift(in2)
+    if not a.ndim == v.ndim == 1:
+        g.refuse("Convolution is supported in one dimension only.", a, v)
+    if mode == "same":
+        return _convolve(g, a, v)[(v.size - 1) // 2 :][: a.size]
+    return _convolve(g, a, v, mode)
+
+
+def _cumprod(g: Recording, a: Any) -> Any:
+    a, span = g.lift(a).flatten(), 1
+    while span < a.size:  # by doubling, which keeps the graph small
+        a, span = np.concatenate([a[:span], a[span:] * a[:-span]]), 2 * span
+    return a
+
+
+def _gradient(g: Recording, f: Any, x: Any = 1.0) -> Any:
+    f, x = g.lift(f), g.lift(x)
+    if f.ndim != 1:
+        g.refuse("`np.gradient` is supported in one dimension only.", f, x)
+    steps = np.diff(x) if x.shape else np.broadcast_to(x, f.size - 1)
+    slopes = np.diff(f) / steps
+    inner = (slopes[1:] * steps[:-1] + slopes[:-1] * steps[1:]) / (steps[1:] + steps[:-1])
+    return np.concatenate([slopes[:1], inner, slopes[-1:]])
+
+
+def _nansum(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    a = g.lift(a)
+    return reduce(g, np.add, np.where(np.isnan(a), 0, a), axis, keepdims)
+
+
 def _logsumexp(
     g: Recording, a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False
 ) -> StandIn:
@@ -230,6 +263,11 @@ REDUCTIONS: dict[str, Any] = {
     "numpy.linalg.norm": _norm,
     "trace": lambda g, a: g.lift(a).diagonal().sum(-1),
     "cumsum": cumsum,
+    "cumprod": _cumprod,
+    "gradient": _gradient,
+    "nansum": _nansum,
+    "nanmean": lambda g, a, axis=None: _nansum(g, a, axis) / (~np.isnan(g.lift(a))).sum(axis),
+    **dict.fromkeys(("scipy.signal.convolve", "scipy.signal.fftconvolve"), _signal_convolve),
     "diff": _diff,
     "scipy.integrate.cumulative_trapezoid": _cumulative_trapezoid,
     "dot": _dot,

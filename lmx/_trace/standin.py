@@ -187,7 +187,7 @@ class StandIn(NDArrayOperatorsMixin):
         return self.known(
             "A value that varies is turned into a Python number, as `float` and the functions of "
             "`math` do. Use NumPy's, such as `np.exp` for `math.exp`. To fill an array entry by "
-            "entry, make it with `np.zeros`."
+            "entry, make it with `np.zeros` or `np.array`; for `complex(a, b)`, write `a + 1j * b`."
         ).item()
 
     def __float__(self) -> float:
@@ -295,6 +295,12 @@ class StandIn(NDArrayOperatorsMixin):
 
     def item(self, *index: Any) -> Any:
         return self.reshape(-1)[index[0]] if index else self.reshape(())[()]
+
+    def to_numpy(self) -> "StandIn":
+        """For one that stands for a pandas Series."""
+        return self
+
+    values = property(to_numpy)
 
     def tolist(self) -> Any:
         return [item.tolist() for item in self] if self.shape else self

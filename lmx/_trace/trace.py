@@ -16,6 +16,7 @@ from lmx._expr.schedule import Stage, hoisted, schedule
 from lmx._expr.tangents import (
     DIFFERENCED_ACCURACY,
     Differentiation,
+    Tangents,
     count_unit_tangents,
     unit_seeds,
 )
@@ -33,7 +34,8 @@ MOST_NODES = 50_000
 _COLUMN_NODES = 300
 _COLUMN_NODES_FOR_EACH = 8  # ... and so many more for each of the function's own
 _SLOW_CHECK_MARGIN = 1e-9  # of the parameters and the values: what rounding may explain
-_NARROW_MARGIN = 100  # the same in roundings, for a function that uses narrower floats
+_CANCELLED = 1e-13  # ... and of the largest value, in one that is the difference of two like it
+_NARROW_MARGIN = 100  # the first in roundings, for a function that uses narrower floats
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Trace:
     is_complex: bool
     is_seeded: bool
     live: tuple[int, ...]
+    has_slopes: bool  # unless some parameter acts only through jumps, as of `round`
     accuracy: float  # of the derivatives
     precision: float  # of the function itself, which may use narrower floats
     changes_its_data: bool
@@ -85,6 +88,7 @@ class Trace:
             return True
         margin = max(_SLOW_CHECK_MARGIN, _NARROW_MARGIN * self.precision)
         allowed = margin * np.nan_to_num(abs(ours) + abs(at(start)), posinf=0)
+        allowed += _CANCELLED * abs(ours[np.isfinite(ours)]).max(initial=0)
         for wave in (np.sin, np.cos):  # moves in which errors do not cancel
             move = margin * np.where(x == 0, 1, x) * wave(np.arange(1.0, self.n + 1) ** 2)
             allowed += np.nan_to_num(abs(at(x + move) - ours), posinf=0)
@@ -132,6 +136,7 @@ def record(
             output.kind == "c",
             is_seeded,
             tuple(k for k in range(len(leaves)) if k not in frozen),
+            not any(x in node.args and _is_lost(node, tangents, is_seeded) for node in nodes),
             float(np.finfo(float).eps) if derivatives.is_exact else DIFFERENCED_ACCURACY,
             graph.precision,
             any(type(each) is StandIn and each.store.version for each in given),
@@ -149,6 +154,13 @@ def needed_leaves(sources: int | None, live: list[int]) -> set[int]:
     if sources & 1 << X:
         return set()
     return {k for number, k in enumerate(live, FIRST_DATUM) if sources & 1 << number}
+
+
+def _is_lost(reader: Node, tangents: Tangents, is_seeded: bool) -> bool:
+    """Whether the value has no slope in a parameter that this node reads."""
+    if is_seeded or reader.op != "slice" or reader.length > 1:
+        return not tangents
+    return reader.detail not in tangents
 
 
 def _leaf(graph: Recording, leaf: Any, is_frozen: bool) -> Any:

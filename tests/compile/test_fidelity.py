@@ -1,5 +1,6 @@
 """A compiled function is never silently different from the function."""
 
+import collections
 import inspect
 import math
 import pickle
@@ -48,7 +49,7 @@ def test_it_is_still_the_function():
         (lambda t, a: np.fft.fft(a * t).real, "fft` is not supported"),
         (lambda t, a: (a * t).argmax() * t, "argmax` is not supported"),
         (lambda t, a: np.multiply.accumulate(a * t), "accumulate` is not supported"),
-        (lambda t, a: SPLINE(a * t), "np.interp"),
+        (lambda t, a: SPLINE(a * t), "needs real arrays"),
         (lambda t, a: scipy.stats.norm.pdf(t, a), "uncompiled"),
     ],
 )
@@ -81,10 +82,19 @@ def test_a_function_that_its_trace_does_not_match_is_refused():
         np.multiply(a, t, out=buffer)
         return buffer + a
 
+    def by_a_factor_of_one(t, a):
+        times = np.linspace(0, 1, 20)
+        for part in np.split(times, 2):
+            part *= a
+        return times
+
     def noisy(t, a):
         return a * t + rng.normal(size=20)
 
-    for model in (noisy, into_a_buffer, lambda t, a: t * a * (1 + isinstance(a, float))):
+    def by_type(t, a):
+        return t * a * (1 + isinstance(a, float))
+
+    for model in (noisy, into_a_buffer, by_a_factor_of_one, by_type):
         with pytest.raises(lmx.CompileError, match="does not give the function's own value"):
             lmx.curve_fit(lmx.compile(model), T, 2 * T)
 
@@ -153,6 +163,22 @@ def test_a_change_that_shows_in_no_value_at_the_old_answer():
     assert lmx.curve_fit(model, T, T + 1e-9, bounds=(0, 9))[0] == pytest.approx(1)
 
 
+def test_a_term_that_is_switched_on_while_its_amplitude_is_zero():
+    class Switch:
+        on = False
+
+    switch, queue, hidden = Switch(), collections.deque([0]), types.SimpleNamespace(on=0)
+    for is_on, turn_on in (
+        (lambda: switch.on, lambda: setattr(switch, "on", True)),
+        (lambda: queue[0], lambda: queue.appendleft(1)),
+        (lambda: vars(hidden)["on"], lambda: setattr(hidden, "on", 1)),
+    ):
+        fun = lmx.compile(lambda p, on=is_on: p[0] + (p[1] * T if on() else 0) - 2 * T)
+        assert lmx.least_squares(fun, [1, 0]).x[1] == 0
+        turn_on()
+        assert lmx.least_squares(fun, [1, 0]).x[1] == pytest.approx(2)
+
+
 def test_data_that_a_branch_depends_on_are_watched():
     fun = lmx.compile(lambda x, y, k: x - y if y[0] > 0 else k * x + y)
     for y, k, wanted in ((2.0, 1, 2), (3.0, 1, 3), (-4.0, 1, 4), (-4.0, 2, 2)):
@@ -169,7 +195,7 @@ def test_new_data_of_the_same_shape_need_no_new_trace():
 
     for k in range(1, 6):
         assert lmx.least_squares(fun, [9], args=(k * T, T, float(k))).x == pytest.approx(1 / k)
-    assert calls.count(False) == 1 and calls.count(True) == 6
+    assert calls.count(False) == 1 and calls.count(True) == 7
     lmx.least_squares(fun, [9], args=(T[1:], T[1:], 1.0))
     assert calls.count(False) == 2
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.integrate
+import scipy.signal
 import scipy.sparse as sp
 from numpy import array, zeros
 from numpy.testing import assert_allclose, assert_array_equal
@@ -113,9 +114,15 @@ np.nan_to_num(np.log(t - p[2]), nan=p[0]) + np.round(t, 1) * np.isclose(t, t[2])
 special.logsumexp(np.outer(t, p), axis=1) + special.softmax(p[0] * t)
 np.divide(p[0], t - t[2], out=np.zeros_like(t), where=t != t[2])
 max(p[0], p[2]) * t + min(p) + abs(-p[1]) + t**3 * p[0] ** -2 + pow(t, p[1]) + t // p[3]
-np.sum(np.sin(p[0] * t[t > p[1]])) * t + t[t > 1].mean() * p[2]
+np.sum(np.sin(p[0] * t[t > p[1]])) * t + t[t > 1].mean() * p[2] + p[1]
 (t - t.mean()) / (t[-1] - t[0]) * p[0] + math.sqrt(2) * len(t) * t.size * np.ndim(t) * p[1]
 (p[0] * t).astype(complex).real + (p[1] * t).copy().T.squeeze() + np.float64(2) * p[2]
+np.interp(p[0] * t * 5, TABLE, np.sin(TABLE), period=3) + np.poly1d([p[1], 2])(t)
+special.eval_hermite(3, p[0] * t) + special.spherical_jn(1, p[1] * (t - t[2]))
+np.gradient(np.sin(p[0] * t), t**2) + np.cumprod(1 + p[1] / len(t) * t) + np.gradient(p, 2)[1]
+np.nansum(np.log(t - p[2])) * t + np.nanmean(np.sqrt(t - p[2]))
+scipy.signal.fftconvolve(p, np.exp(-p[0] * t), "same")
+np.sum(p[0] * TABLE[TABLE > p[1]]) * t
 (p * [1, 2, 3, 4])[2] * np.split(p, 2)[1][0] * np.add.reduce(p) * t
 """
 
@@ -168,6 +175,12 @@ def under_masks(p, t):
     return y
 
 
+def with_some_fixed(p, t):
+    q = TABLE.copy()
+    q[[1, 3]] = p[:2]
+    return q[0] + q[1] * np.exp(-q[3] * t)
+
+
 def on_numbers(p, t):
     a, b = p[:2]
     c = a
@@ -205,7 +218,13 @@ COMPILED_HELPER = lmx.compile(filled)
 @pytest.mark.parametrize(
     "fun",
     [accumulated, filled, through_views, under_masks, on_numbers, with_branches_on_data]
-    + [Model(), Model().shape, functools.partial(accumulated), lambda p, t: filled(p / 2, t)]
+    + [
+        with_some_fixed,
+        Model(),
+        Model().shape,
+        functools.partial(accumulated),
+        lambda p, t: filled(p / 2, t),
+    ]
     + [lambda p, t: COMPILED_HELPER(p, t), lambda p, t, inner=filled: inner(p, t)],
 )
 def test_statements(fun):
@@ -263,6 +282,12 @@ def test_derivatives_where_formulas_fail(fun, t, wanted):
     result = lmx.least_squares(lmx.compile(fun), P[:2], args=(np.array([float(t)]),), max_nfev=1)
     assert_allclose(result.jac[0], wanted, atol=1e-300)
     assert result.ncalls == 1  # so no column was differenced
+
+
+def test_a_rounded_model_is_differenced():
+    t = grid(20)
+    model = lmx.compile(lambda t, a, k: np.round(a * np.exp(-k * t), 12))
+    assert_allclose(lmx.curve_fit(model, t, 3 * np.exp(-1.2 * t))[0], [3, 1.2])
 
 
 def test_an_infinite_slope_at_the_start_is_differenced():

@@ -69,3 +69,21 @@ def test_losses_match_scipy(method, storage, loss):
     assert ours.success and ours.cost == pytest.approx(theirs.cost)
     assert_allclose(ours.x, theirs.x, rtol=1e-6)
     assert_allclose(ours.jac @ np.eye(2), theirs.jac, atol=1e-5)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize(
+    "model, truth, start",
+    [
+        (lambda x, a, b: np.sqrt(a**2 + (b * x) ** 2), [3, 2], [3, 0]),
+        (lambda x, a, s: a * np.exp(-((s * x) ** 2)), [3, 0.3], [2, 0]),
+        (lambda x, a, k, n: a * (1 - np.exp(-k * x**n)), [3, 0.05, 2.5], [2, 0, 3]),
+    ],
+)
+def test_a_start_on_a_bound_at_zero_where_slopes_vanish(model, truth, start, compiled):
+    x = np.linspace(0, 10, 80)
+    y = model(x, *truth) + 1e-4 * np.sin(40 * x)
+    found = lmx.curve_fit(
+        lmx.compile(model) if compiled else model, x, y, start, bounds=(0, np.inf)
+    )
+    assert_allclose(found[0], truth, rtol=1e-3)
