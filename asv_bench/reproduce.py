@@ -5,6 +5,7 @@ python asv_bench/reproduce.py DATA [--out docs/results] [--only PART ...] [--spe
 
 import argparse
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 
 import matplotlib
@@ -152,6 +153,12 @@ def balance(data, out):
     figure.savefig(out / "balance.png", dpi=90)
 
 
+def pathway(_, out):
+    model = networks.load(files("lmx.networks") / "pathway.xml")
+    axes = networks.time_course(model, np.linspace(0, 12, 121)).plot()
+    axes.figure.savefig(out / "pathway.png", dpi=90)
+
+
 def everything(_, out):
     theirs = {
         f"SciPy {name}": partial(scipy.optimize.least_squares, method=name)
@@ -185,7 +192,9 @@ def everything(_, out):
     (out / "everything.md").write_text(table(["Method", "Jacobian", "Solved", "Calls"], rows))
 
 
-PARTS = {part.__name__: part for part in (zheng, bergou, everything, balance, network_papers)}
+PARTS = {
+    part.__name__: part for part in (zheng, bergou, everything, balance, pathway, network_papers)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -12,7 +12,7 @@ compiled = {
             'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
             'sidesteps', 'spectral', 'step', 'stopping', 'trust', 'verdict'],
   '_trace': ['arguments'],
-  'networks/_kinetics': ['mass_action'],
+  'networks/_kinetics': ['mass_action', 'rates'],
   'networks/_solvers': ['stiff'],
 }
 

@@ -7,10 +7,10 @@ import scipy.linalg
 import scipy.optimize
 
 import lmx
-from lmx.networks import Equations, Network, steady_state
+from lmx.networks import Equations, Network, load, steady_state
 
 from .measure import best_times, require_data, share_in_callbacks, speedup, untimed
-from .reference_data import network
+from .reference_data import biomodels, network
 
 
 class Networks:
@@ -83,3 +83,18 @@ class Recon3D:
 
     def peakmem_steady_state(self):
         assert steady_state(self.model).success
+
+
+class KineticModels:
+    """Every tenth of the curated BioModels."""
+
+    def setup(self):
+        require_data()
+        self.cases = biomodels()[::10]
+
+    def time_load_and_solve(self):
+        return [steady_state(load(case.path), max_time=10) for case in self.cases]
+
+    def track_unsolved(self):
+        pairs = zip(self.cases, self.time_load_and_solve(), strict=True)
+        return sum(not (state.success and case.is_right(state.value)) for case, state in pairs)

@@ -1,5 +1,6 @@
 """Readers of the reference data, which are not part of lmx; see docs/contributing.md."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -81,3 +82,22 @@ def nist_runs():
     """The 54 pairs of a problem and a start."""
     problems = map(NistProblem, sorted((DATA / "nist").glob("*.dat")))
     return [(problem, start) for problem in problems for start in problem.starts]
+
+
+class BioModel:
+    """A curated kinetic model, with the state that its start leads to."""
+
+    def __init__(self, name, truth):
+        self.path, self.ids = DATA / "biomodels" / f"{name}.xml.gz", list(truth["values"])
+        self._wanted, self._floor = np.array(list(truth["values"].values())), truth["floor"]
+
+    def is_right(self, value):
+        """Whether `value(id)` gives that state, to five digits."""
+        errors = abs(np.array([value(name) for name in self.ids]) - self._wanted)
+        return bool((errors <= 1e-5 * abs(self._wanted) + self._floor).all())
+
+
+def biomodels():
+    """The 481 of the reference data."""
+    truth = json.loads((DATA / "biomodels" / "truth.json").read_text())
+    return [BioModel(name, each) for name, each in truth.items()]

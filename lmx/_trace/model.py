@@ -221,7 +221,7 @@ def differs(function: Any, x: Vector) -> CompileError:
         function,
         "Its trace does not give the function's own value at "
         f"{np.array2string(x, threshold=12)} or near it. It may write into an array that was not "
-        "made by `np.zeros`, `np.array` or the like within it; rely on the alignment or the gaps of "
-        "pandas or masked arrays; test the types of its arguments; keep state; or draw random "
+        "made by `np.zeros`, `np.array` or the like within it; rely on the alignment or the gaps "
+        "of pandas or masked arrays; test the types of its arguments; keep state; or draw random "
         f"numbers. Make it a function of plain arrays alone, or {UNCOMPILED}.",
     )

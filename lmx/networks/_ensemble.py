@@ -16,8 +16,9 @@ def steady_state_batch(
     c0: Any = None,
     *,
     executor: Executor | None = None,
-    chunk_size: int = 1,
+    chunk_size: int | None = None,
     progress: bool = False,
+    warm_start: bool = False,
     **settings: Any,
 ) -> list[SteadyState]:
     """Solve an ensemble of networks, or of starts, here or on an executor.
@@ -25,15 +26,18 @@ def steady_state_batch(
     Parameters
     ----------
     networks : Network or iterable of Network
-        One for all members, or one each, such as from `Network.with_random_rates`.
+        One for all members, or one each, such as from `Network.with_values`.
     c0 : sequence or None
         The `c0` of each member.
     executor : concurrent.futures.Executor or None
         Where to run the chunks. The results do not depend on it.
-    chunk_size : int
-        The members in each task.
+    chunk_size : int or None
+        The members in each task: by default one, or with `warm_start` all.
     progress : bool
         Whether to show a progress bar.
+    warm_start : bool
+        Whether each member of a task starts from the last one's state, as in a scan over a
+        parameter. That is quicker, and stays on one branch of a switch for as long as it lasts.
     **settings
         The other keywords of `steady_state`, for every member.
 
@@ -61,14 +65,24 @@ def steady_state_batch(
             f"`c0` must have an entry for each of the {len(members)} networks, not {len(starts)}."
         )
     for member in members:
-        member._structure  # noqa: B018 (found once here, and not in every task)
+        if member._is_mass_action:
+            member._structure  # noqa: B018 (found once here, and not in every task)
     pairs = list(zip(members, starts or [None] * len(members), strict=True))
-    size = _checks.count(chunk_size, "chunk_size")
+    whole = max(len(pairs), 1) if warm_start else 1
+    size = whole if chunk_size is None else _checks.count(chunk_size, "chunk_size")
     chunks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
-    tasks, sizes = [(chunk, settings) for chunk in chunks], list(map(len, chunks))
+    tasks, sizes = [(chunk, settings, warm_start) for chunk in chunks], list(map(len, chunks))
     answers = run_chunks(_solve, tasks, sizes, executor, progress)
     return [state for states in answers for state in states]
 
 
-def _solve(pairs: list[tuple[Network, Any]], settings: dict[str, Any]) -> list[SteadyState]:
-    return [steady_state(network, c0, **settings) for network, c0 in pairs]
+def _solve(
+    pairs: list[tuple[Network, Any]], settings: dict[str, Any], warm_start: bool
+) -> list[SteadyState]:
+    states: list[SteadyState] = []
+    for network, c0 in pairs:
+        is_warm = warm_start and states and states[-1].success
+        states.append(
+            steady_state(network, c0, **settings | ({"start": states[-1]} if is_warm else {}))
+        )
+    return states

@@ -43,8 +43,8 @@ def names(value: Any, size: int, name: str, prefix: str) -> tuple[str, ...]:
     return found
 
 
-def position(key: Any, places: Mapping[str, int], name: str) -> int:
-    """The index of a species or a reaction."""
+def position(key: Any, places: Mapping[str, Any], name: str) -> Any:
+    """The entry of a species, a reaction or another id."""
     if key not in places:
         raise UnknownNameError(
             f"`{name}` names {key!r}, which is not in the network.{_checks.suggestion(key, places)}"

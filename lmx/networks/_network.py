@@ -1,7 +1,9 @@
 """`Network`."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,16 @@ from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.laws import Structure
 from lmx.networks._kinetics.mass_action import Kinetics
+from lmx.networks._kinetics.model import Model, mass_action_ids, mass_action_model
+from lmx.networks._kinetics.system import Motion
 from lmx.networks._prepare import reasons_to_set_aside
 
 
 class Network:
-    """Mass-action reactions, each turning a column of F into the same column of R.
+    """Reactions, each turning a column of F into the same column of R.
 
-    A network does not change. Its methods return new ones.
+    They follow mass action, unless the network comes from `load` with the kinetics of its file. A
+    network does not change. Its methods return new ones.
 
     Parameters
     ----------
@@ -42,11 +47,14 @@ class Network:
     set_aside : dict
         Each reaction that `prepare` removed, and why.
     unread_rate_laws : dict
-        Each reaction whose rate law in a file is not mass action, and that law.
+        Each reaction whose law in a file gave no `kf` and `kr`, and that law. It is simulated as
+        the file has it.
     c0 : ndarray or None
         Initial concentrations, from a file that has its own kinetics.
     conserved : (L, l0) or None
         Totals, from a file in the papers' layout.
+    values : dict
+        Each id that `with_values` takes, and its value at the start.
 
     Examples
     --------
@@ -55,6 +63,13 @@ class Network:
     >>> binding
     <Network of 3 species and 1 reactions>
     """
+
+    # Of a network with the kinetics of a file. These defaults also serve older pickles.
+    _model: Model | None = None
+    _laws: Mapping[str, str] = MappingProxyType({})  # as the file writes them
+    _refusal = ""  # why it cannot be run
+    _is_sound = True  # whether its formulas are all that there is to it
+    _is_mass_action = True
 
     def __init__(
         self,
@@ -81,15 +96,28 @@ class Network:
                     f"{self.reactions[k]!r}. For a signed matrix, use "
                     "`Network.from_stoichiometry`."
                 )
+        self._begin()
+        self._set_rates(kf, kr)
+
+    @classmethod
+    def _unchecked(
+        cls, F: Any, R: Any, species: tuple[str, ...], reactions: tuple[str, ...]
+    ) -> "Network":
+        """A kinetic model may have no species or no reaction."""
+        network = cls.__new__(cls)
+        network.F, network.R, network.species, network.reactions = F, R, species, reactions
+        network._begin()
+        return network
+
+    def _begin(self) -> None:
         self.N = self.R - self.F
         self.set_aside: dict[str, str] = {}
         self.unread_rate_laws: dict[str, str] = {}
         self.c0: Vector | None = None
         self.conserved: tuple[Any, Vector] | None = None
         self._objective: frozenset[str] = frozenset()
-        self._shared: dict[str, Structure] = {}
+        self._shared: dict[str, Any] = {}
         self._constants = np.full((2, len(self.reactions)), np.nan)
-        self._set_rates(kf, kr)
 
     @classmethod
     def from_stoichiometry(
@@ -151,7 +179,7 @@ class Network:
         return None if np.isnan(self._constants[1]).any() else self._constants[1]
 
     def with_rates(self, kf: Any = None, kr: Any = None) -> "Network":
-        """The same reactions with these constants. Those not given stay as they are.
+        """The same reactions, by mass action with these constants. The others stay as they are.
 
         Examples
         --------
@@ -161,8 +189,50 @@ class Network:
         array([1., 5.])
         """
         network = copy.copy(self)
+        if self._model is not None and not (kf is kr is None):
+            network._model, network._refusal, network._is_mass_action = None, "", True
+            network.c0 = None if np.isnan(self._constants).all() else self._known_c0()
         network._set_rates(kf, kr)
         return network
+
+    def _known_c0(self) -> Vector | None:
+        return None if self.c0 is None else np.where(self.c0 >= 0, self.c0, 1.0)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each id that `with_values` takes, and its value at the start."""
+        model = self._as_model()
+        if self._model is None:
+            return dict(model.values)
+        values = Motion(model).initial_values
+        return {name: value for name, value in values.items() if name not in model.assigned}
+
+    def with_values(self, values: Mapping[str, float]) -> "Network":
+        """The same model with other values.
+
+        Parameters
+        ----------
+        values : mapping
+            By id: parameters, sizes of compartments, and the initial concentrations of species,
+            boundary ones too. Each replaces any initial assignment. The id of a reaction's own
+            parameter is ``"reaction.parameter"``, and a network without a file has
+            ``"reaction.kf"`` and ``"reaction.kr"``.
+
+        Returns
+        -------
+        Network
+            It shares the compiled formulas of this one.
+
+        Examples
+        --------
+        >>> from lmx.networks import Network
+        >>> pair = Network([[1], [0]], [[0], [1]], kf=1, kr=1, species=["A", "B"])
+        >>> pair.with_values({"r0.kf": 3, "B": 0}).values
+        {'A': 1.0, 'B': 0.0, 'r0.kf': 3.0, 'r0.kr': 1.0}
+        """
+        from lmx.networks._values import with_values
+
+        return with_values(self, values)
 
     def with_random_rates(
         self, seed: Any, spread: float = 0.5, *, detailed_balance: bool = False
@@ -251,7 +321,8 @@ class Network:
         return self._structure.independent.copy()
 
     def __repr__(self) -> str:
-        missing = ", without rate constants" * (self.kf is None or self.kr is None)
+        has_rates = self._model is not None or not np.isnan(self._constants).any()
+        missing = ", without rate constants" * (not has_rates)
         return (
             f"<Network of {len(self.species)} species and {len(self.reactions)} reactions{missing}>"
         )
@@ -267,11 +338,34 @@ class Network:
 
     @property
     def _structure(self) -> Structure:
-        if not self._shared:
+        if "structure" not in self._shared:
             self._shared["structure"] = Structure(self.N)
         return self._shared["structure"]
 
+    def _as_model(self) -> Model:
+        """That of its file, or else its mass action in the same form."""
+        if self._model is not None:
+            return self._model
+        if "model" not in self._shared:
+            self._shared["model"] = mass_action_model(self.F, self.R, self.species, self.reactions)
+        start = [1.0] * len(self.species) if self.c0 is None else self.c0.tolist()
+        ids = [key for name in self.reactions for key in mass_action_ids(name)]
+        values = zip([*self.species, *ids], start + self._constants.T.ravel().tolist(), strict=True)
+        return replace(self._shared["model"], values=dict(values))
+
+    def _runnable_model(self) -> Model:
+        """The same, if it can be simulated."""
+        if self._model is None:
+            self._require_constants()
+        elif self._refusal:
+            raise ValueError(f"`network` cannot be run. {self._refusal}")
+        return self._as_model()
+
     def _kinetics(self) -> Kinetics:
+        self._require_constants()
+        return Kinetics(self.F, self.R, *self._constants)
+
+    def _require_constants(self) -> None:
         for name, constants in zip(("kf", "kr"), self._constants, strict=True):
             missing = [self.reactions[k] for k in np.flatnonzero(np.isnan(constants))]
             if missing:
@@ -282,7 +376,6 @@ class Network:
                     + "Give them with `with_rates` (kr=0 for an irreversible reaction), or ask "
                     "for made-up ones with `with_random_rates`."
                 )
-        return Kinetics(self.F, self.R, *self._constants)
 
     def _part(self, species: NDArray[np.bool_], reactions: NDArray[np.bool_]) -> "Network":
         part = Network(
@@ -298,7 +391,8 @@ class Network:
             for name in part.reactions
             if name in self.unread_rate_laws
         }
-        part.c0 = None if self.c0 is None else self.c0[species]
+        start = self._known_c0()
+        part.c0 = None if start is None or np.isnan(self._constants).all() else start[species]
         return part
 
 

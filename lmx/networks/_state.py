@@ -1,8 +1,28 @@
 """The result of `steady_state`."""
 
+from typing import Any, NamedTuple
+
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lmx.networks import _inputs
+from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.system import Motion
+from lmx.networks._network import Network
+from lmx.networks._solvers.linearised import Linearised
+from lmx.networks._solvers.rest import without_traces
+
+# Attributes of a state, which are not among its fields.
+_ORIGIN, _SHOWN, _SPECTRUM = "_origin", "_shown", "_spectrum"
+
+
+class Origin(NamedTuple):
+    """What a state was solved from, and the point in its model's own terms."""
+
+    network: Network
+    c0: Any  # as it differs from the network's
+    y: Vector | None  # None if the concentrations give it
+    time: float
 
 
 class SteadyState(OptimizeResult):
@@ -11,7 +31,7 @@ class SteadyState(OptimizeResult):
     Attributes
     ----------
     x, concentrations : ndarray
-        ln c, which is minus infinity for an extinct species, and c.
+        ln c, which is minus infinity for an extinct species, and c. See also `value`.
     fluxes : ndarray
         The net rate of each reaction.
     balance : float
@@ -22,6 +42,13 @@ class SteadyState(OptimizeResult):
         the papers, whether it met their test, ``|h| <= 1e-6``.
     status, message : int, str
         1 on success, 0 at a limit, and less otherwise; and the same in words.
+    reached : bool
+        Whether it was established that the initial concentrations lead to this state.
+    eigenvalues : ndarray
+        Of the Jacobian within the conserved totals, by falling real part. They are computed when
+        first asked for, from a dense matrix.
+    stable : bool
+        Whether none of them has a positive real part.
     nit, method : int, str
         The steps taken, and by which method.
     species, reactions : tuple of str
@@ -46,6 +73,63 @@ class SteadyState(OptimizeResult):
     def flux(self, reaction: str) -> float:
         """The net rate of a reaction."""
         return self._look_up(reaction, "reactions", "fluxes")
+
+    def value(self, id: str) -> float:
+        """A species' concentration, a reaction's rate, or any other variable's value."""
+        if id in self["species"]:
+            return self.concentration(id)
+        variables = self._variables()
+        if id not in variables and id in self["reactions"]:
+            return self.flux(id)
+        return _inputs.position(id, variables, "id")
+
+    @property
+    def reached(self) -> bool:
+        return self.get("reached", False)
+
+    @property
+    def eigenvalues(self) -> Any:
+        return self._stability()[0]
+
+    @property
+    def stable(self) -> bool:
+        return self._stability()[1]
+
+    def _remember(self, origin: Origin) -> None:
+        self.__dict__[_ORIGIN] = origin
+
+    def _c0(self) -> Any:
+        return self.__dict__[_ORIGIN].c0 if _ORIGIN in self.__dict__ else None
+
+    def _point(self, motion: Motion) -> tuple[Vector, float]:
+        """Its y and its time, for a model with these species."""
+        origin = self.__dict__.get(_ORIGIN)
+        if origin is not None and origin.y is not None and len(origin.y) == motion.size:
+            return origin.y, origin.time
+        return motion.state_of(dict(zip(self["species"], self["concentrations"], strict=True))), 0.0
+
+    def _motion(self) -> Motion | None:
+        origin = self.__dict__.get(_ORIGIN)
+        return origin and Motion(origin.network._as_model())
+
+    def _variables(self) -> dict[str, float]:
+        if _SHOWN not in self.__dict__:
+            motion, shown = self._motion(), {}
+            if motion is not None:
+                values = motion.report(*self._point(motion))[0]
+                shown = dict(zip(motion.system.ids, without_traces(values).tolist(), strict=True))
+            self.__dict__[_SHOWN] = shown
+        return self.__dict__[_SHOWN]
+
+    def _stability(self) -> tuple[Any, Any]:
+        """None twice for a state from the first release, which did not keep its network."""
+        if _SPECTRUM not in self.__dict__:
+            motion = self._motion()
+            if motion is None or not motion.size:
+                return (None, None) if motion is None else (np.empty(0, complex), True)
+            linearised = Linearised(motion, *self._point(motion))
+            self.__dict__[_SPECTRUM] = linearised.eigenvalues, linearised.is_stable
+        return self.__dict__[_SPECTRUM]
 
     def __missing__(self, name: str) -> float:
         if "species" not in self or "concentrations" not in self:

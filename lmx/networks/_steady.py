@@ -1,8 +1,9 @@
 """`steady_state`."""
 
 import contextlib
+import heapq
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from lmx._methods.table import METHODS
 from lmx.networks import _inputs
 from lmx.networks._equations import Equations
 from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.system import Motion
 from lmx.networks._network import Network, require_network
+from lmx.networks._solvers.kinetic import solve_model
 from lmx.networks._solvers.record import Record
-from lmx.networks._solvers.search import search
+from lmx.networks._solvers.rest import without_traces
+from lmx.networks._solvers.search import Found, search
 from lmx.networks._solvers.totals import Totals
-from lmx.networks._state import SteadyState  # old pickles look for it here too
+from lmx.networks._state import Origin, SteadyState  # old pickles look for the second here
+from lmx.networks._values import given_concentrations, started_at
 
 
 def steady_state(
@@ -32,25 +37,29 @@ def steady_state(
     progress: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> SteadyState:
-    """Find concentrations at which every species is made as fast as it is used.
+    """Find the state that a network's start leads to, in which nothing changes any more.
+
+    For an oscillator it is the state that the oscillation goes round, and ``reached`` is false.
 
     Parameters
     ----------
     network : Network
-        One with rate constants.
+        One with rate constants, or with the kinetics of its file.
     c0 : float, array_like, mapping or None
         Initial concentrations, which fix the conserved totals. Zeros are allowed. A species that
         is not given starts at 1, or at its value in ``network.c0``.
     conserved : (L, l0) or None
         The totals themselves, as ``L @ c == l0``. `c0` is then only a guess. Without either,
-        ``network.conserved`` is used if there is one.
+        ``network.conserved`` is used if there is one. For mass action only.
     method : str
         ``'auto'``, or a method of the papers such as ``'lmls'``, ``'lmtr'`` or ``'lmar'``. These
-        run as published on `Equations` until ``|h| <= 1e-6``, which does not imply balance.
+        need mass action. They run as published on `Equations` until ``|h| <= 1e-6``, which does
+        not imply balance.
     tol : float
         The balance that ``'auto'`` must reach.
     start : SteadyState, array_like or None
         A warm start, as an earlier result or as concentrations. It does not change the totals.
+        A steady state near it is taken without following the dynamics, so ``reached`` is false.
     max_iter : int or None
         The most steps: by default 2,000 for ``'auto'``, and 20,000 otherwise.
     max_time : float or None
@@ -74,7 +83,7 @@ def steady_state(
     >>> steady_state(binding.with_rates(kr=0), [1, 3, 0]).extinct
     ('A',)
     """
-    kinetics = require_network(network)._kinetics()
+    require_network(network)
     _checks.choice(method, "method", ("auto", *METHODS))
     tol = _checks.number(tol, "tol", "(0, 1)")
     if method == "auto" and options:
@@ -83,43 +92,126 @@ def steady_state(
         max_iter = 2000 if method == "auto" else 20_000
     steps = _checks.count(max_iter, "max_iter", 0)
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
+    started = started_at(network, c0)
+    if network._refusal or not started._is_mass_action:
+        started._runnable_model()
+        if method != "auto" or conserved is not None:
+            raise ValueError("`conserved` and the papers' methods need a network of mass action.")
     with contextlib.closing(Record(steps, seconds, progress)) as record, np.errstate(all="ignore"):
-        guess = None if start is None else _warm_start(start, network)
-        if method == "auto":
-            totals = Totals(network, c0, conserved)
-            x, fault = search(network, totals, guess, tol, record)
+        if started._is_mass_action:
+            answer = _of_mass_action(started, c0, conserved, start, method, tol, record, options)
         else:
-            equations = Equations(network, c0, conserved=conserved)
-            run = _as_published(equations, guess, method, record, options)
-            totals, x, fault = equations._totals, run.x, ""
-        errors, rates = np.nan_to_num(abs(kinetics.balances(x)), nan=np.inf), kinetics.rates(x)
-        balance = float(np.max(np.r_[errors, totals.errors(np.exp(x))]))
-        result = SteadyState(x=x, concentrations=np.exp(x), fluxes=rates[0] - rates[1])
-    worst = tuple(network.species[i] for i in np.argsort(-errors)[:5] if errors[i] > tol)
-    culprits = f", and worst for {_inputs.some(worst)}" if worst else ""
-    verdict = f"The balance is {balance:.1e}{culprits}"
-    if method != "auto":
-        status, message = min(run.status, 1), f"{run.message} {verdict}."
-        result.fun = run.fun
-    elif balance <= tol and not fault:
+            answer = _of_a_model(started, start, tol, record)
+        state = _described(answer, network, method, tol, record)
+    given = None if c0 is None else given_concentrations(started, c0, "c0")
+    state._remember(Origin(started, given, answer.y, answer.time))
+    return state
+
+
+class _Answer(NamedTuple):
+    """What either kind of solve finds. `errors` holds the balance of each variable."""
+
+    concentrations: Vector
+    x: Vector
+    fluxes: Vector
+    errors: dict[str, float]
+    balance: float
+    fault: str = ""
+    reached: bool = False
+    remark: str = ""
+    run: Any = None  # the result of a method of the papers
+    y: Vector | None = None
+    time: float = 0.0
+
+
+def _of_mass_action(
+    network: Network,
+    c0: Any,
+    conserved: Any,
+    start: Any,
+    method: str,
+    tol: float,
+    record: Record,
+    options: Mapping[str, Any] | None,
+) -> _Answer:
+    kinetics, run = network._kinetics(), None
+    guess = None if start is None else _warm_start(start, network)
+    if method == "auto":
+        totals = Totals(network, c0, conserved)
+        found = search(network, totals, guess, tol, record)
+    else:
+        equations = Equations(network, c0, conserved=conserved)
+        run = _as_published(equations, guess, method, record, options)
+        totals, found = equations._totals, Found(run.x)
+    c, rates = np.exp(found.x), kinetics.rates(found.x)
+    errors = np.nan_to_num(abs(kinetics.balances(found.x)), nan=np.inf)
+    named = dict(zip(network.species, errors.tolist(), strict=True))
+    balance = float(np.max(np.r_[errors, totals.errors(c)]))
+    return _Answer(c, found.x, rates[0] - rates[1], named, balance, *found[1:], run)
+
+
+def _of_a_model(network: Network, start: Any, tol: float, record: Record) -> _Answer:
+    motion = Motion(network._as_model())
+    if not motion.size:
+        return _at_a_point(network, motion, motion.start, np.inf, {}, 0.0)._replace(reached=True)
+    guess = None
+    if isinstance(start, SteadyState):
+        known = start._variables() | dict(zip(start.species, start.concentrations, strict=True))
+        guess = motion.state_of(known)
+    elif start is not None:
+        guess = motion.state_of(given_concentrations(network, start, "start"))
+    ending, reached = solve_model(motion, guess, tol, record)
+    rest = ending.rest
+    errors = dict(zip(motion.system.states, rest.balances.tolist(), strict=True))
+    answer = _at_a_point(network, motion, rest.y, rest.time, errors, rest.balance)
+    if ending.cycle is not None and rest.balance <= tol:
+        return answer._replace(remark=ending.fault)
+    return answer._replace(fault=ending.fault, reached=reached)
+
+
+def _at_a_point(
+    network: Network, motion: Motion, y: Vector, t: float, errors: dict[str, float], balance: float
+) -> _Answer:
+    shown, fluxes, _ = map(without_traces, motion.report(y, t))
+    values = dict(zip(motion.system.ids, shown, strict=True))
+    c = np.array([values[name] for name in network.species])
+    return _Answer(c, np.log(c), fluxes, errors, balance, y=y, time=t)
+
+
+def _described(
+    answer: _Answer, network: Network, method: str, tol: float, record: Record
+) -> SteadyState:
+    errors, balance = answer.errors, answer.balance
+    worst = heapq.nlargest(5, (name for name in errors if errors[name] > tol), errors.__getitem__)
+    verdict = f"The balance is {balance:.1e}" + f", and worst for {_inputs.some(worst)}" * bool(
+        worst
+    )
+    state = SteadyState(x=answer.x, concentrations=answer.concentrations, fluxes=answer.fluxes)
+    if answer.run is not None:
+        status, message = min(answer.run.status, 1), f"{answer.run.message} {verdict}."
+        state.fun = answer.run.fun
+    elif balance <= tol and not answer.fault:
         status, message = 1, f"A steady state: the balance is {balance:.1e} <= {tol:.1e}."
+        if answer.remark:
+            message += f" The start does not lead to it, and it may be unstable. {answer.remark}"
     else:
         status, when = (0, " within the limits") if record.spent else (-3, "")
-        message = f"No steady state was found{when}. {verdict}. {fault}".strip()
-    result.update(
+        message = f"No steady state was found{when}. {verdict}. {answer.fault}".strip()
+    state.update(
         message=message,
         success=status > 0,
         status=status,
+        reached=status > 0 and bool(answer.reached),
         balance=balance,
         method=method,
         nit=max(len(record.balances) - 1, 0),
         species=network.species,
         reactions=network.reactions,
-        extinct=tuple(network.species[i] for i in np.flatnonzero(x == -np.inf)),
-        worst_species=worst,
+        extinct=tuple(network.species[i] for i in np.flatnonzero(answer.x == -np.inf)),
+        worst_species=tuple(worst),
         history={"balance": np.array(record.balances)},
     )
-    return result
+    return state
 
 
 def _warm_start(start: Any, network: Network) -> Vector:

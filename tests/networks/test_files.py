@@ -130,13 +130,13 @@ def test_mass_action_laws_are_read(read, level, law, kf, kr, catalyst):
     assert state["A"] + 2 * state["B"] == pytest.approx(4)
 
 
-@pytest.mark.parametrize("law", ["k * A / (1 + A)", "k * A", "k", "exp(A)", "unknown * A^2"])
-def test_other_laws_are_reported_and_nothing_is_invented(read, law):
-    with pytest.warns(UserWarning, match="does not read.*'join'"):
-        network = read(sbml(law))
+@pytest.mark.parametrize("law", ["k * A / (1 + A)", "k * A", "k", "exp(A)"])
+def test_other_laws_give_no_constants(read, law):
+    network = read(sbml(law))
     assert network.kf is None and list(network.unread_rate_laws) == ["join"]
-    with pytest.raises(ValueError, match="not mass action"):
-        steady_state(network)
+    with pytest.raises(ValueError, match="mass action"):
+        steady_state(network, method="lmls")
+    assert steady_state(network.with_rates(1, 1)).success
 
 
 def test_the_papers_layout(read):

@@ -1,7 +1,10 @@
-"""Recognising mass action in an SBML rate law, however it is written."""
+"""Recognising mass action in a rate law, however it is written."""
 
+import functools
 import math
-from typing import Any
+from collections.abc import Mapping
+
+from lmx.networks._kinetics.model import Math, Model
 
 Orders = dict[int, float]
 Polynomial = dict[frozenset[tuple[int, float]], float]  # a coefficient for each set of orders
@@ -36,61 +39,31 @@ def _power(base: Polynomial, exponent: Polynomial) -> Polynomial:
 
 
 class LawReader:
-    """Expands laws into polynomials in the concentrations of the species that can change."""
+    """Expands laws into polynomials in the concentrations of the `moving` species.
 
-    def __init__(self, libsbml: Any, model: Any, moving: list[Any]) -> None:
-        self._libsbml, self._model, self._nodes = libsbml, model, 0
-        sizes = {
-            item.getId(): item.getSize() if item.isSetSize() else 1.0
-            for item in model.getListOfCompartments()
-        }
-        volumes = {sizes.get(item.getCompartment(), math.nan) for item in moving}
-        computed = {rule.getVariable() for rule in model.getListOfRules()}
-        computed |= {item.getSymbol() for item in model.getListOfInitialAssignments()}
-        # A law gives amount per time. One constant can serve both sides only within one volume.
-        self._volume = volumes.pop() if len(volumes) == 1 else math.nan
-        if (
-            model.getNumEvents()
-            or model.isSetConversionFactor()
-            or any(item.isSetConversionFactor() or item.getId() in computed for item in moving)
-        ):
-            self._volume = math.nan
-        values = sizes | {
-            item.getId(): item.getValue()
-            for item in model.getListOfParameters()
-            if item.isSetValue()
-        }
-        for item in model.getListOfSpecies():
-            size = sizes.get(item.getCompartment()) or math.nan
-            amount = (
-                item.getInitialAmount()
-                if item.isSetInitialAmount()
-                else item.getInitialConcentration() * size
-                if item.isSetInitialConcentration()
-                else math.nan
-            )
-            values[item.getId()] = amount if item.getHasOnlySubstanceUnits() else amount / size
+    They share one `volume`. `constants` are the values that the other ids have in formulas.
+    """
+
+    def __init__(
+        self, model: Model, moving: tuple[str, ...], constants: Mapping[str, float], volume: float
+    ) -> None:
+        self._functions, self._volume, self._nodes = model.functions, volume, 0
         self._names: dict[str, Polynomial] = {
-            name: {_CONSTANT: value} for name, value in values.items() if name not in computed
+            name: {_CONSTANT: value} for name, value in constants.items()
         }
-        for i, item in enumerate(moving):
-            self._names[item.getId()] = {
-                frozenset([(i, 1.0)]): self._volume if item.getHasOnlySubstanceUnits() else 1.0
-            }
+        for i, name in enumerate(moving):
+            unit = volume if model.species[name].means_amount else 1.0
+            self._names[name] = {frozenset([(i, 1.0)]): unit}
 
     def read(
-        self, law: Any, substrates: Orders, products: Orders
+        self, law: Math, substrates: Orders, products: Orders
     ) -> tuple[float, float, Orders] | None:
         """kf, kr and the orders of any catalysts, or None if the law is not mass action."""
-        local = {
-            item.getId(): {_CONSTANT: item.getValue() if item.isSetValue() else math.nan}
-            for item in (law.getParameter(k) for k in range(law.getNumParameters()))
-        }
         self._nodes = 0
         try:
             terms = {
                 orders: value / self._volume
-                for orders, value in self._expand(law.getMath(), local).items()
+                for orders, value in self._expand(law, {}).items()
                 if value
             }
         except (NotMassActionError, ArithmeticError, ValueError, RecursionError):
@@ -110,36 +83,32 @@ class LawReader:
             return None
         return constants[0], constants[1], catalysts[0] if catalysts else {}
 
-    def _expand(self, node: Any, local: dict[str, Polynomial]) -> Polynomial:
-        sbml, kind = self._libsbml, node.getType()
+    def _expand(self, formula: Math, bound: dict[str, Polynomial]) -> Polynomial:
         self._nodes += 1
         if self._nodes > _MOST_NODES:
             raise NotMassActionError
-        if node.isNumber():
-            return {_CONSTANT: node.getValue()}
-        if kind == sbml.AST_NAME and (node.getName() in local or node.getName() in self._names):
-            return local.get(node.getName()) or self._names[node.getName()]
-        parts = [self._expand(node.getChild(k), local) for k in range(node.getNumChildren())]
-        if kind == sbml.AST_TIMES:
-            total = {_CONSTANT: 1.0}
-            for part in parts:
-                total = _product(total, part)
-            return total
-        if kind in (sbml.AST_PLUS, sbml.AST_MINUS) and parts:
-            total = {}
-            for k, part in enumerate(parts):
-                sign = -1 if kind == sbml.AST_MINUS and k == len(parts) - 1 else 1
-                for orders, value in part.items():
-                    total[orders] = total.get(orders, 0) + sign * value
-            return total
-        if kind == sbml.AST_DIVIDE and len(parts) == 2:
+        if type(formula) is float:
+            return {_CONSTANT: formula}
+        if type(formula) is str:
+            if formula not in bound and formula not in self._names:
+                raise NotMassActionError
+            return bound[formula] if formula in bound else self._names[formula]
+        op = formula[0]
+        if op not in ("call", "times", "plus", "minus", "divide", "power"):
+            raise NotMassActionError
+        parts = [self._expand(arg, bound) for arg in formula[2 if op == "call" else 1 :]]
+        if op == "call":
+            parameters, body = self._functions[formula[1]]
+            return self._expand(body, dict(zip(parameters, parts, strict=True)))
+        if op == "times":
+            return functools.reduce(_product, parts, {_CONSTANT: 1.0})
+        if op == "divide":
             return _product(parts[0], _power(parts[1], {_CONSTANT: -1}))
-        if kind in (sbml.AST_POWER, sbml.AST_FUNCTION_POWER) and len(parts) == 2:
+        if op == "power":
             return _power(*parts)
-        function = kind == sbml.AST_FUNCTION and self._model.getFunctionDefinition(node.getName())
-        if function and function.getBody() and function.getNumArguments() == len(parts):
-            return self._expand(
-                function.getBody(),
-                {function.getArgument(k).getName(): part for k, part in enumerate(parts)},
-            )
-        raise NotMassActionError
+        total: Polynomial = {}
+        for k, part in enumerate(parts):
+            sign = -1 if op == "minus" and k == len(parts) - 1 else 1
+            for orders, value in part.items():
+                total[orders] = total.get(orders, 0) + sign * value
+        return total

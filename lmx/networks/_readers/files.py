@@ -4,18 +4,17 @@ import bz2
 import codecs
 import gzip
 import io
-import json
 import lzma
 import os
 import re
 import warnings
 import zipfile
 import zlib
-from typing import IO, Any
+from typing import IO
 
 from lmx import _checks
-from lmx.networks import _inputs
-from lmx.networks._network import Network, from_reactions
+from lmx.networks._network import Network
+from lmx.networks._readers.cobra_json import read_json
 from lmx.networks._readers.matlab import read_matlab
 from lmx.networks._readers.sbml import read_sbml
 
@@ -53,13 +52,19 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = 200_000_000) -> Netwo
     Returns
     -------
     Network
-        All the reactions of the file, with its rate constants where they are those of mass
-        action. A reconstruction has none, and wants `Network.prepare`.
+        All the reactions of the file, and its kinetics if it has any. A reconstruction has none,
+        and wants `Network.prepare`.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or its model is not well defined.
 
     Warns
     -----
     UserWarning
-        If the file has rate laws that are not read.
+        If the model has a construct that lmx does not simulate, such as an event. Its reactions
+        can then be studied, and `steady_state` and `time_course` refuse it.
 
     Examples
     --------
@@ -73,16 +78,11 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = 200_000_000) -> Netwo
     limit = _checks.count(max_bytes, "max_bytes")
     with open(path, "rb") as file:
         try:
-            network = _parse(_unpacked(file, limit), limit)
+            network, notices = _parse(_unpacked(file, limit), limit)
         except _DAMAGE as error:
             raise ValueError(f"Cannot read {os.fspath(path)!r}: {error}") from error
-    if network.unread_rate_laws:
-        warnings.warn(
-            f"{os.fspath(path)!r} has rate laws that lmx does not read, for "
-            f"{_inputs.some(list(network.unread_rate_laws))}. Those reactions have no "
-            "constants; see `unread_rate_laws`.",
-            stacklevel=2,
-        )
+    if notices:
+        warnings.warn(f"In {os.fspath(path)!r}: {' '.join(notices[:3])}", stacklevel=2)
     return network
 
 
@@ -133,35 +133,12 @@ def _decoded(data: bytes) -> str:
             return data.decode("latin-1")
 
 
-def _parse(data: bytes, limit: int) -> Network:
+def _parse(data: bytes, limit: int) -> tuple[Network, list[str]]:
     if data.startswith(b"MATLAB") or data[124:128] in (b"\0\1IM", b"\1\0MI"):
-        return read_matlab(data, limit)
+        return read_matlab(data, limit), []
     text = _decoded(data).lstrip("\ufeff \t\r\n").rstrip("\x1a\0")
     if text.startswith("<"):
         return read_sbml(text)
     if text.startswith("{"):
-        return _read_json(json.loads(text))
+        return read_json(text), []
     raise ValueError("it is not SBML, COBRA JSON or a .mat file." if text else "it is empty.")
-
-
-def _read_json(model: Any) -> Network:
-    try:
-        return from_reactions(
-            [metabolite["id"] for metabolite in model["metabolites"]],
-            [
-                (
-                    reaction["id"],
-                    [(name, float(value)) for name, value in reaction["metabolites"].items()],
-                )
-                for reaction in model["reactions"]
-            ],
-            [
-                reaction["id"]
-                for reaction in model["reactions"]
-                if reaction.get("objective_coefficient")
-            ],
-        )
-    except (KeyError, TypeError, AttributeError, OverflowError) as error:
-        if isinstance(error, _inputs.UnknownNameError):
-            raise
-        raise ValueError(f"it is not laid out as COBRA JSON ({error!r}).") from None

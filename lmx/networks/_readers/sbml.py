@@ -1,88 +1,94 @@
-"""Reading SBML."""
+"""Reading SBML. Each construct is honoured, or else named in the network's refusal."""
 
-import re
+import math
 from typing import Any
-from xml.parsers import expat
-
-import numpy as np
-import scipy.sparse as sp
 
 from lmx._optional import require
-from lmx.networks._kinetics.polynomials import LawReader
+from lmx.networks._from_model import network_of
+from lmx.networks._inputs import some
+from lmx.networks._kinetics.model import Math, Model, Reaction, Species
 from lmx.networks._network import Network, from_reactions
+from lmx.networks._readers.document import faults, label, read_document, unsupported
+from lmx.networks._readers.mathml import MathReader
 
-_DEEPEST = 200
+_NO_LAW = ("", "FLUX_VALUE")  # how reconstructions say that there is none
 
 
-def read_sbml(text: str) -> Network:
-    """The reactions of a document, with the constants of its mass-action laws."""
+def read_sbml(text: str) -> tuple[Network, list[str]]:
+    """The network, and what its user should be warned of."""
     libsbml = require("libsbml", "networks", "Reading SBML")
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>\n' + _root(text))
-    model = document.getModel()
-    if model is None or not model.getNumReactions():
-        detail = f" {document.getError(0).getMessage().strip()}" if document.getNumErrors() else ""
-        raise ValueError(f"it holds no SBML model with reactions.{detail}")
-    moving = [
-        item
-        for item in model.getListOfSpecies()
-        if not (item.getBoundaryCondition() or item.getConstant())
-    ]
-    species = [item.getId() for item in moving]
-    fixed = {item.getId() for item in model.getListOfSpecies()}.difference(species)
-    reactions = list(model.getListOfReactions())
-    network = from_reactions(
-        species,
-        [(reaction.getId(), _terms(reaction, fixed)) for reaction in reactions],
-        _objective(model),
-    )
-    network = _with_laws(network, reactions, LawReader(libsbml, model, moving))
-    if not np.isnan(network._constants).all():
-        values = np.array([_concentration(model, item) for item in moving])
-        network.c0 = np.where(values >= 0, values, 1.0)
-    return network
-
-
-def _root(text: str) -> str:
-    """The root element, once it is known to be well-formed, shallow and free of entities."""
-    data = re.sub(r"\A<\?xml[^>]*\?>", "", text).encode()
-    parser, depth, start = expat.ParserCreate("utf-8"), 0, 0
-
-    def enter(name: str, _: Any) -> None:
-        nonlocal depth, start
-        start, depth = start if depth else parser.CurrentByteIndex, depth + 1
-        if depth > _DEEPEST:
-            raise ValueError(f"its elements are nested more than {_DEEPEST} deep.")
-
-    def leave(_: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def refuse(name: str, *_: Any) -> None:
-        raise ValueError(f"it uses the XML entity {name!r}, and entities are not expanded.")
-
-    parser.StartElementHandler, parser.EndElementHandler = enter, leave
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
+    document = read_document(libsbml, text)
+    source = document.getModel()
+    laws = {each.getId(): _formula(each) for each in source.getListOfReactions()}
+    lawless = [name for name, formula in laws.items() if formula in _NO_LAW]
+    is_reconstruction = laws and len(lawless) == len(laws) and not source.getNumRules()
+    for fault in faults(document):
+        if not is_reconstruction or "stoichiometr" in fault.lower():
+            raise ValueError(fault)
+    refused = unsupported(document)
+    if is_reconstruction:
+        return _bare_network(source), []
+    reader = _ModelReader(source, MathReader(libsbml))
+    model = reader.read()
+    refused += reader.math.unsupported
+    if not (model.values or laws):
+        raise ValueError(f"its SBML model is empty{', but for ' + refused[0] if refused else ''}.")
+    refusal = f"lmx does not simulate {', '.join(refused[:3])}." if refused else ""
+    if lawless and not refusal:
+        refusal = f"There is no rate law for {some(lawless)}."
     try:
-        parser.Parse(data, True)
-    except expat.ExpatError as error:
-        raise ValueError(f"it is not well-formed XML: {error}.") from None
-    return data[start:].decode()
+        network = network_of(model, laws, refusal, is_sound=not refused)
+    except ValueError as error:
+        if refused:  # which is the likelier cause
+            raise ValueError(f"{refusal} Without that, {error}") from None
+        raise
+    network._objective = frozenset(_objective(source))
+    notices = [network._refusal] if network._refusal else []
+    return network, notices + [
+        f"The constraint {label(each)} is not checked." for each in source.getListOfConstraints()
+    ]
 
 
-def _terms(reaction: Any, fixed: set[str]) -> list[tuple[str, float]]:
-    terms = []
-    for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-        for reference in side:
-            if reference.isSetStoichiometryMath():
-                raise ValueError(f"reaction {reaction.getId()!r} has a computed coefficient.")
+def _formula(reaction: Any) -> str:
+    law = reaction.getKineticLaw()
+    return law.getFormula().strip() if law is not None and law.isSetMath() else ""
+
+
+def _is_fixed(species: Any) -> bool:
+    return species.getBoundaryCondition() or species.getConstant()
+
+
+def _references(reaction: Any) -> list[tuple[float, Any]]:
+    sides = (-1.0, reaction.getListOfReactants()), (1.0, reaction.getListOfProducts())
+    return [(sign, reference) for sign, side in sides for reference in side]
+
+
+def _written_coefficient(reference: Any) -> float:
+    value = reference.getStoichiometry() if reference.isSetStoichiometry() else 1.0
+    return value / reference.getDenominator()
+
+
+def _bare_network(source: Any) -> Network:
+    """The reactions alone."""
+    fixed = {each.getId() for each in source.getListOfSpecies() if _is_fixed(each)}
+    assigned = {each.getSymbol() for each in source.getListOfInitialAssignments()}
+    reactions = []
+    for reaction in source.getListOfReactions():
+        terms = []
+        for sign, reference in _references(reaction):
+            if reference.isSetStoichiometryMath() or (assigned and reference.getId() in assigned):
+                raise ValueError(
+                    f"reaction {label(reaction)} has a computed coefficient and no law."
+                )
             if reference.getSpecies() not in fixed:
-                value = reference.getStoichiometry() if reference.isSetStoichiometry() else 1.0
-                terms.append((reference.getSpecies(), sign * value))
-    return terms
+                terms.append((reference.getSpecies(), sign * _written_coefficient(reference)))
+        reactions.append((reaction.getId(), terms))
+    species = [each.getId() for each in source.getListOfSpecies() if each.getId() not in fixed]
+    return from_reactions(species, reactions, _objective(source))
 
 
-def _objective(model: Any) -> list[str]:
-    plugin = model.getPlugin("fbc")
+def _objective(source: Any) -> list[str]:
+    plugin = source.getPlugin("fbc")
     return [
         flux.getReaction()
         for objective in (plugin.getListOfObjectives() if plugin else ())
@@ -91,36 +97,96 @@ def _objective(model: Any) -> list[str]:
     ]
 
 
-def _concentration(model: Any, species: Any) -> float:
-    if species.isSetInitialConcentration():
-        return species.getInitialConcentration()
-    compartment = model.getCompartment(species.getCompartment())
-    size = compartment.getSize() if compartment and compartment.isSetSize() else 1.0
-    return species.getInitialAmount() / size if species.isSetInitialAmount() and size else np.nan
+class _ModelReader:
+    """Copies a libSBML model into a `Model`."""
 
+    def __init__(self, source: Any, reader: MathReader) -> None:
+        self.math, self._source, self._model = reader, source, Model({}, {}, {})
+        self._is_point: dict[str, bool] = {}  # for each compartment
 
-def _column(matrix: Any, k: int) -> dict[int, float]:
-    entries = slice(matrix.indptr[k], matrix.indptr[k + 1])
-    return dict(zip(matrix.indices[entries].tolist(), matrix.data[entries], strict=True))
+    def read(self) -> Model:
+        source, model = self._source, self._model
+        for each in source.getListOfCompartments():
+            self._declare(each.getId(), each.getSize() if each.isSetSize() else 1.0)
+            self._is_point[each.getId()] = each.getSpatialDimensionsAsDouble() == 0
+        for each in source.getListOfSpecies():
+            self._read_species(each)
+        for each in source.getListOfParameters():
+            self._declare(each.getId(), each.getValue() if each.isSetValue() else math.nan)
+        for each in source.getListOfFunctionDefinitions():
+            if each.getBody() is not None:
+                names = tuple(each.getArgument(k).getName() for k in range(each.getNumArguments()))
+                model.functions[each.getId()] = names, self.math.read(each.getBody(), each.getId())
+        for each in source.getListOfReactions():
+            self._read_reaction(each)
+        for each in source.getListOfInitialAssignments():
+            self._read_formula(each, each.getSymbol(), model.initial, model.initial)
+        for each in source.getListOfRules():
+            if not each.isAlgebraic():
+                rivals = model.rates if each.isRate() else model.initial
+                into = model.rates if each.isRate() else model.assigned
+                self._read_formula(
+                    each, each.getVariable(), into, rivals, model.assigned, model.rates
+                )
+        return model
 
+    def _declare(self, name: str, value: float) -> None:
+        if name in self._model.values or name in self._model.reactions:
+            raise ValueError(f"the id {name!r} is used twice.")
+        self._model.values[name] = value
 
-def _with_laws(network: Network, reactions: list[Any], reader: LawReader) -> Network:
-    """A catalyst that only the law names is added to both sides of its reaction."""
-    constants, unread = np.full((2, len(reactions)), np.nan), {}
-    catalysts, sides = sp.dok_array(network.F.shape), (network.F.tocsc(), network.R.tocsc())
-    for k, reaction in enumerate(reactions):
-        law = reaction.getKineticLaw()
-        formula = law.getFormula() if law is not None and law.isSetMath() else ""
-        if formula.strip() in ("", "FLUX_VALUE"):  # how reconstructions say that there is none
-            continue
-        found = reader.read(law, _column(sides[0], k), _column(sides[1], k))
-        if found is None:
-            unread[network.reactions[k]] = formula
-            continue
-        constants[:, k] = found[:2]
-        for i, order in found[2].items():
-            catalysts[i, k] = order
-    network.F, network.R = (sp.csr_array(side + catalysts) for side in (network.F, network.R))
-    constants.flags.writeable = False
-    network._constants, network.unread_rate_laws = constants, unread
-    return network
+    def _read_species(self, species: Any) -> None:
+        name, place = species.getId(), species.getCompartment()
+        if place not in self._is_point:
+            raise ValueError(f"the compartment {place!r} of species {name!r} is an unknown id.")
+        as_amount = species.isSetInitialAmount()
+        is_given = as_amount or species.isSetInitialConcentration()
+        value = species.getInitialAmount() if as_amount else species.getInitialConcentration()
+        self._declare(name, value if is_given else math.nan)
+        self._model.species[name] = Species(
+            place,
+            as_amount,
+            species.getHasOnlySubstanceUnits(),
+            _is_fixed(species),
+            self._is_point[place],
+            species.getConversionFactor() or self._source.getConversionFactor() or 1.0,
+        )
+
+    def _read_reaction(self, reaction: Any) -> None:
+        name, law, terms = reaction.getId(), reaction.getKineticLaw(), []
+        for sign, reference in _references(reaction):
+            if reference.getSpecies() not in self._model.species:
+                raise ValueError(
+                    f"reaction {name!r} names {reference.getSpecies()!r}, which is an unknown id."
+                )
+            size = self._coefficient(reference, name)
+            signed = sign * size if type(size) is float else ("times", sign, size)
+            terms.append((reference.getSpecies(), signed))
+        formula: Math = math.nan
+        if _formula(reaction) not in _NO_LAW:
+            local = {}
+            for each in map(law.getParameter, range(law.getNumParameters())):
+                local[each.getId()] = f"{name}.{each.getId()}"
+                self._declare(
+                    local[each.getId()], each.getValue() if each.isSetValue() else math.nan
+                )
+            formula = self.math.read(law.getMath(), name, local)
+        if name in self._model.values or name in self._model.reactions:
+            raise ValueError(f"the id {name!r} is used twice.")
+        self._model.reactions[name] = Reaction(tuple(terms), formula)
+
+    def _coefficient(self, reference: Any, reaction: str) -> Math:
+        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+            return self.math.read(reference.getStoichiometryMath().getMath(), reaction)
+        if reference.isSetId() and reference.getLevel() > 2:  # which makes it a variable
+            self._declare(reference.getId(), _written_coefficient(reference))
+            return reference.getId()
+        return _written_coefficient(reference)
+
+    def _read_formula(self, element: Any, name: str, into: dict[str, Math], *rivals: Any) -> None:
+        if name not in self._model.values:
+            raise ValueError(f"a rule or an assignment sets {name!r}, which is an unknown id.")
+        if element.isSetMath():
+            if any(name in formulas for formulas in rivals):
+                raise ValueError(f"more than one rule or assignment sets {name!r}.")
+            into[name] = self.math.read(element.getMath(), name)

@@ -39,17 +39,21 @@ class Flows:
         return np.logical_or(*running.reshape(2, -1))
 
     def would_regrow(self, extinct: Mask, x: Vector) -> bool:
-        """Whether a trace of the extinct species would multiply, as a predator on plenty does.
-
-        To first order they follow c' = A c, where A is not negative off its diagonal. They
-        fade if and only if (e - A) c = 1 has a positive solution for a small e.
-        """
+        """Whether a trace of the extinct species would multiply, as a predator on plenty does."""
         linear = abs(self._needs @ extinct.astype(float) - 1) < 1e-12
         if not linear.any():
             return False
         needs: Any = self._needs[linear]
         rates = self._constants[linear] * np.exp(needs @ np.where(extinct, 0, x))
         growth = self._changes[extinct][:, linear] @ sp.diags_array(rates) @ needs[:, extinct]
-        margin = 1e-9 * abs(growth).sum(axis=0)
-        lu = pivoted_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth)
-        return lu is None or bool((lu.solve(np.ones(len(margin))) < 0).any())
+        return would_multiply(growth)
+
+
+def would_multiply(growth: Any) -> bool:
+    """Whether traces that follow c' = A c grow, where A is not negative off its diagonal.
+
+    They fade if and only if (e - A) c = 1 has a positive solution for a small e.
+    """
+    margin = 1e-9 * abs(growth).sum(axis=0)
+    lu = pivoted_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth)
+    return lu is None or bool((lu.solve(np.ones(len(margin))) < 0).any())

@@ -1,66 +1,155 @@
-"""The default method of `steady_state`: one way after another, until one arrives."""
+"""The default method of `steady_state` for mass action: one way after another."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.system import Motion
 from lmx.networks._network import Network
 from lmx.networks._solvers.continuation import Continuation
 from lmx.networks._solvers.dynamics import Dynamics
 from lmx.networks._solvers.extinction import Flows
 from lmx.networks._solvers.homotopy import Homotopy
+from lmx.networks._solvers.kinetic import inside_a_cycle
 from lmx.networks._solvers.record import Record
+from lmx.networks._solvers.rest import Settler
 from lmx.networks._solvers.totals import Totals, logarithm
+from lmx.networks._solvers.trajectory import Trajectory
 
 _NEWTON = 1e300  # a first time step so long that the step is Newton's
+_BOLD = 1e6  # ... and one for a point that is near rest
+LARGEST_FOLLOWED = 200  # species: beyond this, integrating takes far longer than the continuation
+_SAME, _FLOOR = 1e-5, 1e-1  # the difference of two ends that are one, and of a peak, its least size
+
+
+class Found(NamedTuple):
+    """The best x, and what is wrong with it even if it is balanced."""
+
+    x: Vector
+    fault: str = ""
+    reached: bool = False  # whether the start is known to lead there
+    remark: str = ""  # ... or else why not
 
 
 def search(
     network: Network, totals: Totals, guess: Vector | None, tol: float, record: Record
-) -> tuple[Vector, str]:
-    """The best x, and what is wrong with it even if it is balanced."""
-    c0 = totals.start
-    absent = c0 == 0
-    if absent.any():
-        flows = Flows(network)
-        absent = flows.never_made(absent)
-        running = flows.reactions_without(absent)
-        if absent.all() or not running.any():
-            return np.log(c0), ""
-        if absent.any():
-            network, c0 = network._part(~absent, running), c0[~absent]
-    x = logarithm(c0)
-    continuation = Continuation(Dynamics(network, c0), tol, record)
-    rested = (
-        guess is not None
-        and continuation.run(np.where(np.isfinite(guess[~absent]), guess[~absent], x), 1e6)
-    ) or _find(continuation, x)
-    if rested and not absent.any():
-        _anchor(continuation, totals)
-    found = np.full(len(absent), -np.inf)
-    found[~absent] = x if record.best is None else record.best
-    if continuation.ran_away:
-        return found, "The concentrations grow without bound."
-    return found, "" if rested or not continuation.flows else "It does not come to rest."
+) -> Found:
+    """`network.c0` is the start, unless the totals were given without one."""
+    present = _Present(network, totals.start, tol, record)
+    if present.is_idle:
+        return Found(np.log(totals.start), reached=True)
+    if guess is not None and present.rests_from(guess):
+        return present.found(totals, rested=True)
+    if _find_equilibrium(present.continuation, present.x):
+        return present.found(totals, rested=True)._replace(reached=True)
+    remark = ""
+    if totals.has_start and len(present.x) <= LARGEST_FOLLOWED:
+        path = _follow(network, tol, record)
+        if path.grows:
+            return Found(np.log(path.c), path.fault)
+        if path.is_steady:
+            return _finish(network, path, totals, tol, record)
+        remark = path.fault
+    record.lowest = np.inf if not record.spent else record.lowest
+    return present.found(totals, _find(present.continuation, present.x))._replace(remark=remark)
+
+
+class _Present:
+    """The part of a network that can run from c0: its species' `x`, and their continuation."""
+
+    def __init__(self, network: Network, c0: Vector, tol: float, record: Record) -> None:
+        self._absent, self.is_idle = c0 == 0, False
+        if self._absent.any():
+            flows = Flows(network)
+            self._absent = flows.never_made(self._absent)
+            running = flows.reactions_without(self._absent)
+            self.is_idle = self._absent.all() or not running.any()
+            if self._absent.any() and not self.is_idle:
+                network, c0 = network._part(~self._absent, running), c0[~self._absent]
+        if not self.is_idle:
+            self.x, self._species = logarithm(c0), network.species
+            self.continuation = Continuation(Dynamics(network, c0), tol, record)
+
+    def rests_from(self, guess: Vector) -> bool:
+        own = guess[~self._absent]
+        return self.continuation.run(np.where(np.isfinite(own), own, self.x), _BOLD)
+
+    def found(self, totals: Totals, rested: bool) -> Found:
+        continuation, x = self.continuation, np.full(len(self._absent), -np.inf)
+        if rested and not self._absent.any():
+            _anchor(continuation, totals)
+        best = continuation.record.best
+        if best is not None and len(best) == len(x) != len(self.x):  # a point of the path
+            best = best[~self._absent]
+        x[~self._absent] = self.x if best is None else best
+        if continuation.ran_away:
+            fastest = self._species[np.argmax(x[~self._absent] - self.x)]
+            return Found(x, f"There is growth without bound, in {fastest!r}.")
+        return Found(x, "" if rested or not continuation.flows else "It does not come to rest.")
+
+
+def _finish(network: Network, path: "_Path", totals: Totals, tol: float, record: Record) -> Found:
+    """The continuation resolves pools that are too slow for an integrator to see them move."""
+    end = Found(np.log(path.c), reached=not path.fault, remark=path.fault)
+    present, record.lowest = _Present(network, path.c, tol, record), np.inf
+    if present.is_idle or not present.rests_from(end.x):
+        return end
+    found = present.found(totals, rested=True)
+    is_the_end = np.allclose(np.exp(found.x), path.c, _SAME, _SAME * _FLOOR * path.peak)
+    return end._replace(x=found.x, reached=end.reached and is_the_end)
+
+
+class _Path(NamedTuple):
+    """Where the dynamics lead, or the steady state that they go round."""
+
+    c: Vector
+    peak: Vector
+    is_steady: bool
+    fault: str
+    grows: bool
+
+
+def _follow(network: Network, tol: float, record: Record) -> _Path:
+    motion, kinetics = Motion(network._as_model()), network._kinetics()
+    settler = Settler(motion)
+    volumes = motion.state_of(dict.fromkeys(network.species, 1.0))
+
+    def observe(y: Vector, _: float) -> None:
+        record.add(kinetics, np.log(np.maximum(y / volumes, 0)))
+
+    ending = Trajectory(settler, tol, record, observe).follow()
+    rest = ending.rest if ending.cycle is None else inside_a_cycle(settler, ending, tol)
+    is_steady = rest is not None and (ending.cycle is not None or not ending.fault)
+    rest, peak = rest or ending.rest, settler.peak / volumes
+    c = np.where(rest.extinct, 0, np.maximum(rest.y / volumes, 0))
+    return _Path(c, peak, is_steady, ending.fault, ending.grows)
+
+
+def _find_equilibrium(continuation: Continuation, x: Vector) -> bool:
+    """With detailed balance there is one steady state, and every start leads to it."""
+    dynamics, record = continuation.dynamics, continuation.record
+    if continuation.flows:
+        return False
+    equilibrium, forces = dynamics.nearest_equilibrium(x)
+    if abs(forces).max() > 1e-12 * (1 + abs(np.log(dynamics.network._constants)).max()):
+        return False
+    equilibrium, arrived = dynamics.project(equilibrium)
+    return arrived and (
+        record.add(dynamics.kinetics, equilibrium) <= continuation.tol
+        or continuation.run(equilibrium, _NEWTON)
+    )
 
 
 def _find(continuation: Continuation, x: Vector) -> bool:
     dynamics, record = continuation.dynamics, continuation.record
     if continuation.flows:
         return continuation.run(x) or (not continuation.ran_away and _minimize(continuation))
-    equilibrium, forces = dynamics.nearest_equilibrium(x)
-    if abs(forces).max() <= 1e-12 * (1 + abs(np.log(dynamics.network._constants)).max()):
-        equilibrium, arrived = dynamics.project(equilibrium)
-        if arrived and (
-            record.add(dynamics.kinetics, equilibrium) <= continuation.tol
-            or continuation.run(equilibrium, _NEWTON)
-        ):
-            return True
     if continuation.run(x) or record.lowest <= continuation.tol:
         return True
+    equilibrium, forces = dynamics.nearest_equilibrium(x)
     equilibrium = dynamics.project(equilibrium)[0]
     for floor in (1e-24, 1e-29, 1e-26):  # a curve lost at one floor is often kept at another
         end = Homotopy(dynamics, forces, floor, record).follow(equilibrium)

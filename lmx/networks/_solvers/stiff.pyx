@@ -11,7 +11,7 @@ from libc.math cimport fabs, isfinite
 
 from lmx._linalg.vector cimport larger
 from lmx.networks._solvers.double_double cimport (Wide, divided, exact_product, exact_sum,
-                                                  negated, plus, times,wide)
+                                                  negated, plus, times, wide)
 
 cdef int REFINEMENTS = 5
 cdef double ACCURACY = 1e-4

@@ -58,6 +58,7 @@ class Totals:
     """L c = l0, and concentrations `start` that meet it.
 
     `basis` lists independent rows of L, and `guess` is the log of c0, made positive.
+    `has_start` is false if the totals were given, and `start` is just a point that meets them.
     """
 
     def __init__(self, network: Network, c0: Any, conserved: Any) -> None:
@@ -66,7 +67,7 @@ class Totals:
         self.start = np.ones(len(network.species)) if network.c0 is None else network.c0.copy()
         if c0 is not None:
             self.start = _inputs.amounts(c0, network.species, "c0", self.start)
-        self.guess = logarithm(self.start)
+        self.guess, self.has_start = logarithm(self.start), conserved is None
         if conserved is None:
             self.L = network._structure.laws
             self.l0, self.basis = self.L @ self.start, np.arange(self.L.shape[0])

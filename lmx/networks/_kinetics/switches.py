@@ -1,0 +1,38 @@
+"""The times at which a model's formulas jump, so that an integrator does not step over a pulse."""
+
+import numpy as np
+
+from lmx._expr.machine import Program
+from lmx._expr.nodes import Node, in_order
+from lmx._expr.schedule import Stage, schedule
+from lmx._expr.tangents import Differentiation
+from lmx.networks._kinetics.equations import STATE, TIME, ModelGraph
+
+_COMPARISONS = (np.less, np.less_equal, np.equal)
+_ROUNDINGS = (np.floor, np.ceil, np.trunc)
+
+
+def switch_program(nodes: ModelGraph) -> Program | None:
+    """Its one stage gives the time until each switch, were its argument linear in time.
+
+    None if no switch depends on time alone. Those that depend on the state are left to the
+    integrator's control of errors.
+    """
+    graph, watched = nodes.graph, []
+    for node in in_order(nodes.change):
+        if node.sources & 1 << TIME and not node.sources & 1 << STATE:
+            if node.op in _COMPARISONS:
+                watched.append((node.args[0] - node.args[1], False))
+            elif node.op in _ROUNDINGS:
+                watched.append((node.args[0], True))
+            elif node.op is np.fmod:
+                watched.append((node.args[0] / node.args[1], True))
+    if not watched:
+        return None
+    slopes = Differentiation(graph, {nodes.time: {0: graph.one}}).of(each for each, _ in watched)
+    waits: list[tuple[Node, int]] = []
+    for (value, at_integers), tangents in zip(watched, slopes, strict=True):
+        slope = tangents.get(0, graph.zero)
+        level = graph.apply(np.floor, value) + (slope > 0) if at_integers else graph.zero
+        waits.append(((level - value) / slope, 1))
+    return schedule(graph.inputs, [Stage(waits)])

@@ -1,0 +1,69 @@
+"""The default method of `steady_state` for a model with general rate laws."""
+
+import numpy as np
+
+from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.system import Motion
+from lmx.networks._solvers.linearised import Linearised
+from lmx.networks._solvers.record import Record
+from lmx.networks._solvers.rest import Rest, Settler
+from lmx.networks._solvers.trajectory import Ending, Trajectory
+
+_CALLS = 200  # for a solve from a point that is not near rest
+_STARTS_ON_A_CYCLE = 6
+_SAME_BRANCH = 0.7  # the farthest that a warm start may move, as a relative difference
+
+
+def solve_model(
+    motion: Motion, guess: Vector | None, tol: float, record: Record
+) -> tuple[Ending, bool]:
+    """How it ends, and whether that is known to be where its start leads."""
+    settler = Settler(motion)
+
+    def observe(y: Vector, t: float) -> None:
+        record.note(
+            float(motion.rates.balances(t, y, np.maximum(abs(y), 1e-12 * settler.peak)).max())
+        )
+
+    if guess is not None and motion.system.is_autonomous:
+        rest = _from_a_guess(Settler(motion), guess, tol)
+        if rest is not None:
+            record.note(rest.balance)
+            return Ending(rest), False
+    ending = Trajectory(settler, tol, record, observe).follow()
+    if not ending.fault:
+        record.note(ending.rest.balance)
+    elif ending.cycle is not None and motion.system.is_autonomous:
+        rest = inside_a_cycle(settler, ending, tol)
+        if rest is not None:
+            record.note(rest.balance)
+            return ending._replace(rest=rest), False
+    return ending, not ending.fault
+
+
+def _is_physical(settler: Settler, y: Vector, like: Vector) -> bool:
+    """No variable is negative, but those that have been seen to be."""
+    return bool(((y >= -1e-12 * settler.peak) | (like < 0)).all())
+
+
+def _from_a_guess(settler: Settler, guess: Vector, tol: float) -> Rest | None:
+    """None unless there is one state near the guess, which no extinct species could invade."""
+    settler.peak = np.maximum(settler.peak, abs(guess))
+    rest = settler.polish(settler.without_the_faded(guess, 0.0, 0), _CALLS)
+    is_near = rest.balance <= tol and settler.distance(rest.y, guess) <= _SAME_BRANCH
+    if not (is_near and _is_physical(settler, rest.y, guess)) or settler.would_regrow(rest):
+        return None
+    return rest if Linearised(settler.motion, rest.y, 0.0).is_isolated else None
+
+
+def inside_a_cycle(settler: Settler, ending: Ending, tol: float) -> Rest | None:
+    """The steady state that an oscillation goes round, from its mean or from points on it."""
+    cycle = ending.cycle
+    faded = settler.without_the_faded(abs(cycle).max(axis=0), 0.0)
+    for y in (cycle.mean(axis=0), *cycle[:: len(cycle) // _STARTS_ON_A_CYCLE]):
+        rest = settler.judge(np.where(faded.extinct, faded.y, y), 0.0, faded.extinct)
+        for _ in range(2):  # the second time, with the weights of the new point
+            rest = settler.polish(rest, _CALLS)
+        if rest.balance <= tol and _is_physical(settler, rest.y, cycle.min(axis=0)):
+            return rest
+    return None

@@ -1,0 +1,56 @@
+"""What a program or a pickle of the first release, commit 6802dc1, relies on."""
+
+import inspect
+import json
+import pickle
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lmx import networks
+
+STORED = Path(__file__).parent / "stored"
+# For each public name, its parameters: the name, the kind, and the `repr` of any default.
+SIGNATURES = json.loads((STORED / "first_release_signatures.json").read_text())
+# Defaults that are now written as None, and still mean the same.
+RESPELLED = {("lmx.networks.steady_state_batch", "chunk_size")}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_each_released_call_still_binds_as_it_did(name):
+    found, released = pkgutil.resolve_name(name), SIGNATURES[name]
+    if not released:
+        return
+    today = inspect.signature(found).parameters
+    for position, (key, kind, default) in enumerate(released):
+        assert today[key].kind.name == kind
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(today)[position] == key
+        assert default is None or repr(today[key].default) == default or (name, key) in RESPELLED
+    for key in today.keys() - {key for key, _, _ in released}:
+        assert today[key].default is not inspect.Parameter.empty
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads((STORED / "first_release.pickle").read_bytes())
+
+
+def test_a_stored_network_and_its_states(stored):
+    network, state = stored["network"], stored["state"]
+    assert (network.species, network.kf.tolist()) == (("A", "B", "AB"), [2, 1])
+    assert state.success and state["A"] == state.value("A") == pytest.approx(0.579796, rel=1e-5)
+    assert (state.reached, state.stable) == (False, None)  # which that release did not find out
+    assert stored["papers_state"].method == "lmls" and "balance" in repr(stored["papers_state"])
+    assert_allclose(networks.steady_state(network, {"AB": 0}, start=state).x, state.x)
+    assert networks.time_course(network, [99], {"AB": 0})["A"] == pytest.approx(state["A"])
+    assert networks.sensitivities(network, state)["AB", "bind.kf"] > 0
+
+
+def test_stored_results(stored):
+    assert stored["fit"].success and len(stored["fit"].history["cost"]) == stored["fit"].nit + 1
+    assert_allclose(stored["root"].x, np.sqrt(2))
+    assert_allclose(stored["batch"].x, [[2], [3]])
+    assert "errors" in repr(stored["batch"])
