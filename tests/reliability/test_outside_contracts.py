@@ -12,7 +12,7 @@ from common import PAPER_METHODS, TRUTH, T, decay
 
 import lmx
 from lmx._front.workers import _start_method
-from lmx.networks import _superlu
+from lmx.networks._solvers import superlu
 
 
 class PicklingExecutor(ThreadPoolExecutor):
@@ -51,8 +51,8 @@ def test_a_compiled_function_that_raises_has_no_value():
 
 
 def test_superlu_never_sees_a_structurally_singular_matrix(monkeypatch):
-    monkeypatch.setattr(_superlu, "splu", None)
-    assert _superlu.pivoted_lu(sp.csr_array([[1.0, 1, 1], [1, 0, 0], [1, 0, 0]])) is None
+    monkeypatch.setattr(superlu, "splu", None)
+    assert superlu.pivoted_lu(sp.csr_array([[1.0, 1, 1], [1, 0, 0], [1, 0, 0]])) is None
 
 
 @pytest.mark.parametrize("method", ["auto", *PAPER_METHODS])

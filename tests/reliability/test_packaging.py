@@ -56,18 +56,16 @@ def test_the_unbuilt_tree_says_what_to_do(tmp_path):
 def test_version_and_types():
     assert lmx.__version__ == importlib.metadata.version("lmx")
     assert (PACKAGE / "py.typed").exists()
-    for module in PACKAGE.glob("*/*.so"):
+    for module in PACKAGE.glob("*/**/*.so"):
         assert module.with_name(module.name.split(".")[0] + ".pyi").exists()
 
 
 def test_imports_go_one_way():
     source = Path(__file__).parents[2] / "lmx"
-    files = [
-        file
-        for file in (source if source.is_dir() else PACKAGE).glob("*/*.p[yx]*")
-        if file.suffix != ".pyc"
-    ]
+    root = source if source.is_dir() else PACKAGE
+    files = [file for file in root.glob("*/**/*.p[yx]*") if file.suffix != ".pyc"]
     assert len(files) > 50
     for file in files:
+        own = LAYERS.index(file.relative_to(root).parts[0])
         for layer in re.findall(r"^\s*from lmx\.(\w+)", file.read_text(), re.MULTILINE):
-            assert LAYERS.index(layer) <= LAYERS.index(file.parent.name), file
+            assert LAYERS.index(layer) <= own, file
