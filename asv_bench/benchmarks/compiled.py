@@ -6,7 +6,7 @@ from scipy.special import erf
 
 import lmx
 
-from .measure import best_times, speedup
+from .measure import best_times, time_ratio
 
 
 def decay(t, a, k, c):
@@ -73,11 +73,11 @@ class CompiledFits:
     def time_first_fit(self, _=None):
         lmx.curve_fit(lmx.compile(self.model), self.x, self.data[0], self.start)
 
-    def track_single_speedup(self, _):
-        return speedup(self.time_single_fits, self.by_scipy, 5)
+    def track_single_time_ratio(self, _):
+        return time_ratio(self.time_single_fits, self.by_scipy, 5)
 
-    def track_batch_speedup(self, _):
-        return 20 * speedup(self.time_batch, self.by_scipy, 5)
+    def track_batch_time_ratio(self, _):
+        return time_ratio(self.time_batch, self.by_scipy, 5) / 20
 
 
 class LargeCompiledFit:

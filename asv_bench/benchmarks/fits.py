@@ -8,7 +8,7 @@ import scipy.optimize
 
 import lmx
 
-from .measure import best_times, require_data, share_in_callbacks, speedup, untimed
+from .measure import best_times, own_share, require_data, time_ratio, untimed
 from .models import (
     START,
     TIMES,
@@ -43,12 +43,12 @@ class Small:
             else:
                 module.least_squares(residual, START, args=(y,), method="lm")
 
-    def track_speedup(self, front):
+    def track_time_ratio(self, front):
         run = partial(self.time_fits, front)
-        return speedup(run, partial(run, scipy.optimize), 15)
+        return time_ratio(run, partial(run, scipy.optimize), 15)
 
-    def track_share_in_callbacks(self, front):
-        return share_in_callbacks(partial(self.time_fits, front, lmx), 15)
+    def track_own_share(self, front):
+        return own_share(partial(self.time_fits, front, lmx), 15)
 
 
 class Large:
@@ -75,13 +75,13 @@ class BesideScipy:
 
     params = ["dense", "grid 100"]
 
-    def track_speedup(self, name):
+    def track_time_ratio(self, name):
         problem, method = Large.PROBLEMS[name][0](), "lm" if name == "dense" else "trf"
         theirs = partial(_solve, problem, "jac", scipy.optimize, method=method, max_nfev=100)
-        return speedup(partial(_solve, problem), theirs, 2)
+        return time_ratio(partial(_solve, problem), theirs, 2)
 
-    def track_share_in_callbacks(self, name):
-        return share_in_callbacks(partial(_solve, Large.PROBLEMS[name][0](), "jac", lmx))
+    def track_own_share(self, name):
+        return own_share(partial(_solve, Large.PROBLEMS[name][0](), "jac", lmx))
 
 
 class Nist:
@@ -102,11 +102,12 @@ class Nist:
             for problem, start in nist_runs()
         ]
 
-    def track_solved(self, _):
-        return sum(int(digits > 4) for digits in self.digits)
+    def track_unsolved(self, _):
+        return sum(int(digits <= 4) for digits in self.digits)
 
-    def track_digits(self, _):
-        return np.mean(self.digits)
+    def track_missing_digits(self, _):
+        """Of the 11 that are certified."""
+        return 11 - np.mean(self.digits)
 
     def track_calls(self, _):
         return self.calls
@@ -127,14 +128,14 @@ class Batches:
         for y in self.data[::50]:
             scipy.optimize.curve_fit(decay, TIMES, y, START)
 
-    def track_vectorised_speedup(self):
-        return 50 * speedup(lambda: self.fit(decay), self.loop, 2)
+    def track_vectorised_time_ratio(self):
+        return time_ratio(lambda: self.fit(decay), self.loop, 2) / 50
 
-    def track_compiled_speedup(self):
-        return 50 * speedup(lambda: self.fit(self.compiled, 2), self.loop)
+    def track_compiled_time_ratio(self):
+        return time_ratio(lambda: self.fit(self.compiled, 2), self.loop) / 50
 
-    def track_gain_from_a_second_thread(self):
-        return speedup(lambda: self.fit(self.compiled, 2), lambda: self.fit(self.compiled))
+    def track_two_threads_over_one(self):
+        return time_ratio(lambda: self.fit(self.compiled, 2), lambda: self.fit(self.compiled))
 
     def peakmem_compiled(self):
         self.fit(self.compiled, 2)

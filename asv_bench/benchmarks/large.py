@@ -8,7 +8,7 @@ import scipy.optimize
 import lmx
 
 from . import scenes
-from .measure import require_data, speedup, split_time, untimed
+from .measure import require_data, split_time, time_ratio, untimed
 
 
 def _solve(scene, timed=untimed):
@@ -44,14 +44,14 @@ class LargeRecipe:
         require_data()
         self.scene = scenes.read(name)
 
-    def track_speedup(self, _):
+    def track_time_ratio(self, _):
         scene, costs = self.scene, {}
         recipe = {"jac_sparsity": scene.sparsity(), "x_scale": "jac", "ftol": 1e-4, "method": "trf"}
 
         def solve(module):
             costs[module] = module.least_squares(scene.fun, scene.x0, **recipe).cost
 
-        ratio = speedup(partial(solve, lmx), partial(solve, scipy.optimize), 2)
+        ratio = time_ratio(partial(solve, lmx), partial(solve, scipy.optimize), 2)
         assert costs[lmx] <= costs[scipy.optimize]
         return ratio
 

@@ -17,10 +17,10 @@ def best_times(*functions, repeat=3):
     return times.min(axis=0)
 
 
-def speedup(ours, theirs, repeat=3):
-    """Their time over ours."""
+def time_ratio(ours, theirs, repeat=3):
+    """Our time over theirs. Like every tracked figure, it is better when it is lower."""
     mine, peer = best_times(ours, theirs, repeat=repeat)
-    return peer / mine
+    return mine / peer
 
 
 def split_time(run):
@@ -41,10 +41,10 @@ def split_time(run):
     return inside, whole - inside
 
 
-def share_in_callbacks(run, repeat=5):
-    """The part of the quickest `run(timed)` that is spent in those functions."""
+def own_share(run, repeat=5):
+    """The part of the quickest `run(timed)` that is spent outside those functions."""
     inside, outside = min((split_time(run) for _ in range(repeat)), key=sum)
-    return inside / (inside + outside)
+    return outside / (inside + outside)
 
 
 def untimed(function):

@@ -9,7 +9,7 @@ import scipy.optimize
 import lmx
 from lmx.networks import Equations, Network, load, steady_state
 
-from .measure import best_times, require_data, share_in_callbacks, speedup, untimed
+from .measure import best_times, own_share, require_data, time_ratio, untimed
 from .reference_data import biomodels, network
 
 
@@ -36,7 +36,7 @@ class Networks:
         ours, dense = best_times(self.time_steady_state, self.dense_step, repeat=7)
         return ours / dense
 
-    def track_sparse_steps_in_a_dense_step(self, name):
+    def track_sparse_step_in_dense_steps(self, name):
         """lmx's own time, without the callbacks, over a whole run of LM-AR."""
         began = time.perf_counter()
         result = lmx.least_squares(
@@ -45,7 +45,7 @@ class Networks:
         each = (time.perf_counter() - began) / result.nit
         assert result.success
         callbacks, dense = best_times(lambda: self.time_kinetics(name), self.dense_step, repeat=7)
-        return dense / (each - callbacks)
+        return (each - callbacks) / dense
 
 
 class NetworkBesideScipy:
@@ -66,11 +66,11 @@ class NetworkBesideScipy:
             h.fun, h.x0, lambda x: h.jac(x).toarray(), method="lm", max_nfev=300
         )
 
-    def track_speedup(self):
-        return speedup(self.ours, self.theirs, 1)
+    def track_time_ratio(self):
+        return time_ratio(self.ours, self.theirs, 1)
 
-    def track_share_in_callbacks(self):
-        return share_in_callbacks(self.ours)
+    def track_own_share(self):
+        return own_share(self.ours)
 
 
 class Recon3D:

@@ -9,7 +9,7 @@ from scipy.stats import gmean
 import lmx
 
 from . import systems
-from .measure import require_data, speedup
+from .measure import require_data, time_ratio
 
 
 class Fsolve:
@@ -28,10 +28,10 @@ class Fsolve:
 
         return gmean([calls(lmx, each) / calls(scipy.optimize, each) for each in self.systems])
 
-    def track_speedup(self, n):
+    def track_time_ratio(self, n):
         solvers = lmx.fsolve, scipy.optimize.fsolve
         pairs = [[partial(solve, *each) for solve in solvers] for each in self.systems]
-        return gmean([speedup(*pair, 1000 // n) for pair in pairs])
+        return gmean([time_ratio(*pair, 1000 // n) for pair in pairs])
 
 
 class Scalar:
@@ -39,8 +39,8 @@ class Scalar:
         for _ in range(200):
             module.fsolve(lambda x: np.cos(x) - x, 1.0)
 
-    def track_speedup(self):
-        return speedup(self.time_fsolve, partial(self.time_fsolve, scipy.optimize), 15)
+    def track_time_ratio(self):
+        return time_ratio(self.time_fsolve, partial(self.time_fsolve, scipy.optimize), 15)
 
 
 class RootBatches:
@@ -59,8 +59,8 @@ class RootBatches:
         for mean, eccentricity in self.orbits.T[::50]:
             scipy.optimize.fsolve(systems.kepler, mean, (mean, eccentricity))
 
-    def track_speedup(self):
-        return 50 * speedup(self.time_batch, self.loop)
+    def track_time_ratio(self):
+        return time_ratio(self.time_batch, self.loop) / 50
 
 
 class LargeMatrixFree:
@@ -75,9 +75,9 @@ class LargeMatrixFree:
         result = module.root(*system, method="krylov", options={"fatol": 6e-6})
         assert abs(result.fun).max() <= 6e-6
 
-    def track_speedup(self, drift):
+    def track_time_ratio(self, drift):
         run = partial(self.peakmem_solve, drift)
-        return speedup(run, partial(run, scipy.optimize), 2)
+        return time_ratio(run, partial(run, scipy.optimize), 2)
 
 
 class Grids:
@@ -90,5 +90,5 @@ class Grids:
     def time_root(self, _=None):
         assert lmx.root(self.grid.fun, self.grid.x0, jac=self.grid.jac).success
 
-    def track_speedup_over_newton(self, _):
-        return speedup(self.time_root, self.grid.by_newton)
+    def track_time_over_newtons(self, _):
+        return time_ratio(self.time_root, self.grid.by_newton)

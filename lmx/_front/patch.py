@@ -42,7 +42,7 @@ def patch_scipy() -> AbstractContextManager[None]:
 
     It acts at once, in the whole process, and also in libraries that were imported earlier. A
     second call changes nothing. The functions keep SciPy's conventions where lmx's own differ;
-    see :doc:`/from-scipy`.
+    see :doc:`/other-libraries`.
 
     Returns
     -------
