@@ -1,4 +1,4 @@
-"""What a program or a pickle of the first release, commit 6802dc1, relies on."""
+"""What programs and pickles of earlier releases rely on. The first was commit 6802dc1."""
 
 import inspect
 import json
@@ -54,3 +54,14 @@ def test_stored_results(stored):
     assert_allclose(stored["root"].x, np.sqrt(2))
     assert_allclose(stored["batch"].x, [[2], [3]])
     assert "errors" in repr(stored["batch"])
+
+
+def test_a_stored_kinetic_model_with_its_results():
+    stored = pickle.loads((STORED / "kinetic_model.pickle").read_bytes())
+    network, state = stored["network"], stored["state"]
+    assert state.reached and state.stable and state.value("V1") == 3
+    assert_allclose(networks.steady_state(network).x, state.x)
+    assert_allclose(
+        networks.control_coefficients(network, state).flux, stored["control"].flux, atol=1e-9
+    )
+    assert stored["course"]["B"][-1] == pytest.approx(state["B"]) and stored["course"].times[0] == 0

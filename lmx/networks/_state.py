@@ -33,7 +33,7 @@ class SteadyState(OptimizeResult):
     x, concentrations : ndarray
         ln c, which is minus infinity for an extinct species, and c. See also `value`.
     fluxes : ndarray
-        The net rate of each reaction.
+        The net rate of each reaction: for a model from a file, in amount per time.
     balance : float
         The worst of each species' net flux over its gross flux, and of each total's error over
         its gross size.

@@ -147,7 +147,15 @@ def _of_mass_action(
     errors = np.nan_to_num(abs(kinetics.balances(found.x)), nan=np.inf)
     named = dict(zip(network.species, errors.tolist(), strict=True))
     balance = float(np.max(np.r_[errors, totals.errors(c)]))
-    return _Answer(c, found.x, rates[0] - rates[1], named, balance, *found[1:], run)
+    fluxes = (rates[0] - rates[1]) * _volume(network)
+    return _Answer(c, found.x, fluxes, named, balance, *found[1:], run)
+
+
+def _volume(network: Network) -> float:
+    """The one that the species share. A file's rates are amounts per time."""
+    if network._model is None:
+        return 1.0
+    return Motion(network._model).initial_values[network._model.species[network.species[0]].size]
 
 
 def _of_a_model(network: Network, start: Any, tol: float, record: Record) -> _Answer:
@@ -193,7 +201,7 @@ def _described(
     elif balance <= tol and not answer.fault:
         status, message = 1, f"A steady state: the balance is {balance:.1e} <= {tol:.1e}."
         if answer.remark:
-            message += f" The start does not lead to it, and it may be unstable. {answer.remark}"
+            message += f" The start was not seen to lead to it. {answer.remark}"
     else:
         status, when = (0, " within the limits") if record.spent else (-3, "")
         message = f"No steady state was found{when}. {verdict}. {answer.fault}".strip()

@@ -16,15 +16,11 @@ from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.rates import OutOfTimeError
 from lmx.networks._kinetics.system import Motion
 from lmx.networks._network import Network, require_network
-from lmx.networks._solvers.integrator import (
-    Effort,
-    integrate,
-    require_defined_start,
-    starting_scales,
-)
+from lmx.networks._solvers.integrator import Effort, integrate, require_defined_start
 from lmx.networks._values import started_at
 
-_MOST_STEPS = 2_000_000  # between two of the times
+_STEPS = 50_000  # of LSODA, after which ...
+_LEAST_PROGRESS = 1e-3  # ... this part of the remaining time must have been covered
 _FLOOR = 1e-6  # of a variable's scale: below this, its error is absolute
 _LOOSER = (1, 1e3, 1e6)  # that floor is raised where rounding does not let it be met
 _MOST_LABELS = 12
@@ -152,20 +148,20 @@ def _states_at(motion: Motion, times: Vector, rtol: float) -> Any:
     require_defined_start(motion)
     t, y, states = 0.0, motion.start, np.empty((0, motion.size))
     for factor, is_stiff in itertools.product(_LOOSER, (False, True)):
-        atol = factor * rtol * _FLOOR * np.maximum(starting_scales(motion), abs(y))
-        try:
-            effort = Effort(rtol, atol, _MOST_STEPS, is_stiff)
-            found, reached, y = integrate(motion, t, y, times[len(states) :], effort)
-        except OutOfTimeError:
-            raise IntegrationError("The integration reached `max_time`.") from None
-        states = np.vstack([states, found])
-        if len(states) == len(times):
-            return states
-        t, has_hardly_moved = reached, reached - t <= 1e-6 * t
-        if has_hardly_moved and factor > 1:
-            break
+        is_getting_on = True
+        while is_getting_on:
+            atol = factor * rtol * _FLOOR * np.maximum(motion.scales, abs(y))
+            effort = Effort(rtol, atol, _STEPS // (20 if is_stiff else 1), is_stiff)
+            try:
+                found, reached, y = integrate(motion, t, y, times[len(states) :], effort)
+            except OutOfTimeError:
+                raise IntegrationError("The integration reached `max_time`.") from None
+            states = np.vstack([states, found])
+            if len(states) == len(times):
+                return states
+            t, is_getting_on = reached, reached - t > _LEAST_PROGRESS * (times[-1] - t)
     with np.errstate(all="ignore"):
-        paces = abs(motion.rates.change(t, y)) / np.maximum(abs(y), starting_scales(motion))
+        paces = abs(motion.rates.change(t, y)) / np.maximum(abs(y), motion.scales)
     raise IntegrationError(
         f"The integration failed after time {t:.6g}, where "
         f"{motion.system.states[np.argmax(paces)]!r} changes fastest."

@@ -98,6 +98,8 @@ def test_a_growing_compartment_dilutes(model):
     [
         ("piecewise(1000, time > 700 && time < 700.001, 0)", 1),
         ("piecewise(100, time - 50 * floor(time / 50) < 0.01 && time < 480, 0)", 10),
+        ("10 * max(0, 1 - abs(time - 100) / 0.1)", 1),
+        ("piecewise(1, sin(time) > 0.9999 && time < 9, 0)", 4 * np.arccos(0.9999)),
         ("exp(-(time - 700)^2 / 100)", 10 * np.sqrt(np.pi)),
     ],
 )
@@ -106,6 +108,61 @@ def test_no_pulse_is_stepped_over(model, dose, total):
     assert time_course(dosed, [1000])["A"] == pytest.approx(total, rel=1e-5)
     state = steady_state(dosed)
     assert state.reached and state["A"] == pytest.approx(total, rel=1e-5)
+
+
+def test_a_dose_by_a_clock_of_the_models_own(model):
+    law = " -> A; piecewise(10, clock > 100 && clock < 105, 0)"
+    dosed = model({"A": 0}, {"clock": 0}, {"r": law}, rules=["clock' = 1"])
+    assert time_course(dosed, [1000])["A"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("dose", [4, 8])
+def test_a_population_comes_back_from_any_depth(model, dose):
+    laws = {
+        "grow": " -> T; 0.1 * T * (1 - T / 1e9)",
+        "kill": "T -> ; D * T",
+        "clear": "D -> ; 0.05 * D",
+    }
+    tumour = model({"T": 1e6, "D": dose}, {}, laws)
+    state = steady_state(tumour)
+    assert state.reached and state.stable and state["T"] == pytest.approx(1e9)
+    assert time_course(tumour, [1e4])["T"] == pytest.approx(1e9)
+
+
+@pytest.mark.parametrize("capacity", [3, 10, 30])
+def test_a_deep_cycle_gives_the_state_inside_it(model, capacity):
+    laws = {
+        "a": f" -> X; X * (1 - X / {capacity})",
+        "b": "X -> Y; X * Y / (1 + X)",
+        "c": "Y -> ; 0.3 * Y",
+    }
+    hunt = model({"X": 1, "Y": 1}, {}, laws)
+    state = steady_state(hunt)
+    assert state["X"] == pytest.approx(3 / 7) and not (state.reached or state.stable)
+    assert time_course(hunt, np.linspace(0, 1000, 50))["X"].min() > 0
+
+
+def test_a_saturated_enzyme_stops_when_its_substrate_is_gone(model):
+    enzyme = model({"S": 100, "P": 0}, {}, {"r": "S -> P; S / (1e-9 + S)"})
+    assert time_course(enzyme, [200])["P"] == pytest.approx(100)
+    assert steady_state(enzyme)["P"] == pytest.approx(100)
+
+
+def test_variables_of_either_sign_come_to_rest_at_zero(model):
+    state = steady_state(model({}, {"v": 1, "w": 0}, rules=["v' = w", "w' = -v - 0.5 * w"]))
+    assert state.reached and state.stable and state.value("v") == 0
+
+
+def test_a_relay_that_chatters_is_given_up(model):
+    with pytest.raises(RuntimeError, match="after time 0.69.*'X'"):
+        time_course(model({}, {"X": 0}, rules=["X' = piecewise(2, X < 1, 0) - X"]), [5])
+
+
+def test_a_flux_is_an_amount_per_time_in_mass_action_too(model):
+    pool = model({"A": 0}, {"k": 3}, {"in": " -> A; v * k", "out": "A -> ; v * A"}, sizes={"v": 2})
+    state = steady_state(pool)
+    assert pool.kf is not None and state.flux("in") == pytest.approx(6)
+    assert control_coefficients(pool, state).flux["out", "in"] == pytest.approx(1)
 
 
 def test_rate_rules_alone_keep_their_totals(model):

@@ -82,6 +82,7 @@ BAD_FILES = {
     "line .*stoichiometry": text(*PAIR).replace('stoichiometry="1"', 'stoichiometry="0,5"'),
     "line .*stoichiometri": text(*PAIR).replace("stoichiometry=", "stoichiometri="),
     "line .*value": text(*PAIR).replace('value="2"', 'value="two"'),
+    "line .*'1,5' is not a number": text(*PAIR).replace("> 1 <", "> 1,5 <"),
     "line .*laplacian": text(*PAIR).replace("<divide/>", "<laplacian/>"),
     "nested more than 200": text({"A": 1}, {}, {"r": "A -> ; " + "sin(" * 300 + "A" + ")" * 300}),
     "over 5000 arguments": text(*PAIR).replace("<plus/>", "<plus/>" + "<ci>A</ci>" * 6000),

@@ -192,7 +192,13 @@ class _Later(_Moment):
         if name in self.model.assigned:
             return self.node(self.model.assigned[name])
         if name in self.model.rates:
-            return self.owner.state_nodes[name]
+            pace = self.model.rates[name]
+            is_a_clock = type(pace) is float and pace != 0  # whose switches can be foreseen
+            return (
+                initial.symbol(name) + pace * self.time
+                if is_a_clock
+                else self.owner.state_nodes[name]
+            )
         if name in self.owner.state_nodes:
             amount = self.owner.state_nodes[name]
         elif species and self.size(name).sources & MOVING:  # it keeps its amount

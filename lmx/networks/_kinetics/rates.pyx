@@ -42,7 +42,8 @@ cdef class Rates:
 
     cdef Machine machine
     cdef const Py_ssize_t[::1] rows, columns
-    cdef const unsigned char[::1] is_species
+    cdef const unsigned char[::1] is_species, stays_positive
+    cdef double[::1] given, floors, at_zero
     cdef double[::1] y, time, f, entries
     cdef Py_ssize_t n
     cdef readonly object constants  # the outputs of the first stage
@@ -58,25 +59,68 @@ cdef class Rates:
             raise ValueError("The program does not fit the pattern.")
         self.is_dense = self.n <= LARGEST_DENSE
         self.y, self.f, self.time = new_array(self.n), new_array(self.n), new_array(1)
+        self.given, self.stays_positive = new_array(self.n), np.zeros(self.n, dtype=np.uint8)
+        self.floors, self.at_zero = np.zeros(self.n), new_array(self.n)
         self.entries = new_array(len(rows) + 1)
         self.earliest, self.latest, self.deadline = -INFINITY, INFINITY, INFINITY
         machine.bind(TIME, &self.time[0])
         machine.bind(STATE, &self.y[0])
 
+    def guard_signs(self, stays_positive, floors):
+        """Say what the rates are where an integrator's error has taken a variable too low.
+
+        Those that stay positive are reflected through zero, which is smooth and leads them back.
+        One that has a floor above zero is held there, until it grows again.
+        """
+        self.stays_positive = np.array(stays_positive, dtype=np.uint8).reshape(self.n)
+        read_vector(self.floors, floors)
+
     cdef int move_to(self, object y, double t) except -1:
-        """A species that an error has made negative counts as zero, if it has to, as in a root."""
+        """Any negative species counts as zero, if the rates would otherwise have no value."""
         cdef Py_ssize_t i
+        cdef bint is_negative = False
         self.calls += 1
         if self.calls % CALLS_PER_LOOK == 0 and monotonic() > self.deadline:
             raise OutOfTimeError
-        read_vector(self.y, y)
+        read_vector(self.given, y)
         self.time[0] = clip(self.origin + t, self.earliest, self.latest)
-        self.machine.run(CHANGE, &self.f[0])
+        for i in range(self.n):
+            self.y[i] = self.floors[i] if self.is_at_floor(i) else self.given[i]
+            is_negative |= self.stays_positive[i] and self.y[i] < 0
+        if not (is_negative and self.reflect()):
+            self.machine.run(CHANGE, &self.f[0])
         if not all_finite(self.f):
             for i in range(self.n):
                 self.y[i] = 0 if self.is_species[i] and self.y[i] < 0 else self.y[i]
             self.machine.run(CHANGE, &self.f[0])
+        for i in range(self.n):
+            self.f[i] = 0 if self.is_at_floor(i) and self.f[i] < 0 else self.f[i]
         return 0
+
+    cdef inline bint is_at_floor(self, Py_ssize_t i) noexcept:
+        return self.floors[i] > 0 and self.given[i] < self.floors[i]
+
+    cdef inline bint is_reflected(self, Py_ssize_t i) noexcept:
+        return self.stays_positive[i] and self.given[i] < 0 and self.floors[i] == 0
+
+    cdef bint reflect(self) noexcept:
+        """f = 2 f(0) - f(-y) in those variables. False if one is drained at zero after all."""
+        cdef Py_ssize_t i
+        cdef bint is_drained = False
+        for i in range(self.n):
+            self.y[i] = 0 if self.is_reflected(i) else self.y[i]
+        self.machine.run(CHANGE, &self.at_zero[0])
+        for i in range(self.n):
+            is_drained |= self.is_reflected(i) and not self.at_zero[i] >= 0
+        for i in range(self.n):
+            if self.is_reflected(i):
+                self.y[i] = self.given[i] if is_drained else -self.given[i]
+        if is_drained:
+            return False
+        self.machine.run(CHANGE, &self.f[0])
+        for i in range(self.n):
+            self.f[i] = 2 * self.at_zero[i] - self.f[i]
+        return True
 
     cdef int differentiate(self, object y, double t) except -1:
         """An infinite slope, as of a root at zero, is of no use to a solver and is left out."""
@@ -109,7 +153,8 @@ cdef class Rates:
         self.differentiate(y, t)
         for k in range(self.rows.shape[0]):
             j = self.columns[k]
-            self.entries[k] = 0 if self.y[j] == 0 and self.f[j] == 0 else self.entries[k]
+            if self.is_at_floor(j) or self.given[j] == 0 and self.f[j] == 0:
+                self.entries[k] = 0
         return self.dense() if self.is_dense else self.sparse()
 
     cdef object dense(self):

@@ -8,7 +8,7 @@ from lmx._expr.schedule import Stage, schedule
 from lmx._expr.tangents import Differentiation
 from lmx.networks._kinetics.equations import STATE, TIME, ModelGraph
 
-_COMPARISONS = (np.less, np.less_equal, np.equal)
+_COMPARISONS = (np.less, np.less_equal, np.equal, np.maximum, np.minimum)
 _ROUNDINGS = (np.floor, np.ceil, np.trunc)
 
 
@@ -27,6 +27,11 @@ def switch_program(nodes: ModelGraph) -> Program | None:
                 watched.append((node.args[0], True))
             elif node.op is np.fmod:
                 watched.append((node.args[0] / node.args[1], True))
+            elif node.op is np.absolute:
+                watched.append((node.args[0], False))
+    for node in in_order([value for value, _ in watched]):
+        if node.op is np.sin or node.op is np.cos:  # a narrow window lies around a crest
+            watched.append((node.args[0] / (np.pi / 2), True))
     if not watched:
         return None
     slopes = Differentiation(graph, {nodes.time: {0: graph.one}}).of(each for each, _ in watched)

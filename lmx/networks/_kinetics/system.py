@@ -16,6 +16,7 @@ from lmx.networks._kinetics.equations import ACTIVITIES, GIVEN, MOVING, STATE, T
 from lmx.networks._kinetics.laws import Structure
 from lmx.networks._kinetics.model import Model
 from lmx.networks._kinetics.rates import Rates
+from lmx.networks._kinetics.signs import Signs, find_signs
 from lmx.networks._kinetics.switches import switch_program
 from lmx.networks._kinetics.terms import monomial, summands
 
@@ -167,9 +168,22 @@ class Motion:
     @cached_property
     def rates(self) -> Rates:
         rows, columns, _ = self.system._entries
-        machine, species = self._machine(self.system.dynamics), self.model.species
-        is_species = np.array([name in species for name in self.system.states], dtype=np.uint8)
-        return Rates(machine, rows, columns, is_species)
+        machine = self._machine(self.system.dynamics)
+        return Rates(machine, rows, columns, self._is_species.astype(np.uint8))
+
+    @cached_property
+    def _is_species(self) -> Any:
+        return np.array([name in self.model.species for name in self.system.states])
+
+    @cached_property
+    def scales(self) -> Vector:
+        """A size for each variable. One that starts at zero gets a part of the least other."""
+        sizes = abs(self.start)
+        return np.where(sizes > 0, sizes, 1e-3 * sizes[sizes > 0].min(initial=1.0))
+
+    @cached_property
+    def signs(self) -> Signs:
+        return find_signs(self.rates, self.start, self.scales, self._is_species)
 
     @cached_property
     def structure(self) -> Structure:

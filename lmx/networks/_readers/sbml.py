@@ -140,6 +140,8 @@ class _ModelReader:
         if place not in self._is_point:
             raise ValueError(f"the compartment {place!r} of species {name!r} is an unknown id.")
         as_amount = species.isSetInitialAmount()
+        if as_amount and species.isSetInitialConcentration():
+            raise ValueError(f"species {name!r} has both an initial amount and a concentration.")
         is_given = as_amount or species.isSetInitialConcentration()
         value = species.getInitialAmount() if as_amount else species.getInitialConcentration()
         self._declare(name, value if is_given else math.nan)

@@ -6,6 +6,8 @@ from xml.parsers import expat
 
 DEEPEST = 200  # levels of elements
 WIDEST = 5000  # arguments of one operator, which libSBML may store as a chain
+# The text of a <cn>, or after its <sep/>. libSBML stops reading one at a comma, and says nothing.
+_NUMBER = re.compile(r"<(?:\w+:)?(?:cn(?:\s[^<>]*)?|sep\s*/)>([^<]*)<(?!!)")
 _COMMENTARY = ("notes", "annotation")
 
 
@@ -55,4 +57,11 @@ def screened(text: str) -> str:
         parser.Parse(data, True)
     except expat.ExpatError as error:
         raise ValueError(f"it is not well-formed XML: {error}.") from None
-    return b"".join([*pieces, data[kept_from:]]).decode()
+    kept = b"".join([*pieces, data[kept_from:]]).decode()
+    for number in _NUMBER.finditer(kept):
+        try:
+            float(number[1].replace("_", ","))
+        except ValueError:
+            line = kept.count("\n", 0, number.start()) + 1
+            raise ValueError(f"line {line}: {number[1].strip()!r:.40} is not a number.") from None
+    return kept

@@ -10,8 +10,10 @@ from lmx.networks._kinetics.rates import Rates
 from lmx.networks._kinetics.system import Motion
 
 _INSIDE = 1e-13  # of the time: how far from a switch the formulas are evaluated
+# Of its start: where a variable that multiplies is no longer followed, at first and after failures.
+DEPTHS = (1e-50, 1e-30, 1e-15)
+_AT_THE_FLOOR = 1e-2  # its relative error there
 _FIRST_STEP = 1e-4  # of the shortest lifetime
-_MOST_BDF_STEPS = 20_000  # between two times, since each takes a hundred of LSODA's
 _FORCED_STEPS = 300  # the least since time zero, where a formula of time could hide a smooth pulse
 
 
@@ -21,12 +23,6 @@ class Stretch(NamedTuple):
     states: Any
     time: float
     y: Vector
-
-
-def starting_scales(motion: Motion) -> Vector:
-    """A size for each variable. One that starts at zero gets a part of the least that does not."""
-    sizes = abs(motion.start)
-    return np.where(sizes > 0, sizes, 1e-3 * sizes[sizes > 0].min(initial=1.0))
 
 
 def require_defined_start(motion: Motion) -> None:
@@ -46,15 +42,18 @@ class Effort(NamedTuple):
     rtol: float
     atol: Vector
     most_steps: int  # between two times
-    is_stiff: bool = (
-        False  # whether to use the slower BDF, since LSODA can stick in its nonstiff mode
-    )
+    is_stiff: bool = False  # for the slower BDF, since LSODA can stick in its nonstiff mode
+    depth: float = DEPTHS[0]
 
 
 def integrate(motion: Motion, t: float, y: Vector, times: Vector, effort: Effort) -> Stretch:
     """From y at t through the later `times`."""
     rates, states, switches = motion.rates, np.empty((0, motion.size)), 0
     method = _by_bdf if effort.is_stiff or not rates.is_dense else _by_lsoda
+    # A population may come back from any depth, so its error stays relative.
+    floors = np.where(motion.signs.multiplies, effort.depth * motion.scales, 0)
+    rates.guard_signs(motion.signs.stays_positive, floors)
+    effort = effort._replace(atol=np.where(floors > 0, _AT_THE_FLOOR * floors, effort.atol))
     while len(states) < len(times) and switches < effort.most_steps:
         if not t < times[len(states)]:  # the steps have become too short to tell times apart
             break
@@ -130,7 +129,7 @@ def _by_bdf(
     solver = BDF(rates.change, 0, y, times[-1], *limits, jac=rates.step_jacobian, first_step=first)
     states: list[Vector] = []
     steps = 0
-    while solver.status == "running" and steps < min(effort.most_steps, _MOST_BDF_STEPS):
+    while solver.status == "running" and steps < effort.most_steps:
         try:
             solver.step()
         except (RuntimeError, ValueError):  # its matrix is singular, or not finite

@@ -57,13 +57,18 @@ def _from_a_guess(settler: Settler, guess: Vector, tol: float) -> Rest | None:
 
 
 def inside_a_cycle(settler: Settler, ending: Ending, tol: float) -> Rest | None:
-    """The steady state that an oscillation goes round, from its mean or from points on it."""
-    cycle = ending.cycle
+    """The steady state that an oscillation goes round, or failing that, any."""
+    cycle, other = ending.cycle, None
+    lowest, highest = cycle.min(axis=0), cycle.max(axis=0)
     faded = settler.without_the_faded(abs(cycle).max(axis=0), 0.0)
-    for y in (cycle.mean(axis=0), *cycle[:: len(cycle) // _STARTS_ON_A_CYCLE]):
+    middles = cycle.mean(axis=0), (lowest + highest) / 2, 0.9 * lowest + 0.1 * highest
+    for y in (*middles, *cycle[:: len(cycle) // _STARTS_ON_A_CYCLE]):
         rest = settler.judge(np.where(faded.extinct, faded.y, y), 0.0, faded.extinct)
         for _ in range(2):  # the second time, with the weights of the new point
             rest = settler.polish(rest, _CALLS)
-        if rest.balance <= tol and _is_physical(settler, rest.y, cycle.min(axis=0)):
-            return rest
-    return None
+        if rest.balance <= tol and _is_physical(settler, rest.y, lowest):
+            is_inside = (rest.y >= lowest - abs(lowest) / 2) & (rest.y <= highest + abs(highest))
+            if (is_inside | faded.extinct).all() and not settler.would_regrow(rest):
+                return rest
+            other = other or rest
+    return other

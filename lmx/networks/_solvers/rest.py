@@ -11,7 +11,6 @@ from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.system import Motion
 from lmx.networks._solvers.extinction import would_multiply
-from lmx.networks._solvers.integrator import starting_scales
 
 Mask = NDArray[np.bool_]
 
@@ -44,7 +43,7 @@ class Settler:
     def __init__(self, motion: Motion) -> None:
         self.motion, self.peak = motion, abs(motion.start)
         self._rates, self._is_dense = motion.rates, motion.rates.is_dense
-        self._least = _UNRESOLVED * starting_scales(motion)
+        self._least = _UNRESOLVED * motion.scales
         laws = motion.structure.laws
         self.laws = laws.toarray() if self._is_dense else laws
         self._totals, self._sizes_of_laws = self.laws @ motion.start, abs(self.laws)
@@ -78,8 +77,9 @@ class Settler:
             extinct = extinct & ~is_made
 
     def would_regrow(self, rest: Rest) -> bool:
-        """Whether the traces of the variables that were once present would multiply."""
-        seeds = np.flatnonzero(rest.extinct & (self.peak > 0))
+        """Whether what has faded of the variables that were once present would multiply."""
+        has_faded = (rest.extinct | (rest.y <= FADED**2 * self.peak)) & (self.peak > 0)
+        seeds = np.flatnonzero(has_faded & self.motion.signs.stays_positive)
         if not len(seeds):
             return False
         growth = self.jacobian(rest.time, rest.y)[seeds][:, seeds]

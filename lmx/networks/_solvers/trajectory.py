@@ -7,20 +7,15 @@ import numpy as np
 
 from lmx.networks._inputs import Vector, some
 from lmx.networks._kinetics.rates import OutOfTimeError
-from lmx.networks._solvers.integrator import (
-    Effort,
-    integrate,
-    require_defined_start,
-    starting_scales,
-)
+from lmx.networks._solvers.integrator import DEPTHS, Effort, integrate, require_defined_start
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import FADED, Rest, Settler
 
 _RTOL = 1e-9
 _FLOOR = 1e-6  # of a variable's peak: below this, its error is absolute
-_MOST_RETRIES = 9  # after an integrator has failed: by the other, and then with looser tolerances
+_MOST_RETRIES = 7  # after an integrator has failed: by the other, and then with looser tolerances
 _DECADES = 10 ** np.linspace(0, 4, 9)[1:]  # the times of one stretch, over that of its start
-_MOST_STEPS = 3000  # between two of those. More are a sign of oscillation.
+_MOST_STEPS = 6000  # between two of those. More are a sign of oscillation.
 _HORIZON = 1e13  # in the model's unit of time, ...
 _HORIZON_IN_LIFETIMES = 1e22  # ... and in the shortest lifetime at the start
 _STILL = 1e-5  # the change between two times at which a point is looked at
@@ -99,7 +94,7 @@ class Trajectory:
                 return self._unfinished("It does not come to rest.")
             if ending is None and len(states) < len(times):
                 since = times[len(states) - 1] if len(states) else began
-                is_busy = self._t > since and self._motion.rates.calls - calls >= _MOST_STEPS
+                is_busy = self._t > since and self._motion.rates.calls - calls >= _MOST_STEPS // 4
                 ending = self._watch_oscillation(self._t - since) if is_busy else None
                 self._retries += not is_busy
             if ending is not None:
@@ -110,7 +105,7 @@ class Trajectory:
 
     def _has_blown_up(self, has_stopped: bool) -> bool:
         """Whether a variable is beyond all measure, or its growth has stopped the integrator."""
-        y, largest = abs(self._y), max(starting_scales(self._motion).max(), 1)
+        y, largest = abs(self._y), max(self._motion.scales.max(), 1)
         if y.max() > _BEYOND_MEASURE * largest or not has_stopped:
             return y.max() > _BEYOND_MEASURE * largest
         rising = self._motion.rates.change(self._t, self._y) * np.sign(self._y)
@@ -123,10 +118,10 @@ class Trajectory:
 
     def _settled_sizes(self) -> Vector:
         """Those at the last of the times that was reached."""
-        return np.maximum(abs(self._recent[-1]), starting_scales(self._motion))
+        return np.maximum(abs(self._recent[-1]), self._motion.scales)
 
     def _shortest_lifetime(self) -> float:
-        scales = starting_scales(self._motion)
+        scales = self._motion.scales
         gross = self._motion.rates.net_and_gross(1e-100, self._y, scales)[1]
         fastest = np.nan_to_num(gross / scales, posinf=0).max()
         lifetime = 1 / fastest if fastest > 1e-200 else 1.0
@@ -135,9 +130,11 @@ class Trajectory:
     def _advance(self, times: Vector, most_steps: int) -> Any:
         """The states at as many of the times as the integrator reaches."""
         settler, looser = self._settler, 10.0 ** (self._retries // 2)
-        scales = np.maximum(settler.peak, starting_scales(self._motion))
+        scales = np.maximum(settler.peak, self._motion.scales)
         rtol, atol = _RTOL * looser**0.5, _RTOL * _FLOOR * looser**2 * scales
-        effort = Effort(rtol, atol, most_steps, is_stiff=self._retries % 2 == 1)
+        is_stiff = self._retries % 2 == 1
+        depth = DEPTHS[min(self._retries // 2, len(DEPTHS) - 1)]
+        effort = Effort(rtol, atol, most_steps // (4 if is_stiff else 1), is_stiff, depth)
         states, self._t, self._y = integrate(self._motion, self._t, self._y, times, effort)
         settler.peak = np.maximum(settler.peak, abs(np.vstack([states, self._y])).max(axis=0))
         return states
@@ -177,7 +174,7 @@ class Trajectory:
             near = near._replace(time=self._final_time(near))
             rest = settler.polish(settler.judge(near.y, near.time, near.extinct))
             if rest.balance <= self._tol and settler.distance(rest.y, y) <= _BESIDE:
-                return rest
+                return None if settler.would_regrow(rest) else rest
             balanced = balanced or (near if near.balance <= self._tol else None)
         if self._balanced is None or settler.distance(self._balanced.y, y) > _STILL:
             self._balanced, self._spell = balanced, 0
@@ -240,7 +237,7 @@ class Trajectory:
         rest = self._settler.judge(self._y, self._t, np.zeros(len(self._y), dtype=bool))
         if self._record.spent:
             return Ending(rest, "The integration met a limit.")
-        grows = among & self._keeps_growing()
+        grows = among & self._keeps_growing() & (abs(self._y) > 10 * self._motion.scales.max())
         grows |= abs(self._y) > _SUDDEN * self._settled_sizes()
         grows |= abs(self._y) > _BEYOND_MEASURE
         if grows.any():
