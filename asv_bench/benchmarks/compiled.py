@@ -6,7 +6,7 @@ from scipy.special import erf
 
 import lmx
 
-from .measure import best_times, time_ratio
+from .measure import best_times, relative_time
 
 
 def decay(t, a, k, c):
@@ -74,10 +74,10 @@ class CompiledFits:
         lmx.curve_fit(lmx.compile(self.model), self.x, self.data[0], self.start)
 
     def track_single_time_ratio(self, _):
-        return time_ratio(self.time_single_fits, self.by_scipy, 5)
+        return relative_time(self.time_single_fits, self.by_scipy, 5)
 
     def track_batch_time_ratio(self, _):
-        return time_ratio(self.time_batch, self.by_scipy, 5) / 20
+        return relative_time(self.time_batch, self.by_scipy, 5) / 20
 
 
 class LargeCompiledFit:

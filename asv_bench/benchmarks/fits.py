@@ -8,7 +8,7 @@ import scipy.optimize
 
 import lmx
 
-from .measure import best_times, own_share, require_data, time_ratio, untimed
+from .measure import best_times, own_share, relative_time, require_data, untimed
 from .models import (
     START,
     TIMES,
@@ -45,7 +45,7 @@ class Small:
 
     def track_time_ratio(self, front):
         run = partial(self.time_fits, front)
-        return time_ratio(run, partial(run, scipy.optimize), 15)
+        return relative_time(run, partial(run, scipy.optimize), 15)
 
     def track_own_share(self, front):
         return own_share(partial(self.time_fits, front, lmx), 15)
@@ -78,7 +78,7 @@ class BesideScipy:
     def track_time_ratio(self, name):
         problem, method = Large.PROBLEMS[name][0](), "lm" if name == "dense" else "trf"
         theirs = partial(_solve, problem, "jac", scipy.optimize, method=method, max_nfev=100)
-        return time_ratio(partial(_solve, problem), theirs, 2)
+        return relative_time(partial(_solve, problem), theirs, 2)
 
     def track_own_share(self, name):
         return own_share(partial(_solve, Large.PROBLEMS[name][0](), "jac", lmx))
@@ -129,13 +129,13 @@ class Batches:
             scipy.optimize.curve_fit(decay, TIMES, y, START)
 
     def track_vectorised_time_ratio(self):
-        return time_ratio(lambda: self.fit(decay), self.loop, 2) / 50
+        return relative_time(lambda: self.fit(decay), self.loop, 2) / 50
 
     def track_compiled_time_ratio(self):
-        return time_ratio(lambda: self.fit(self.compiled, 2), self.loop) / 50
+        return relative_time(lambda: self.fit(self.compiled, 2), self.loop) / 50
 
     def track_two_threads_over_one(self):
-        return time_ratio(lambda: self.fit(self.compiled, 2), lambda: self.fit(self.compiled))
+        return relative_time(lambda: self.fit(self.compiled, 2), lambda: self.fit(self.compiled))
 
     def peakmem_compiled(self):
         self.fit(self.compiled, 2)

@@ -8,7 +8,7 @@ import scipy.optimize
 import lmx
 
 from . import scenes
-from .measure import require_data, split_time, time_ratio, untimed
+from .measure import relative_time, require_data, split_time, untimed
 
 
 def _solve(scene, timed=untimed):
@@ -51,7 +51,7 @@ class LargeRecipe:
         def solve(module):
             costs[module] = module.least_squares(scene.fun, scene.x0, **recipe).cost
 
-        ratio = time_ratio(partial(solve, lmx), partial(solve, scipy.optimize), 2)
+        ratio = relative_time(partial(solve, lmx), partial(solve, scipy.optimize), 2)
         assert costs[lmx] <= costs[scipy.optimize]
         return ratio
 

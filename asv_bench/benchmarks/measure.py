@@ -17,7 +17,7 @@ def best_times(*functions, repeat=3):
     return times.min(axis=0)
 
 
-def time_ratio(ours, theirs, repeat=3):
+def relative_time(ours, theirs, repeat=3):
     """Our time over theirs. Like every tracked figure, it is better when it is lower."""
     mine, peer = best_times(ours, theirs, repeat=repeat)
     return mine / peer

@@ -9,7 +9,7 @@ import scipy.optimize
 import lmx
 from lmx.networks import Equations, Network, load, steady_state
 
-from .measure import best_times, own_share, require_data, time_ratio, untimed
+from .measure import best_times, own_share, relative_time, require_data, untimed
 from .reference_data import biomodels, network
 
 
@@ -67,7 +67,7 @@ class NetworkBesideScipy:
         )
 
     def track_time_ratio(self):
-        return time_ratio(self.ours, self.theirs, 1)
+        return relative_time(self.ours, self.theirs, 1)
 
     def track_own_share(self):
         return own_share(self.ours)

@@ -9,7 +9,7 @@ from scipy.stats import gmean
 import lmx
 
 from . import systems
-from .measure import require_data, time_ratio
+from .measure import relative_time, require_data
 
 
 class Fsolve:
@@ -31,7 +31,7 @@ class Fsolve:
     def track_time_ratio(self, n):
         solvers = lmx.fsolve, scipy.optimize.fsolve
         pairs = [[partial(solve, *each) for solve in solvers] for each in self.systems]
-        return gmean([time_ratio(*pair, 1000 // n) for pair in pairs])
+        return gmean([relative_time(*pair, 1000 // n) for pair in pairs])
 
 
 class Scalar:
@@ -40,7 +40,7 @@ class Scalar:
             module.fsolve(lambda x: np.cos(x) - x, 1.0)
 
     def track_time_ratio(self):
-        return time_ratio(self.time_fsolve, partial(self.time_fsolve, scipy.optimize), 15)
+        return relative_time(self.time_fsolve, partial(self.time_fsolve, scipy.optimize), 15)
 
 
 class RootBatches:
@@ -60,7 +60,7 @@ class RootBatches:
             scipy.optimize.fsolve(systems.kepler, mean, (mean, eccentricity))
 
     def track_time_ratio(self):
-        return time_ratio(self.time_batch, self.loop) / 50
+        return relative_time(self.time_batch, self.loop) / 50
 
 
 class LargeMatrixFree:
@@ -77,7 +77,7 @@ class LargeMatrixFree:
 
     def track_time_ratio(self, drift):
         run = partial(self.peakmem_solve, drift)
-        return time_ratio(run, partial(run, scipy.optimize), 2)
+        return relative_time(run, partial(run, scipy.optimize), 2)
 
 
 class Grids:
@@ -91,4 +91,4 @@ class Grids:
         assert lmx.root(self.grid.fun, self.grid.x0, jac=self.grid.jac).success
 
     def track_time_over_newtons(self, _):
-        return time_ratio(self.time_root, self.grid.by_newton)
+        return relative_time(self.time_root, self.grid.by_newton)

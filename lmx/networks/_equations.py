@@ -11,6 +11,7 @@ from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.mass_action import FixedProduct
 from lmx.networks._network import Network, require_network
 from lmx.networks._solvers.totals import Totals
+from lmx.networks._values import started_at
 
 
 class Equations:
@@ -41,7 +42,8 @@ class Equations:
     """
 
     def __init__(self, network: Network, c0: Any = None, *, conserved: Any = None) -> None:
-        self._kinetics = require_network(network)._kinetics()
+        network = started_at(require_network(network), c0)
+        self._kinetics = network._kinetics()
         self._totals = totals = Totals(network, c0, conserved)
         self.x0 = totals.guess
         L, l0 = totals.L[totals.basis], totals.l0[totals.basis]
