@@ -10,7 +10,7 @@ from lmx._trace.arrays import ARRAYS, MAKERS
 from lmx._trace.errors import UNCOMPILED
 from lmx._trace.pointwise import POINTWISE, call_ufunc, where
 from lmx._trace.selection import Selection, everywhere
-from lmx._trace.standin import Recording, StandIn, stand_ins
+from lmx._trace.standin import Recording, StandIn, has_stand_ins, stand_ins
 
 FUNCTIONS = ARRAYS | POINTWISE | reductions.REDUCTIONS
 _INSTEAD = f"Write it with arithmetic, ufuncs, `np.where`, sums and indexing, or {UNCOMPILED}."
@@ -32,7 +32,7 @@ class Library:
     def function(g: Recording, function: Any, args: Any, keywords: Any) -> Any:
         """A call of a function that is no ufunc, with or without stand-ins in its arguments."""
         name, values = name_of(function), [*args, *keywords.values()]
-        is_traced = any(True for _ in stand_ins(values))
+        is_traced = has_stand_ins(values)
         if is_traced and name in FUNCTIONS and Selection not in map(type, values):
             return FUNCTIONS[name](g, *args, **keywords)
         if is_traced:

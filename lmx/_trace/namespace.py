@@ -17,7 +17,7 @@ from lmx._trace.arrays import MAKERS
 from lmx._trace.errors import is_library
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.reductions import matmul
-from lmx._trace.standin import Recording, StandIn, stand_ins
+from lmx._trace.standin import Recording, StandIn, has_stand_ins
 
 
 class Wrapper:
@@ -120,7 +120,7 @@ def _is_replaced(value: Any) -> bool:
 
 
 def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:
-    if others or not any(True for _ in stand_ins(coefficients)):
+    if others or not has_stand_ins(coefficients):
         return np.poly1d(coefficients, *others)
     return functools.partial(np.polyval, graph.lift(coefficients))
 
@@ -164,7 +164,7 @@ class _Joiner:
         self._joiner, self._graph = joiner, graph
 
     def __getitem__(self, key: Any) -> Any:
-        if not any(True for _ in stand_ins(key)):
+        if not has_stand_ins(key):
             return self._joiner[key]
         items = [np.r_[item] if type(item) is slice else item for item in _as_tuple(key)]
         return self._graph.joined(items, lambda places: self._joiner[tuple(places)])
@@ -183,7 +183,7 @@ class _SparseMatrix:
         self._matrix, self._graph = matrix, graph
 
     def __matmul__(self, other: Any) -> Any:
-        if not any(True for _ in stand_ins(other)):
+        if not has_stand_ins(other):
             return self._like(self._matrix @ getattr(other, "_matrix", other))
         return matmul(self._graph, self._matrix, other)
 

@@ -58,7 +58,7 @@ class Recording(Graph):
             return value
         if type(value) in _NUMBERS:
             return StandIn(self, self.constant(value), (), _NUMBERS[type(value)])
-        if not any(True for _ in stand_ins(value)):
+        if not has_stand_ins(value):
             array = np.asarray(value)
             node = self.constant(array) if array.size else self.zero
             return StandIn(self, node, array.shape, self.kind_of(array.dtype))
@@ -104,6 +104,11 @@ def stand_ins(value: Any) -> Iterator["StandIn"]:
                 yield from stand_ins(item)
     elif isinstance(value, np.ndarray) and value.dtype == object:
         yield from stand_ins(value.ravel().tolist())
+
+
+def has_stand_ins(value: Any) -> bool:
+    """Whether `stand_ins` finds any."""
+    return any(True for _ in stand_ins(value))
 
 
 class StandIn(NDArrayOperatorsMixin):

@@ -125,16 +125,16 @@ def sensitivities(
     >>> sensitivities(pair, steady_state(pair), ["r0.kf", "A"])["B"].round(9)
     array([0.125, 0.75 ])
     """
-    started, y, t = _operating_point(network, state)
-    model = started._as_model()
+    motion, y, t = _operating_point(network, state)
+    model = motion.model
     if ids is None:
         sizes = {each.size for each in model.species.values()}
         taken = sizes.union(model.species, model.initial, model.assigned, model.rates)
         ids = [name for name in model.values if name not in taken]
-    names, values = [ids] if isinstance(ids, str) else list(ids), Motion(model).initial_values
+    names, values = [ids] if isinstance(ids, str) else list(ids), motion.initial_values
     places = {name: k for k, name in enumerate(model.values)}
     units = np.array([_unit(model, name, values) for name in names])
-    slopes = units * _responses(Motion(model), y, t, [places[name] for name in names])
+    slopes = units * _responses(motion, y, t, [places[name] for name in names])
     changing = dict.fromkeys([*network.species, *model.rates, *model.assigned])
     rows = [*map(places.get, changing), *range(len(places), len(slopes))]
     return Coefficients(slopes[rows], [*changing, *network.reactions], names)
@@ -172,8 +172,8 @@ def control_coefficients(network: Network, state: SteadyState) -> ControlCoeffic
     >>> control_coefficients(chain, steady_state(chain)).flux["out"].round(9)
     array([0.75, 0.25])
     """
-    started, y, t = _operating_point(network, state)
-    motion, reactions = Motion(started._as_model()), network.reactions
+    motion, y, t = _operating_point(network, state)
+    reactions = network.reactions
     places = {name: k for k, name in enumerate(motion.system.ids)}
     slopes = _responses(motion, y, t, range(len(places), len(places) + len(reactions)))
     cancelling = abs(motion.responses(y, t)[2 * len(y) + len(places) :, : len(y)]) @ abs(y)
@@ -198,14 +198,13 @@ def _unit(model: Model, name: str, values: dict[str, float]) -> float:
     return values.get(species.size, 1.0) ** (int(is_amount) - int(species.is_point))
 
 
-def _operating_point(network: Network, state: SteadyState) -> tuple[Network, Any, float]:
-    """The network with the start that the state came from, and the state's y and time."""
+def _operating_point(network: Network, state: SteadyState) -> tuple[Motion, Any, float]:
+    """The motion from the start that the state came from, and the state's y and time."""
     if not isinstance(state, SteadyState):
         raise TypeError(f"`state` must be a result of `steady_state`, not {type(state).__name__}.")
     if (state.species, state.reactions) != (require_network(network).species, network.reactions):
         raise ValueError("`state` is not of this `network`: its species or reactions differ.")
-    started = started_at(network, state._c0())
-    motion = Motion(started._runnable_model())
+    motion = Motion(started_at(network, state._c0())._runnable_model())
     y, t = state._point(motion)
     if motion.size:
         sizes = np.where(abs(y) > 1e-80 * abs(y).max(), abs(y), 1e-8 * abs(y).max() + 1e-80)
@@ -214,7 +213,7 @@ def _operating_point(network: Network, state: SteadyState) -> tuple[Network, Any
             raise ValueError(
                 f"`state` is not steady in this `network`: its balance is {worst:.1e}."
             )
-    return started, y, t
+    return motion, y, t
 
 
 def _responses(motion: Motion, y: Any, t: float, inputs: Iterable[int]) -> Any:

@@ -191,9 +191,8 @@ def _described(
 ) -> SteadyState:
     errors, balance = answer.errors, answer.balance
     worst = heapq.nlargest(5, (name for name in errors if errors[name] > tol), errors.__getitem__)
-    verdict = f"The balance is {balance:.1e}" + f", and worst for {_inputs.some(worst)}" * bool(
-        worst
-    )
+    culprits = f", and worst for {_inputs.some(worst)}" if worst else ""
+    verdict = f"The balance is {balance:.1e}{culprits}"
     state = SteadyState(x=answer.x, concentrations=answer.concentrations, fluxes=answer.fluxes)
     if answer.run is not None:
         status, message = min(answer.run.status, 1), f"{answer.run.message} {verdict}."

@@ -43,7 +43,7 @@ def _with_mass_action_values(network: Network, given: Mapping[str, float]) -> Ne
         }
         for k in (0, 1)
     )
-    changed = copy.copy(network).with_rates(kf or None, kr or None)
+    changed = network.with_rates(kf or None, kr or None)
     start = {name: given[name] for name in network.species if name in given}
     if start:
         changed.c0, changed.conserved = _concentrations(network, start, "values"), None

@@ -130,9 +130,12 @@ class _ModelReader:
                 )
         return model
 
-    def _declare(self, name: str, value: float) -> None:
+    def _require_new(self, name: str) -> None:
         if name in self._model.values or name in self._model.reactions:
             raise ValueError(f"the id {name!r} is used twice.")
+
+    def _declare(self, name: str, value: float) -> None:
+        self._require_new(name)
         self._model.values[name] = value
 
     def _read_species(self, species: Any) -> None:
@@ -173,8 +176,7 @@ class _ModelReader:
                     local[each.getId()], each.getValue() if each.isSetValue() else math.nan
                 )
             formula = self.math.read(law.getMath(), name, local)
-        if name in self._model.values or name in self._model.reactions:
-            raise ValueError(f"the id {name!r} is used twice.")
+        self._require_new(name)
         self._model.reactions[name] = Reaction(tuple(terms), formula)
 
     def _coefficient(self, reference: Any, reaction: str) -> Math:

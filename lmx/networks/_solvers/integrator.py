@@ -82,10 +82,14 @@ def _end_of_forced(motion: Motion, t: float, times: Vector) -> float:
     return min(motion.next_switch(t), times[times <= 10 * following][-1])
 
 
+def fastest_pace(rates: Rates, t: float, y: Vector, sizes: Vector) -> float:
+    """The inverse of the shortest lifetime, for variables of those sizes."""
+    return np.nan_to_num(rates.net_and_gross(t, y, sizes)[1] / sizes, posinf=0).max()
+
+
 def _first_step(rates: Rates, y: Vector, effort: Effort) -> float:
     """Within the shortest lifetime. Near rest an integrator would choose one far beyond it."""
-    sizes = abs(y) + effort.atol / effort.rtol
-    fastest = np.nan_to_num(rates.net_and_gross(0, y, sizes)[1] / sizes, posinf=0).max()
+    fastest = fastest_pace(rates, 0, y, abs(y) + effort.atol / effort.rtol)
     return _FIRST_STEP / min(fastest, 1e200) if fastest > 1e-200 else np.inf
 
 

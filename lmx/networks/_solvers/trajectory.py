@@ -7,7 +7,13 @@ import numpy as np
 
 from lmx.networks._inputs import Vector, some
 from lmx.networks._kinetics.rates import OutOfTimeError
-from lmx.networks._solvers.integrator import DEPTHS, Effort, integrate, require_defined_start
+from lmx.networks._solvers.integrator import (
+    DEPTHS,
+    Effort,
+    fastest_pace,
+    integrate,
+    require_defined_start,
+)
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import FADED, Rest, Settler
 
@@ -106,8 +112,10 @@ class Trajectory:
     def _has_blown_up(self, has_stopped: bool) -> bool:
         """Whether a variable is beyond all measure, or its growth has stopped the integrator."""
         y, largest = abs(self._y), max(self._motion.scales.max(), 1)
-        if y.max() > _BEYOND_MEASURE * largest or not has_stopped:
-            return y.max() > _BEYOND_MEASURE * largest
+        if y.max() > _BEYOND_MEASURE * largest:
+            return True
+        if not has_stopped:
+            return False
         rising = self._motion.rates.change(self._t, self._y) * np.sign(self._y)
         is_sudden = (rising * self._t > _SUDDEN * y) & (y > _SUDDEN * self._settled_sizes())
         return bool((is_sudden | (self._keeps_growing() & (y > _SUDDEN * largest))).any())
@@ -121,9 +129,7 @@ class Trajectory:
         return np.maximum(abs(self._recent[-1]), self._motion.scales)
 
     def _shortest_lifetime(self) -> float:
-        scales = self._motion.scales
-        gross = self._motion.rates.net_and_gross(1e-100, self._y, scales)[1]
-        fastest = np.nan_to_num(gross / scales, posinf=0).max()
+        fastest = fastest_pace(self._motion.rates, 1e-100, self._y, self._motion.scales)
         lifetime = 1 / fastest if fastest > 1e-200 else 1.0
         return lifetime if self._motion.system.is_autonomous else min(lifetime, 1.0)
 
@@ -214,12 +220,13 @@ class Trajectory:
             swings = np.ptp(states, axis=0) if len(states) else 0 * self._y
             turns = (np.diff(np.sign(np.diff(states, axis=0)), axis=0) != 0).sum(axis=0)
             sizes = np.maximum(abs(states).max(axis=0, initial=0), _FLOOR * self._settler.peak)
-            swinging = (turns >= _TURNS) & (swings > 100 * _BESIDE * sizes)
+            moving = swings > 100 * _BESIDE * sizes
+            swinging = moving & (turns >= _TURNS)
             if len(states) < len(_SAMPLES) or not swinging.any():
                 self._retries += before is None or len(states) < len(_SAMPLES)
                 return None
             is_sustained = before is not None and (swings > _SUSTAINED * before)[swinging].any()
-            is_drifting = (~swinging & (swings > 100 * _BESIDE * sizes)).any()
+            is_drifting = (moving & ~swinging).any()
             steady = steady + 1 if is_sustained else 0
             budget = _CALLS_IF_SUSTAINED if is_sustained else _CALLS_IF_DAMPED
             self._recent = [*self._recent[-3:], self._y]
