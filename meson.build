@@ -22,7 +22,7 @@ print("blas_int" in (pathlib.Path(scipy.__file__).parent / "linalg/cython_blas.p
   check: true,
 ).stdout().strip() == 'True'
 configure_file(
-  input: 'lmx/_linalg/blas_integer.pxd.in',
+  input: 'lmx/_build/blas_integer.pxd.in',
   output: 'blas_integer.pxd',
   configuration: {
     'declaration': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
@@ -40,21 +40,29 @@ c_args = [
   '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off', '-Wno-maybe-uninitialized',
 )
 
+# Wheels get one joined module, which builds several times faster. An editable install, which
+# meson-python puts in build/cp311 or the like, keeps them apart, so that a change rebuilds one.
+is_editable = meson.project_build_root().startswith(meson.project_source_root() / 'build' / 'cp')
+is_joined = get_option('join') and not is_editable
+
+# With GCC, a joined module spends full optimisation on its numerical functions alone. See
+# lmx/_build/translate.py. The attribute repeats three flags, which before GCC 12 it would reset.
+if is_joined and cc.get_id() == 'gcc' and get_option('optimization') == '3'
+  numeric = '"O3", "no-math-errno", "no-trapping-math", "fp-contract=off"'
+  c_args += ['-Og', '-w', '-DLMX_NUMERIC=__attribute__((optimize(@0@)))'.format(numeric)]
+else
+  c_args += ['-DLMX_NUMERIC=']
+endif
+
 directives = [
   'language_level=3', 'cdivision=True', 'wraparound=False', 'auto_pickle=False', 'cpow=True',
-  'binding=False',
+  'binding=False', 'emit_code_comments=False',
   'boundscheck=@0@'.format(checked ? 'True' : 'False'),
   'initializedcheck=@0@'.format(checked ? 'True' : 'False'),
 ]
 # Cython runs under the Python that is built for: the one on PATH may see another SciPy's headers.
-# Memoryviews are passed by value, and allowing them fewer dimensions makes them 88 bytes, not 208.
 cython = [
-  py, '-c',
-  'from Cython.Compiler import Options; Options.buffer_max_dims = 3; '
-  + 'from Cython.Compiler.Main import setuptools_main; setuptools_main()',
-]
-cython_args = [
-  '--fast-fail', '--directive', ','.join(directives), '--shared=lmx._cyutility',
+  py, files('lmx/_build/translate.py'), '--fast-fail', '--directive', ','.join(directives),
   '--include-dir', meson.project_build_root(),
 ]
 

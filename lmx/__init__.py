@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 try:
-    _importlib.import_module("lmx._cyutility")
+    _importlib.import_module("lmx._compiled")  # first, since the private modules may all be in it
 except ModuleNotFoundError as _error:
     raise ImportError(
         "This is lmx's source tree, which is not compiled. Install it with `pip install .`, then "

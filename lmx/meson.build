@@ -1,59 +1,72 @@
 compiled = {
-  '_linalg': ['arena', 'arrays', 'blas', 'block_jacobi', 'blocks', 'cholesky', 'clock',
-              'dense_matrix', 'dense_solver', 'front_kernels', 'fronts', 'krylov_solver', 'matrix',
-              'normal_rows', 'operator_matrix', 'ordering', 'qr_solver', 'scatter', 'solver',
-              'sparse_lu', 'sparse_matrix', 'sparse_solver', 'square_qr', 'supernodes', 'wide_solver'],
+  '_linalg': ['arena', 'arrays', 'blas', 'krylov_solver', 'matrix', 'operator_matrix', 'solver'],
+  '_linalg/dense': ['dense_matrix', 'dense_solver', 'qr_solver', 'square_qr', 'wide_solver'],
+  '_linalg/sparse': ['block_jacobi', 'blocks', 'cholesky', 'clock', 'front_kernels', 'fronts',
+                     'normal_rows', 'ordering', 'scatter', 'sparse_lu', 'sparse_matrix',
+                     'sparse_solver', 'supernodes'],
   '_expr': ['machine'],
-  '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences',
-            'directional', 'function', 'lanes', 'quiet', 'stencil', 'traced'],
-  '_core': ['audit', 'axes', 'broyden', 'correction', 'damping', 'gateway', 'interior',
-            'last_steps', 'limits', 'line_search', 'loop', 'loss', 'model', 'multiplier', 'newton', 'newton_krylov',
-            'probes', 'reference', 'region', 'report',
-            'roots', 'roughness', 'rows', 'saddles', 'scaling', 'search', 'secant', 'second_run',
-            'sidesteps', 'spectral', 'step', 'stopping', 'trust', 'verdict'],
+  '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'directional',
+            'function', 'lanes', 'quiet', 'stencil', 'traced'],
+  '_core': ['gateway', 'interior', 'limits', 'loop', 'loss', 'model', 'report', 'rows', 'scaling',
+            'step'],
+  '_core/searches': ['backtracking', 'broyden', 'correction', 'damping', 'line_search',
+                     'multiplier', 'newton', 'newton_krylov', 'reference', 'region', 'search',
+                     'secant', 'spectral', 'trust'],
+  '_core/endings': ['audit', 'axes', 'last_steps', 'probes', 'roots', 'roughness', 'saddles',
+                    'second_run', 'sidesteps', 'stopping', 'verdict'],
   '_trace': ['arguments'],
   'networks/_kinetics': ['mass_action', 'rates'],
   'networks/_solvers': ['stiff'],
 }
+headers = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_solvers/double_double.pxd']
 
-# Cython's memoryview support is compiled once, and shared by every module.
-shared = custom_target(
-  output: '_cyutility.c',
-  command: [cython, '-3', '--generate-shared=' + meson.current_build_dir() / '_cyutility.c'],
-)
-py.extension_module('_cyutility', shared, install: true, subdir: 'lmx')
-
-interfaces = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_solvers/double_double.pxd']
+fs = import('fs')
+sources = []
 foreach folder, modules : compiled
   foreach module : modules
-    if import('fs').exists(folder / module + '.pxd')
-      interfaces += [folder / module + '.pxd']
+    sources += [folder / module + '.pyx']
+    if fs.exists(folder / module + '.pxd')
+      headers += [folder / module + '.pxd']
     endif
   endforeach
 endforeach
 
-sources = []
-foreach folder, modules : compiled
-  inputs = []
-  outputs = []
-  foreach module : modules
-    inputs += [folder / module + '.pyx']
-    outputs += [module + '.c']
+if is_joined
+  stand_ins = []
+  folders = []
+  foreach source : sources
+    stand_ins += [fs.stem(source) + '.py']
+    folders += [py.get_install_dir() / 'lmx' / fs.parent(source)]
   endforeach
-  # One run for a folder, because Cython takes longer to warm up than to translate a module.
-  translated = custom_target(
-    input: inputs, output: outputs, depend_files: interfaces,
-    command: [cython, cython_args, '@INPUT@', '-o', '@OUTDIR@'],
+  joined = custom_target(
+    input: sources + headers, output: ['_compiled.pyx'] + stand_ins,
+    command: [py, files('_build/join.py'), '@OUTDIR@', '@INPUT@'],
+    install: true, install_dir: [false] + folders, install_tag: 'python-runtime',
   )
-  foreach k : range(modules.length())
+  translated = custom_target(
+    input: joined[0], output: '_compiled.c',
+    command: [cython, '--module-name=lmx._compiled', '@INPUT@', '-o', '@OUTPUT@'],
+  )
+  py.extension_module('_compiled', translated, c_args: c_args, install: true, subdir: 'lmx')
+else
+  # Here `_compiled` holds only Cython's memoryview support, which every module shares.
+  shared = custom_target(
+    output: '_compiled.c',
+    command: [cython, '--generate-shared', '@OUTPUT@'],
+  )
+  py.extension_module('_compiled', shared, c_args: c_args, install: true, subdir: 'lmx')
+  foreach source : sources
+    translated = custom_target(
+      input: source, output: '@BASENAME@.c', depfile: '@BASENAME@.c.dep',
+      command: [cython, '--shared=lmx._compiled', '--depfile', '@INPUT@', '-o', '@OUTPUT@'],
+    )
     py.extension_module(
-      modules[k], translated[k], c_args: c_args, install: true, subdir: 'lmx' / folder,
+      fs.stem(source), translated, c_args: c_args, install: true, subdir: 'lmx' / fs.parent(source),
     )
   endforeach
-  sources += inputs
-endforeach
+endif
 
 install_subdir(
-  meson.current_source_dir(), install_dir: py.get_install_dir(),
-  exclude_files: sources + ['meson.build', '_linalg/blas_integer.pxd.in'], install_tag: 'python-runtime',
+  meson.current_source_dir(), install_dir: py.get_install_dir(), install_tag: 'python-runtime',
+  exclude_files: sources + headers + ['meson.build'], exclude_directories: ['_build'],
 )

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import lmx
 from lmx import networks
 
 STORED = Path(__file__).parent / "stored"
@@ -65,3 +66,14 @@ def test_a_stored_kinetic_model_with_its_results():
         networks.control_coefficients(network, state).flux, stored["control"].flux, atol=1e-9
     )
     assert stored["course"]["B"][-1] == pytest.approx(state["B"]) and stored["course"].times[0] == 0
+
+
+def test_new_pickles_do_not_depend_on_how_lmx_was_built(stored):
+    """Only a wheel has its classes in `lmx._compiled`."""
+    kinetic = pickle.loads((STORED / "kinetic_model.pickle").read_bytes())["network"]
+    batch = lmx.least_squares_batch(lambda x: x - 2, [[1.0], [np.nan]])
+    fit = lmx.least_squares(lmx.compile(lambda x: x - 2), [1.0], options={"history": True})
+    states = [networks.steady_state(network) for network in (stored["network"], kinetic)]
+    packed = pickle.dumps([batch, fit, lmx.root(np.sin, [3.0]), kinetic, stored["network"], states])
+    assert b"lmx._compiled" not in packed
+    assert pickle.loads(packed)[0].success.tolist() == [True, False]

@@ -25,6 +25,7 @@ cdef class Gateway:
     cdef bint has_strayed        # whether any call was OPTIONAL
 
     cdef void restart(self) noexcept nogil
+    cdef bint make_all_optional(self, bint wanted) noexcept nogil  # returns whether they were
     cdef bint is_optional_at(self, const double[::1] x) noexcept nogil
     cdef int kind_of_step(self, const double[::1] origin, const double[::1] x) noexcept nogil
     # Write f(x), unless x is outside the domain. `home` is a point known to be inside it.

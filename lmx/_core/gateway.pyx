@@ -34,6 +34,11 @@ cdef class Gateway:
         self.all_optional = self.always_warns = self.knows_habits = self.has_strayed = False
         self.calls_then = -1
 
+    cdef bint make_all_optional(self, bint wanted) noexcept nogil:
+        cdef bint before = self.all_optional
+        self.all_optional = wanted
+        return before
+
     cdef bint is_optional_at(self, const double[::1] x) noexcept nogil:
         return self.all_optional or self.box.touches(x)
 

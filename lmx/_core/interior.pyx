@@ -11,10 +11,12 @@ from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy, clip, copy, dot, fill, larger, smaller
 
-cdef int MOST_ITERATIONS = 50
-cdef double ACCURACY = 1e-6     # the part of its gain that the step may leave
+cdef int MOST_ITERATIONS = 50  # their number hardly grows with the size
+cdef double GAIN_LEFT = 1e-6     # the part of its gain that the step may leave
 cdef double INSIDE = 0.995      # of the way to the nearest wall
 cdef double OUT_OF_REACH = 1e4  # times the longest move that is expected
+cdef double START_MARGIN = 0.25  # of its range: the farthest inside that a parameter starts
+cdef double LEAST_WEIGHT = 1e-20  # of its column: the damping of a parameter with no wall in reach
 
 
 cdef Interior new_interior(Arena arena, Model model):
@@ -52,7 +54,7 @@ cdef class Interior:
                 return False
             t = INSIDE * self.longest_move()
             gain, imbalance = self.take_move(t), (1 - t) * imbalance
-            if imbalance < ACCURACY and self.duality_gap(0) <= larger(ACCURACY * gain, enough):
+            if imbalance < GAIN_LEFT and self.duality_gap(0) <= larger(GAIN_LEFT * gain, enough):
                 return True
         return False
 
@@ -67,7 +69,7 @@ cdef class Interior:
             longest = larger(longest, fabs(guess[j] * norms[j]))
         typical = larger(sqrt(typical), self.model.length / sqrt(n))
         for j in range(n):
-            margin = smaller(typical / norms[j], 0.25 * (high[j] - low[j]))
+            margin = smaller(typical / norms[j], START_MARGIN * (high[j] - low[j]))
             self.d[j] = (clip(0, low[j] + margin, high[j] - margin) if self.model.is_movable(j)
                          else 0)
             self.gaps[j], self.gaps[n + j] = self.d[j] - low[j], high[j] - self.d[j]
@@ -100,7 +102,7 @@ cdef class Interior:
             if self.model.is_movable(j):
                 damping = (self.damping_of(j) + self.forces[j] / (self.gaps[j] or INFINITY)
                            + self.forces[n + j] / (self.gaps[n + j] or INFINITY))
-                self.scale[j] = 1 / larger(sqrt(damping), 1e-20 * self.model.norms[j])
+                self.scale[j] = 1 / larger(sqrt(damping), LEAST_WEIGHT * self.model.norms[j])
         return self.walls > 0 and self.model.solver.factor(1, self.scale)
 
     cdef int find_moves(self) except -1 nogil:

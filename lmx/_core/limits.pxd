@@ -2,7 +2,7 @@ cimport cython
 
 from lmx._eval.function cimport Function
 
-cdef enum Reason:  # why a run ends; lmx/_front/reasons.py has a row for each, in this order
+cdef enum Reason:  # why a run ends; `lmx._front.solving.reasons` has their rows, in this order
     GOING
     # Doubts, which the stopping test passes to the verdict.
     VANISHING
@@ -63,5 +63,6 @@ cdef class Limits:
     cdef Function function
 
     cdef void restart(self) noexcept nogil
+    cdef void keep_back(self, Py_ssize_t calls) noexcept nogil
     # The limit that forbids one more trial point and `reserve` calls after it, or GOING.
     cdef int spent(self, Py_ssize_t reserve) except -1 nogil

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 
 from lmx._linalg.solver cimport check_signals
 
-cdef double SIGNAL_SECONDS = 0.2
+cdef double SIGNAL_SECONDS = 0.2  # between looks for Ctrl-C, each of which takes the GIL
 
 
 @cython.final
@@ -18,6 +18,9 @@ cdef class Limits:
         self.nfev = self.njev = self.nit = self.set_aside = 0
         self.deadline = now + self.max_time
         self.next_signals = self.next_signals or now + SIGNAL_SECONDS  # a batch keeps its clock
+
+    cdef void keep_back(self, Py_ssize_t calls) noexcept nogil:
+        self.set_aside = calls
 
     cdef int spent(self, Py_ssize_t reserve) except -1 nogil:
         cdef double now

@@ -1,10 +1,10 @@
 cimport cython
 
+from lmx._core.endings.stopping cimport Stopping
+from lmx._core.endings.verdict cimport Verdict
 from lmx._core.model cimport Model
-from lmx._core.search cimport Search
+from lmx._core.searches.search cimport Search
 from lmx._core.step cimport Step
-from lmx._core.stopping cimport Stopping
-from lmx._core.verdict cimport Verdict
 from lmx._linalg.arena cimport Arena
 
 

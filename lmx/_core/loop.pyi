@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from lmx._core.loss import Loss
 from lmx._core.model import Model
-from lmx._core.search import Search
+from lmx._core.searches.search import Search
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
 

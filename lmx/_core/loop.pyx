@@ -4,25 +4,28 @@ from lmx._linalg.choice import new_matrix, new_solver
 
 cimport cython
 
+from lmx._core.endings.stopping cimport Stopping
+from lmx._core.endings.verdict cimport new_verdict
 from lmx._core.gateway cimport new_gateway
 from lmx._core.limits cimport BAD_START, CALLBACK, GOING, Limits, is_success
 from lmx._core.loss cimport Loss
 from lmx._core.model cimport Model
 from lmx._core.scaling cimport new_scaling
-from lmx._core.search cimport Search
+from lmx._core.searches.search cimport Search
 from lmx._core.step cimport new_step
-from lmx._core.stopping cimport Stopping
-from lmx._core.verdict cimport new_verdict
 from lmx._eval.box cimport new_box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
-from lmx._linalg.dense_matrix cimport dense_matrix
-from lmx._linalg.dense_solver cimport dense_solver
+from lmx._linalg.dense.dense_matrix cimport dense_matrix
+from lmx._linalg.dense.dense_solver cimport dense_solver
 from lmx._linalg.krylov_solver cimport KrylovSolver
 
 cdef double WORTH_RELEASING = 1e5  # entries of a Jacobian
+# The default `max_nfev` is SciPy's, and a base that lets a small problem cross a long valley.
+cdef Py_ssize_t NFEV_PER_PARAMETER = 100
+cdef Py_ssize_t BASE_NFEV = 1000
 
 
 @cython.final
@@ -47,7 +50,7 @@ cdef class Loop:
         reason, self.observed = self.model.start(), -1
         if reason != GOING:
             return reason
-        self.model.trial.cost = 0
+        self.model.trial.cost = 0  # no trial has failed yet
         self.step.restart()
         self.stopping.restart()
         self.search.restart()
@@ -85,7 +88,7 @@ cdef class Loop:
         (stopping.ftol, stopping.xtol, stopping.gtol, stopping.fatol, stopping.gatol,
          stopping.frtol, stopping.grtol, stopping.published, limits.max_nfev, limits.max_iter,
          limits.max_calls, limits.max_time, solver, krylov, wants_root) = rules
-        limits.max_nfev = limits.max_nfev or 1000 + 100 * n
+        limits.max_nfev = limits.max_nfev or BASE_NFEV + NFEV_PER_PARAMETER * n
         limits.function, limits.watch_signals = function, watch_signals
         derivative.max_calls = limits.max_calls
         if solver == "auto" and derivative.storage == "dense" and n <= m:  # spare the usual case

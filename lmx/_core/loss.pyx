@@ -14,6 +14,11 @@ from lmx._linalg.vector cimport all_finite, dot, larger, largest
 
 LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
 
+# Beyond these, a sum of squares could leave the range of floats in the course of a run.
+cdef double HUGE_RESIDUAL = 1e120
+cdef double TINY_RESIDUAL = 1e-100
+cdef double HEADROOM = 300  # a huge one is scaled to this power of two, since it has far to fall
+
 cdef enum Kind:
     CALLABLE
     HUBER
@@ -30,10 +35,10 @@ cdef class Loss:
 
     cdef void restart(self, const double[::1] f) noexcept nogil:
         cdef double size = largest(f)
-        self.weighted = size > 1e120 or 0 < size < 1e-100
+        self.weighted = size > HUGE_RESIDUAL or 0 < size < TINY_RESIDUAL
         self.unit = 1
         if self.weighted:
-            self.unit = exp2(logb(size) - (300 if size > 1 else 0))
+            self.unit = exp2(logb(size) - (HEADROOM if size > 1 else 0))
 
     cdef double cost(self, const double[::1] f) except? -1 nogil:
         cdef double total = 0

@@ -61,10 +61,9 @@ cdef class Model:
     cdef int relinearize(self) except -1 nogil
     cdef bint change_metric(self) noexcept nogil  # False if it has no other form
     cdef void summarize(self) noexcept nogil
-    cdef bint is_leaving_zero(self) noexcept nogil
-    cdef bint is_inset_effect(self, Py_ssize_t j) noexcept nogil
     # The inner product in the metric of the damping.
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
+    cdef double extent(self) noexcept nogil  # the squared length of a move of every full size
     cdef double mean_diagonal(self) noexcept nogil  # of J'J, in that metric
     # The largest entry of a move, as a fraction of its parameter's size.
     cdef double relative_size(self, const double[::1] d) noexcept nogil
@@ -73,6 +72,8 @@ cdef class Model:
     cdef int evaluate(self) except -1 nogil
     cdef int probe(self) except -1 nogil
     cdef int price_trial(self, int kind) except -1 nogil
+    cdef void discard_trial(self) noexcept nogil  # as if the function had no value there
+    cdef void stay(self) noexcept nogil  # put the trial point at the current one
     cdef void open_jumping_bounds(self) noexcept nogil
     cdef double cost_rounding(self) noexcept nogil
     cdef double weight(self, Py_ssize_t i) noexcept nogil  # of row i of the model
@@ -80,7 +81,11 @@ cdef class Model:
     cdef bint is_movable(self, Py_ssize_t j) noexcept nogil  # if need be, off its bound
     cdef void hold(self, Py_ssize_t j) noexcept nogil
     cdef void release(self) noexcept nogil
-    cdef void jump_to(self, Point point) noexcept nogil  # without a new linear model
+    # These three move without a new linear model.
+    cdef void step_to_trial(self) noexcept nogil
+    cdef void jump_to(self, Point point) noexcept nogil
+    cdef void return_to_start(self) noexcept nogil  # and forget the sizes seen since
+    cdef void use_derivative(self, Derivative derivative) noexcept
     cdef double decrease(self) noexcept nogil
     cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil
     cdef void exchange(self) noexcept nogil
@@ -94,6 +99,41 @@ cdef class Model:
     cdef int active_bound(self, Py_ssize_t j) noexcept nogil
     # The largest entry of the gradient that no bound excuses.
     cdef double optimality(self) noexcept nogil
+
+    # What the other parts ask of it, so that they need not know which of its members holds that.
+
+    cdef inline double size_of(self, Py_ssize_t j) noexcept nogil:
+        return self.scaling.size[j]
+
+    cdef inline double peak_of(self, Py_ssize_t j) noexcept nogil:
+        return self.scaling.peak[j]
+
+    cdef inline bint is_bounded(self) noexcept nogil:
+        return self.box.bounded
+
+    cdef inline bint has_room(self, Py_ssize_t j) noexcept nogil:
+        return self.box.lower[j] < self.box.upper[j]
+
+    cdef inline bint is_inside(self, Py_ssize_t j, double value) noexcept nogil:
+        return self.box.lower[j] < value < self.box.upper[j]
+
+    cdef inline bint is_feasible(self, Py_ssize_t j, double value) noexcept nogil:
+        return self.box.lower[j] <= value <= self.box.upper[j]
+
+    cdef inline bint is_deficient(self) noexcept nogil:
+        return self.solver.deficient
+
+    cdef inline bint has_cheap_steps(self) noexcept nogil:
+        return self.solver.cheap
+
+    cdef inline Py_ssize_t steps_taken(self) noexcept nogil:
+        return self.limits.nit
+
+    cdef inline Py_ssize_t jacobian_price(self) noexcept nogil:
+        return self.derivative.price
+
+    cdef inline double precision(self) noexcept nogil:
+        return self.function.precision
 
 
 cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n)

@@ -8,10 +8,21 @@ from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
 
-cdef double PRESSED = 1e-6  # of its size: a parameter this near an open bound counts as on it
-cdef double FADING = 1e-3  # the part of a residual's change that is remembered a step later
-cdef double FAINT = 1e-6   # of |r|: the effect that a start just inside a bound can lend
-cdef double SHORT_LANDING = 0.1  # of the largest size that a parameter has had
+cdef double ON_BOUND = 1e-6  # of its size: a parameter this near an open bound counts as on it
+cdef double CHANGE_MEMORY = 1e-3  # the part of a residual's change that is remembered a step later
+cdef double CANCELLING = 1e-10  # of the cost: a smaller difference of two costs has too few digits
+# A move onto a bound that is shorter than this part of the largest size that the parameter has had,
+# and raises the cost by this factor, suggests a jump at the bound.
+cdef double SHORT_LANDING = 0.1
+cdef double JUMP_IN_COST = 2
+# A difference across a jump is huge, and must not make everything look like rounding. So rounding
+# may grow only by this factor from the start, or to this part of the first |r|.
+cdef double ROUNDING_GROWTH = 10
+cdef double ROUNDING_SHARE = 1e-6
+# Far from a minimum the true curvature of a robust loss misleads. So it is kept above a part of the
+# loss's slope: this multiple of the root of the last progress, but no less than the second.
+cdef double CAUTION_PER_PROGRESS = 3
+cdef double LEAST_CAUTION = 0.01
 
 
 cdef Point new_point(Arena arena, Py_ssize_t m, Py_ssize_t n):
@@ -66,8 +77,7 @@ cdef class Model:
         if not self.linearize() and self.current.cost != 0:
             return self.spent() or BAD_JACOBIAN
         self.start_length, self.last_move = self.length, 1
-        # A difference across a jump is huge, and must not make everything look like rounding.
-        self.most_rounding = larger(10 * self.rounding, 1e-6 * self.length)
+        self.most_rounding = larger(ROUNDING_GROWTH * self.rounding, ROUNDING_SHARE * self.length)
         self.first.take(self.current)
         return GOING
 
@@ -85,12 +95,12 @@ cdef class Model:
 
     cdef int linearize(self) except -1 nogil:
         """Build the model at the current point. False if the Jacobian is not finite."""
+        cdef double caution
         if not self.differentiate(self.current):
             return False
         if self.loss.weighted:
-            # Far from a minimum the true curvature of a robust loss misleads.
-            self.loss.weigh(self.current.f, clip(3 * sqrt(fabs(self.progress)), 0.01, 1),
-                            self.weights, self.r)
+            caution = clip(CAUTION_PER_PROGRESS * sqrt(fabs(self.progress)), LEAST_CAUTION, 1)
+            self.loss.weigh(self.current.f, caution, self.weights, self.r)
             self.matrix.weigh(self.weights)
         else:
             copy(self.r, self.current.f)
@@ -117,9 +127,12 @@ cdef class Model:
         return True
 
     cdef void summarize(self) noexcept nogil:
+        """Decide which parameters may move, and measure the gradient and the rounding."""
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
-        cdef bint is_held, is_leaving_zero = self.is_leaving_zero()
+        cdef bint is_held, is_leaving_zero = (
+            self.box.bounded and self.limits.nit == 0
+            and self.scaling.is_leaving_zero(self.current.x, self.gradient))
         self.cosine = self.dead = 0
         for j in range(self.n):
             x, g = self.current.x[j], self.gradient[j]
@@ -127,7 +140,7 @@ cdef class Model:
             self.scale[j] = 0
             self.dead += self.norms[j] == 0
             is_held = self.box.bounded and self.box.holds(j, x, g) or self.holding and self.held[j]
-            is_held |= is_leaving_zero and self.is_inset_effect(j)
+            is_held |= is_leaving_zero and self.scaling.is_lent(j, self.norms[j] * x, self.length)
             if self.norms[j] > 0 and not is_held:
                 self.scale[j] = self.scaling.units[j]
                 slope += (g / self.length * self.scale[j]) ** 2 if g != 0 else 0
@@ -136,20 +149,6 @@ cdef class Model:
         self.rounding = smaller(self.function.precision * (self.length + sqrt(terms)),
                                 self.most_rounding)
 
-    cdef bint is_leaving_zero(self) noexcept nogil:
-        """Whether the first step is to take a parameter away from a bound at zero."""
-        cdef Py_ssize_t j
-        for j in range(self.n if self.box.bounded and self.limits.nit == 0 else 0):
-            if (self.scaling.start[j] == 0 and self.current.x[j] * self.gradient[j] < 0
-                    and self.scaling.anchor[j] > 0):
-                return True
-        return False
-
-    cdef bint is_inset_effect(self, Py_ssize_t j) noexcept nogil:
-        """A parameter that multiplies that one has a faint column, which would throw it far."""
-        return (self.scaling.start[j] != 0
-                and self.norms[j] * fabs(self.current.x[j]) < FAINT * self.length)
-
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
         cdef double total = 0
         cdef Py_ssize_t j
@@ -157,6 +156,9 @@ cdef class Model:
             if self.scale[j] != 0:
                 total += a[j] / self.scale[j] * (b[j] / self.scale[j])
         return total
+
+    cdef double extent(self) noexcept nogil:
+        return self.inner(self.scaling.size, self.scaling.size)
 
     cdef double mean_diagonal(self) noexcept nogil:
         cdef double total = 0
@@ -195,12 +197,18 @@ cdef class Model:
             return False
         if self.trial.cost < self.best.cost:
             self.best.take(self.trial)
-        elif self.box.bounded and self.trial.cost > 2 * self.current.cost:
+        elif self.box.bounded and self.trial.cost > JUMP_IN_COST * self.current.cost:
             self.open_jumping_bounds()
         return True
 
+    cdef void discard_trial(self) noexcept nogil:
+        self.trial.cost = INFINITY
+
+    cdef void stay(self) noexcept nogil:
+        self.trial.take(self.current)
+
     cdef void open_jumping_bounds(self) noexcept nogil:
-        """A short move onto a bound that raises the cost suggests a jump there, as of 0 ** x."""
+        """Keep off the bounds that the trial point met by a short move, as at a jump of 0 ** x."""
         cdef Py_ssize_t j
         for j in range(self.n):
             if fabs(self.trial.x[j] - self.current.x[j]) <= SHORT_LANDING * self.scaling.peak[j]:
@@ -216,8 +224,7 @@ cdef class Model:
         return self.weight(i) * (self.trial.f[i] - self.current.f[i])
 
     cdef bint is_movable(self, Py_ssize_t j) noexcept nogil:
-        return (self.norms[j] > 0 and self.box.lower[j] < self.box.upper[j]
-                and not (self.holding and self.held[j]))
+        return self.norms[j] > 0 and self.has_room(j) and not (self.holding and self.held[j])
 
     cdef void hold(self, Py_ssize_t j) noexcept nogil:
         if not self.holding:
@@ -229,17 +236,31 @@ cdef class Model:
         self.holding, self.version = False, self.version + 1
         self.summarize()
 
-    cdef void jump_to(self, Point point) noexcept nogil:
-        self.trial.take(point)
+    cdef void step_to_trial(self) noexcept nogil:
         self.exchange()
         self.limits.nit += 1
+
+    cdef void jump_to(self, Point point) noexcept nogil:
+        self.trial.take(point)
+        self.step_to_trial()
         self.progress, self.last_move, self.holding = 1, 1, False
+
+    cdef void return_to_start(self) noexcept nogil:
+        """A large system also takes its other metric, so that it does not go the same way again."""
+        self.jump_to(self.first)
+        self.scaling.restart()
+        if self.scaling.by_columns and self.m <= self.n:
+            self.scaling.change_metric()
+        self.derivative.relocate(self.scaling.start)
+
+    cdef void use_derivative(self, Derivative derivative) noexcept:
+        self.derivative, self.has_jacobian = derivative, False
 
     cdef double decrease(self) noexcept nogil:
         """From the current point to the trial point. A small one is summed term by term."""
         cdef double total = self.current.cost - self.trial.cost
         cdef Py_ssize_t i
-        if self.loss.weighted or not fabs(total) < 1e-10 * self.current.cost:
+        if self.loss.weighted or not fabs(total) < CANCELLING * self.current.cost:
             return total
         total = 0
         for i in range(self.m):
@@ -285,11 +306,10 @@ cdef class Model:
         if not self.is_stale:
             fill(self.changes, 0)
         for i in range(self.m):
-            self.changes[i] = larger(fabs(self.change_in_row(i)), FADING * self.changes[i])
+            self.changes[i] = larger(fabs(self.change_in_row(i)), CHANGE_MEMORY * self.changes[i])
             self.r[i] = self.weight(i) * self.trial.f[i]
         self.progress = self.decrease() / self.current.cost
-        self.exchange()
-        self.limits.nit += 1
+        self.step_to_trial()
         self.length, self.is_stale, self.version = norm(self.r), True, self.version + 1
         self.scaling.update(self.current.x, self.norms, self.length)
 
@@ -318,7 +338,7 @@ cdef class Model:
 
     cdef int active_bound(self, Py_ssize_t j) noexcept nogil:
         cdef double x = self.current.x[j], g = self.gradient[j]
-        cdef double near = PRESSED * self.scaling.peak[j]
+        cdef double near = ON_BOUND * self.scaling.peak[j]
         if x - self.box.lower[j] <= (near if g > 0 and self.box.is_open(j, False) else 0):
             return -1
         return self.box.upper[j] - x <= (near if g < 0 and self.box.is_open(j, True) else 0)

@@ -10,7 +10,7 @@ from lmx._linalg.vector cimport norm
 
 cnp.import_array()
 
-cdef double ROUNDINGS = 10  # by which two orders of the same arithmetic may differ
+cdef double REORDERING = 10  # by which two orders of the same arithmetic may differ
 
 
 def answer(Loop loop not None):
@@ -21,7 +21,7 @@ def answer(Loop loop not None):
 def confirms(Loop loop not None, value):
     """Whether that value of a traced function plainly gives the residual at the current point."""
     cdef Model model = loop.model
-    cdef double rounding = 0 if model.loss.weighted else ROUNDINGS * model.rounding
+    cdef double rounding = 0 if model.loss.weighted else REORDERING * model.rounding
     return (<TracedFunction?>model.function).gives(value, &model.current.f[0], rounding,
                                                    &model.trial.f[0])
 

@@ -9,10 +9,19 @@ from libc.string cimport memcpy
 from lmx._core.limits cimport BAD_START, GOING, is_success
 from lmx._core.loop cimport Loop
 from lmx._eval.compiled cimport RowFunction
-from lmx._linalg.dense_solver cimport DenseSolver
+from lmx._linalg.dense.dense_solver cimport DenseSolver
 from lmx._linalg.vector cimport all_finite
 
 COUNTS = ("reason", "nfev", "njev", "nit", "ncalls", "rank", "is_root")
+
+cdef enum:  # their rows in `Rows.counts`
+    REASON_ROW
+    NFEV_ROW
+    NJEV_ROW
+    NIT_ROW
+    NCALLS_ROW
+    RANK_ROW
+    IS_ROOT_ROW
 
 
 cdef inline RowFunction function_of(Loop loop):
@@ -47,7 +56,7 @@ cdef class Rows:
     def __init__(self, x0, box, careful, bint wants_root=False):
         size, n = x0.shape
         x, values = np.array(x0, dtype=float, order="C"), np.full((2, size), np.nan)
-        counts = np.zeros((7, size), dtype=np.intp)
+        counts = np.zeros((len(COUNTS), size), dtype=np.intp)
         self.x, self.values, self.counts, self.careful = x, values, counts, careful
         self.results = {"x": x, **dict(zip(("cost", "optimality"), values)),
                         **dict(zip(COUNTS, counts))}
@@ -56,8 +65,8 @@ cdef class Rows:
             self.results["fun"] = self.residuals.base
         self.bounded = box is not None
         if self.bounded:
-            self.lower, self.upper = (np.array(np.broadcast_to(side, (size, n)), order="C")
-                                      for side in box)
+            self.lower, self.upper = [np.array(np.broadcast_to(side, (size, n)), order="C")
+                                      for side in box]
         if careful is not None:
             self.results["cov"] = np.full((size, n, n), np.nan)
             self.inverses = self.results["cov"].reshape(size, n * n)
@@ -119,7 +128,7 @@ cdef class Rows:
                 memcpy(&loop.model.box.upper[0], &self.upper[row, 0], size)
             if all_finite(loop.model.current.x):
                 return True
-            self.counts[0, row] = BAD_START
+            self.counts[REASON_ROW, row] = BAD_START
         return False
 
     cdef int solve_all(self, Loop loop, RowFunction function, DenseSolver solver) except -1 nogil:
@@ -133,12 +142,14 @@ cdef class Rows:
 
     cdef void record(self, Loop loop, Py_ssize_t row, int reason) noexcept nogil:
         memcpy(&self.x[row, 0], &loop.model.current.x[0], self.x.shape[1] * sizeof(double))
-        self.counts[0, row] = reason
+        self.counts[REASON_ROW, row] = reason
         self.values[0, row] = loop.model.unscaled(loop.model.current.cost)
         self.values[1, row] = NAN if reason == BAD_START else loop.model.optimality()
-        self.counts[1, row], self.counts[2, row] = loop.model.limits.nfev, loop.model.limits.njev
-        self.counts[3, row], self.counts[4, row] = loop.model.limits.nit, loop.model.function.calls
-        self.counts[6, row] = loop.found_root and reason != BAD_START
+        self.counts[NFEV_ROW, row] = loop.model.limits.nfev
+        self.counts[NJEV_ROW, row] = loop.model.limits.njev
+        self.counts[NIT_ROW, row] = loop.model.limits.nit
+        self.counts[NCALLS_ROW, row] = loop.model.function.calls
+        self.counts[IS_ROOT_ROW, row] = loop.found_root and reason != BAD_START
         if self.residuals.shape[1]:
             memcpy(&self.residuals[row, 0], &loop.model.current.f[0],
                    self.residuals.shape[1] * sizeof(double))
@@ -151,9 +162,9 @@ cdef class Rows:
         if not (plain and solver.invert(solver.inverse)):
             return self.invert_carefully(loop, row)
         memcpy(&self.inverses[row, 0], &solver.inverse[0], n * n * sizeof(double))
-        self.counts[5, row] = n
+        self.counts[RANK_ROW, row] = n
         return 0
 
     cdef int invert_carefully(self, Loop loop, Py_ssize_t row) except -1 with gil:
-        self.results["cov"][row], self.counts[5, row] = self.careful(loop, row)
+        self.results["cov"][row], self.counts[RANK_ROW, row] = self.careful(loop, row)
         return 0

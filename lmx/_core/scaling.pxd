@@ -27,6 +27,11 @@ cdef class Scaling:
     cdef bint change_metric(self) noexcept nogil  # False if it has no other form
     cdef void update(self, const double[::1] x, const double[::1] norms,
                      double length) noexcept nogil
+    # Whether a parameter that started on a bound at zero is about to leave it. If so, another
+    # whose whole `effect` is only lent by it must wait, or its faint column would throw it far.
+    cdef bint is_leaving_zero(self, const double[::1] x, const double[::1] gradient) noexcept nogil
+    cdef bint is_lent(self, Py_ssize_t j, double effect, double length) noexcept nogil
+
     cdef double unit_of(self, Py_ssize_t j) noexcept nogil
 
 

@@ -10,7 +10,9 @@ from lmx._linalg.vector cimport fill, larger, norm, smaller
 # With more parameters than this, they are likely to be positions, angles or a field's values.
 cdef Py_ssize_t MANY = 50
 cdef double NO_EFFECT = 1e12  # a column that needs so long a move to matter may be rounding alone
-cdef double NO_EFFECT_INSET = 1e6  # ... or, just inside a bound at zero, the slope of a square
+# A start on a bound at zero is moved just inside it, which lends a faint column to the parameter's
+# square and to the parameters that multiply it. This is how faint.
+cdef double LENT = 1e-6
 
 
 cdef Scaling new_scaling(Arena arena, Py_ssize_t m, Py_ssize_t n, object x_scale):
@@ -76,7 +78,7 @@ cdef class Scaling:
         for j in range(x.shape[0]):
             reach = length / norms[j] if norms[j] > 0 else INFINITY
             if self.peak[j] == 0 and self.start[j] == 0:
-                if 0 < reach < (NO_EFFECT if x[j] == 0 else NO_EFFECT_INSET):
+                if 0 < reach < (NO_EFFECT if x[j] == 0 else 1 / LENT):
                     self.peak[j], self.anchor[j] = reach, length
                 else:
                     self.peak[j] = 1
@@ -84,6 +86,16 @@ cdef class Scaling:
             self.size[j] = larger(fabs(x[j]), smaller(self.peak[j], reach)) or 1
             self.strongest[j] = larger(0 if self.is_large_fit else self.strongest[j], norms[j])
             self.units[j] = self.unit_of(j)
+
+    cdef bint is_leaving_zero(self, const double[::1] x, const double[::1] gradient) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(x.shape[0]):
+            if self.start[j] == 0 and x[j] * gradient[j] < 0 and self.anchor[j] > 0:
+                return True
+        return False
+
+    cdef bint is_lent(self, Py_ssize_t j, double effect, double length) noexcept nogil:
+        return self.start[j] != 0 and fabs(effect) < LENT * length
 
     cdef inline double unit_of(self, Py_ssize_t j) noexcept nogil:
         cdef double anchor = self.anchor[j] or self.by_columns * self.first_length

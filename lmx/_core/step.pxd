@@ -31,6 +31,10 @@ cdef class Step:
     cdef int newton(self) except -1 nogil  # undamped, and as exact as the solver can make it
     cdef int solve(self, double mu) except -1 nogil
     cdef int confine(self, bint gently) except -1 nogil
+    cdef void forget(self) noexcept nogil  # that the solver's factors are this step's
+    cdef void fail(self, double length) noexcept nogil  # stand for a step that could not be had
+    cdef void replace(self, const double[::1] d, double curvature) noexcept nogil
+    cdef void measure_slope(self) noexcept nogil
 
     cdef int solve_within(self, double mu, double forcing) except -1 nogil
     cdef void measure_length(self) noexcept nogil

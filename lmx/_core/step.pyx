@@ -21,13 +21,17 @@ cdef Py_ssize_t FEW = 32  # parameters: with more, one that has not settled is n
 cdef double DECISIVE = 10       # times the least gain: a step that promises less may end the run
 cdef double PAYING = 1.5        # times the active set's gain: what the interior method should give
 cdef double LANDING_LOSS = 1e-3  # of that gain, which putting parameters on their bounds may cost
+cdef double INTERIOR_ACCURACY = 0.01  # of the least gain: what the interior method may leave
+cdef double TOGETHER = 1 + 1e-12  # bounds that a move meets within this factor are met at once
+cdef Py_ssize_t ALWAYS_EXACT = 32  # parameters: so few take no longer to solve for exactly
+cdef double LEAST_STEP_FORCING = 1e-3  # a damped step needs no more digits than this leaves
 
 
 cdef Step new_step(Arena arena, Model model):
     cdef Step self = Step.__new__(Step)
     cdef Py_ssize_t m = model.m, n = model.n
     self.model, self.d, self.image, self.free = model, arena.take(n), arena.take(m), arena.take(n)
-    if model.box.bounded:
+    if model.is_bounded():
         self.base, self.cut, self.shifted = arena.take(n), arena.take(n), arena.take(m)
         self.low, self.high, self.approached = arena.take(n), arena.take(n), arena.take(n)
         if n > FEW:
@@ -42,7 +46,7 @@ cdef class Step:
     cdef void restart(self) noexcept nogil:
         self.version, self.mu, self.length = -1, INFINITY, 0
         self.rest = self.last_rest = 0
-        if self.model.box.bounded:
+        if self.model.is_bounded():
             fill(self.approached, INFINITY)
 
     cdef int compute(self, double mu) except -1 nogil:
@@ -55,13 +59,14 @@ cdef class Step:
         # An iterative solver is asked for more as the residual, or its angle, falls.
         cdef double forcing = sqrt(smaller(self.model.length / self.model.start_length,
                                            self.model.cosine * sqrt(self.model.n)))
-        return self.solve_within(mu, larger(forcing, 1e-3) if self.model.n > 32 else 0)
+        forcing = larger(forcing, LEAST_STEP_FORCING) if self.model.n > ALWAYS_EXACT else 0
+        return self.solve_within(mu, forcing)
 
     cdef int solve_within(self, double mu, double forcing) except -1 nogil:
         if self.version == self.model.version and self.mu == mu and self.forcing <= forcing:
             return True
         self.mu, self.version = mu, -1
-        self.model.solver.forcing = forcing
+        self.model.solver.set_forcing(forcing)
         copy(self.free, self.model.scale)
         if not (0 <= mu < INFINITY and self.model.solver.factor(mu, self.free)
                 and self.model.solver.solve(self.model.r, self.d)):
@@ -80,12 +85,26 @@ cdef class Step:
             self.d[j] = self.d[j] / self.length * length
         self.length, self.version, self.curvature = length, -1, -1
 
+    cdef void forget(self) noexcept nogil:
+        self.version = -1
+
+    cdef void fail(self, double length) noexcept nogil:
+        self.length, self.slope, self.curvature = length, -INFINITY, 0
+
+    cdef void replace(self, const double[::1] d, double curvature) noexcept nogil:
+        copy(self.d, d)
+        self.measure_length()
+        self.slope, self.curvature, self.version = dot(self.model.gradient, d), curvature, -1
+
+    cdef void measure_slope(self) noexcept nogil:
+        self.slope = dot(self.model.gradient, self.d)
+
     cdef double predicted(self, double t) noexcept nogil:
         return -t * (self.slope + 0.5 * t * self.curvature)
 
     cdef int confine(self, bint gently) except -1 nogil:
         cdef bint is_solved = self.version == self.model.version, is_settled = True
-        if self.model.box.bounded and not self.set_room(gently):
+        if self.model.is_bounded() and not self.set_room(gently):
             is_solved, is_settled = True, self.pin_and_solve()
         self.measure_image()
         if (self.interior is not None and is_solved and self.is_worth_more_work(gently)
@@ -96,7 +115,7 @@ cdef class Step:
     cdef int measure_image(self) except -1 nogil:
         if self.curvature < 0:
             self.model.matrix.times(self.d, self.image)
-            self.slope = dot(self.model.gradient, self.d)
+            self.measure_slope()
             self.curvature = dot(self.image, self.image)
         return 0
 
@@ -105,7 +124,7 @@ cdef class Step:
         cdef Py_ssize_t j, rounds = CHEAP_ROUNDS
         cdef bint is_pinned, is_settled = True
         if self.interior is not None:
-            rounds = rounds if self.model.solver.cheap else DEAR_ROUNDS
+            rounds = rounds if self.model.has_cheap_steps() else DEAR_ROUNDS
             copy(self.unbounded, self.d)
         fill(self.base, 0)
         is_pinned = self.pin_pressed()
@@ -150,7 +169,7 @@ cdef class Step:
     cdef int solve_from_inside(self) except -1 nogil:
         """Take the interior method's step if it is better, and rest that method if it is hardly."""
         cdef double before = self.model_value(self.d), inside, landed
-        cdef double enough = 0.01 * self.least_gain * self.model.current.cost
+        cdef double enough = INTERIOR_ACCURACY * self.least_gain * self.model.current.cost
         cdef Py_ssize_t j
         cdef bint is_converged = self.interior.solve(
             self.mu, self.low, self.high, self.unbounded if self.version < 0 else self.d,
@@ -177,21 +196,21 @@ cdef class Step:
         for j in range(self.model.n):
             self.low[j] = self.model.box.lower[j] - self.model.current.x[j]
             self.high[j] = self.model.box.upper[j] - self.model.current.x[j]
-            is_first = gently and self.approached[j] >= self.model.limits.nit
+            is_first = gently and self.approached[j] >= self.model.steps_taken()
             self.low[j] *= self.part_of_the_way(j, False, is_first)
             self.high[j] *= self.part_of_the_way(j, True, is_first)
             if not self.low[j] <= self.d[j] <= self.high[j]:
                 fits = False
                 if gently:
-                    self.approached[j] = smaller(self.approached[j], self.model.limits.nit)
+                    self.approached[j] = smaller(self.approached[j], self.model.steps_taken())
         return fits
 
     cdef double part_of_the_way(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil:
         """How much of the room between a parameter and one of its bounds a step may use."""
         cdef double room = self.high[j] if above else -self.low[j]
         if self.model.box.is_open(j, above):
-            return APPROACH if room > NEAR_BOUND * self.model.scaling.peak[j] else OPEN_APPROACH
-        return APPROACH if is_first and room > NEAR_BOUND * self.model.scaling.size[j] else 1
+            return APPROACH if room > NEAR_BOUND * self.model.peak_of(j) else OPEN_APPROACH
+        return APPROACH if is_first and room > NEAR_BOUND * self.model.size_of(j) else 1
 
     cdef bint pin_pressed(self) noexcept nogil:
         """Pin the parameters that are all but on a bound, and would descend through it.
@@ -216,7 +235,7 @@ cdef class Step:
         """
         cdef Py_ssize_t j, n = self.model.n
         cdef double first = 1, wall
-        cdef bint crossed = False, project
+        cdef bint crossed = False, project, is_met_first
         for j in range(n):
             wall = clip(self.d[j], self.low[j], self.high[j])
             if wall != self.d[j]:
@@ -232,8 +251,9 @@ cdef class Step:
         project = first > 0 and self.model_value(self.cut) < wall
         for j in range(n):
             wall = self.cut[j]
-            if wall != self.d[j] and (project or fabs(wall - self.base[j]) <= larger(
-                    first * (1 + 1e-12), 0) * fabs(self.d[j] - self.base[j])):
+            is_met_first = (fabs(wall - self.base[j])
+                            <= larger(first * TOGETHER, 0) * fabs(self.d[j] - self.base[j]))
+            if wall != self.d[j] and (project or is_met_first):
                 self.base[j], self.free[j] = wall, 0
             elif project:
                 self.base[j] = wall

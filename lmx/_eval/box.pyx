@@ -8,7 +8,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isnan
 
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.arrays cimport is_plain_vector, new_array, read_vector
+from lmx._linalg.arrays cimport is_plain_number, is_plain_vector, new_array, read_vector
 from lmx._linalg.vector cimport clip, copy, smaller
 
 cnp.import_array()
@@ -75,7 +75,7 @@ cdef bint read_side(object side, Py_ssize_t n, double* out) except -1:
         return False
     for j in range(n):
         item = side[j] if is_sequence else side
-        if not (isinstance(item, float) or type(item) is int and -2**53 < item < 2**53):
+        if not is_plain_number(item):
             return False
         out[j] = item
     return True

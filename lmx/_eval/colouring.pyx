@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lmx._linalg.sparse_matrix cimport SparseMatrix
+from lmx._linalg.arrays cimport new_indices
+from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
 
 
 def colour_columns(SparseMatrix matrix not None):
@@ -20,8 +21,14 @@ def colour_columns(SparseMatrix matrix not None):
 
 
 cdef object greedy(SparseMatrix matrix, const Py_ssize_t[::1] order):
-    cdef Py_ssize_t[::1] colours = np.full(matrix.n, matrix.n, dtype=np.intp)
-    cdef Py_ssize_t[::1] taken_for = np.full(matrix.n + 1, -1, dtype=np.intp)
+    cdef Py_ssize_t[::1] colours = new_indices(matrix.n, matrix.n)
+    colour_in_order(matrix, order, colours, new_indices(matrix.n + 1, -1))
+    return np.asarray(colours)
+
+
+cdef void colour_in_order(SparseMatrix matrix, const Py_ssize_t[::1] order, Py_ssize_t[::1] colours,
+                          Py_ssize_t[::1] taken_for) noexcept nogil:
+    """Give each column the least colour that no column before it in its rows has."""
     cdef Py_ssize_t position, i, j, k, p, colour
     for position in range(matrix.n):
         j = order[position]
@@ -33,4 +40,3 @@ cdef object greedy(SparseMatrix matrix, const Py_ssize_t[::1] order):
         while taken_for[colour] == j:
             colour += 1
         colours[j] = colour
-    return np.asarray(colours)

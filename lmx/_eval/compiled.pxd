@@ -1,6 +1,6 @@
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
-from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 
 ctypedef int (*Callback)(int m, int n, const double* x, double* out, const double* data,
                          void* user_data) noexcept nogil

@@ -13,7 +13,7 @@ from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix, missing
 
 cnp.import_array()
@@ -56,7 +56,7 @@ cdef Table table_of(object array, Py_ssize_t size) except *:
 
 
 cdef class RowFunction(Function):
-    """See the .pxd."""
+    """The residual of whichever problem of a batch was last selected."""
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n, targets=None, weights=None):
         if not 0 < m <= INT_MAX:
@@ -138,7 +138,7 @@ cdef class CompiledFunction(RowFunction):
 
 
 cdef class RowDerivative(Derivative):
-    """See the .pxd."""
+    """The dense Jacobian of whichever problem of a batch was last selected."""
 
     def __init__(self, RowFunction function not None):
         self.function = self.rows = function

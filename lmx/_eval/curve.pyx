@@ -61,18 +61,23 @@ cdef class CurveFunction(PythonFunction):
         return self.residual(self.fun(self.xdata, *x))
 
     cdef int one(self, const double* x, double* out) except -1:
-        cdef const double* values
-        cdef const double* data
-        cdef Py_ssize_t i
+        cdef const double* weights = NULL
         value = self.model_at(x)
         if not (self.plain and is_plain_vector(value, self.m)
                 and is_plain_vector(self.ydata, self.m)):
             return self.store(self.residual(value), out)
-        values, data = <double*>cnp.PyArray_DATA(value), <double*>cnp.PyArray_DATA(self.ydata)
-        for i in range(self.m):
-            out[i] = values[i] - data[i]
         if self.weights is not None:
-            data = <double*>cnp.PyArray_DATA(self.weights)
-            for i in range(self.m):
-                out[i] *= data[i]
+            weights = <double*>cnp.PyArray_DATA(self.weights)
+        weigh_misfit(self.m, <double*>cnp.PyArray_DATA(value),
+                     <double*>cnp.PyArray_DATA(self.ydata), weights, out)
         return 0
+
+
+cdef void weigh_misfit(Py_ssize_t m, const double* values, const double* data,
+                       const double* weights, double* out) noexcept nogil:
+    """out = weights (values - data), where `weights` may be NULL."""
+    cdef Py_ssize_t i
+    for i in range(m):
+        out[i] = values[i] - data[i]
+    for i in range(m if weights != NULL else 0):
+        out[i] *= weights[i]

@@ -18,7 +18,7 @@ from lmx._linalg.vector cimport equal
 
 
 cdef class Derivative:
-    """See the .pxd."""
+    """Fills the matrix with the Jacobian at a point."""
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         self.matrix = matrix

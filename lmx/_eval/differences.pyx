@@ -7,26 +7,61 @@ from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, sqrt
 from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
-from lmx._eval.stencil cimport CENTRAL, COMPLEX, DONE, FILL, FORWARD, Stencil, new_stencil
+from lmx._eval.stencil cimport CENTRAL, COMPLEX_STEP, DONE, FILL, FORWARD, Stencil, new_stencil
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport clip, copy, fill, larger, norm, smaller
 
-cdef Py_ssize_t ROUNDS = 10
-cdef double RESOLVED = 1e3  # a change below this many roundings has too few digits
-cdef double INVISIBLE = 4   # ... and below this many, none
-cdef double LARGE = 1e-4    # a change above this part of the first residual may not be linear
-cdef double LEAP = 1e3      # a column that grows so much in one step may span a jump
-cdef double BENT = 1e-3     # slopes that differ by more than this mean a step too long
-cdef double UNBENT = 1e-8   # ... by less than this, a linear parameter
+cdef Py_ssize_t ROUNDS = 10  # of taking unsound columns again, for one Jacobian
+
+# The usual step.
+cdef double NO_SIZE = 1e-250      # a parameter below this counts as zero
+cdef double SHORTEST_STEP = 4 * DBL_EPSILON  # of the parameter: one that survives rounding
+cdef double IMAGINARY_STEP = 1e-20  # ... and a complex step, which nothing cancels
+cdef double FLOOR_EFFECT = 0.1  # of the terms: a parameter is taken to be large enough to move this
+cdef double MOST_INACCURACY = 30  # times the scheme's own error: the most that J is said to have
+
+# A step that is too long. A bend is the part by which the slopes on its two sides differ.
+cdef double LARGE = 1e-4    # a change above this part of the first residual may not be linear, ...
+cdef double LARGE_NOW = 100 * LARGE  # ... or, for a suspect column, of the present residual
+cdef double LEAP = 1e3      # a column that grows so much in one step is suspect, ...
+cdef double SHARP = 0.3     # ... and so is one with this bend, ...
+cdef double SHARP_CUT = 30  # ... whose feature is taken to be narrower than the step by this factor
+cdef double NARROWER = 0.1  # a feature must be so much narrower than was known, to be taken again
+cdef double BENT = 1e-3     # the bend of a step that is too long
+cdef double SMOOTH_BEND = 10 * BENT  # ... the most of a column that can vouch for its slope
+cdef double JUMPING = 0.5   # ... that of one that spans a jump
+cdef double UNBENT = 1e-8   # ... and the most of a linear parameter's
 cdef double LONG = 0.05     # of its size: the step of such a one, where digits are short
-cdef double JUMPING = 0.5   # ... and by this, that it spans a jump
+cdef double NEARER = 1e-3   # of the step, after both sides were outside the domain
+cdef double DOUBTFUL_CHANGE = 0.03  # of |r|: a forward difference this large may hide a minimum
+
+# A step that is too short.
+cdef double RESOLVED = 1e3  # a change below this many roundings has too few digits, ...
+cdef double FEWEST_DIGITS = 0.1  # ... or, of a coarse function, below this part of the usual change
+cdef double INVISIBLE = 4   # ... and below this many, none
+cdef double AMPLE = 1e6     # roundings: the change that a longer step aims at, ...
+cdef double LEAST_GROWTH = 10  # ... by a factor between these two, ...
+cdef double MOST_GROWTH = 1e4
+cdef double LONGEST_STEP = 0.1  # ... up to this part of the parameter's size, or of one
+cdef double FAR_BELOW = 1e-12   # of that limit: a step so short that it leaps, ...
+cdef double LEAP_TO = 1e-8      # ... to this part of it
+cdef double STEADY_BEND = 0.1   # the most bend of a longer step that shows float32 in the model
 cdef double ZERO_LIKE = 1e-10  # a start this small may stand for zero, and have no size
 cdef double TINY = 1e-2     # a parameter this small may have a step too short for some rows, ...
 cdef double HIDDEN = 1e-4   # ... if an entry of this part of its column would not show there
 # `missed` holds the longest step that changed nothing; or this, after one that changed too little.
 cdef double LENGTHENED = 1e-300
+
+# A Jacobian serves for a point within so many forward steps, and this part of a feature's width.
+cdef double COVERED_STEPS = 100
+cdef double COVERED_SPAN = 1e-6
+# Measured noise lengthens the steps if it exceeds the assumed one by this factor. It counts
+# between these two relative sizes.
+cdef double NOISIER = 30
+cdef double LEAST_NOISE = 1e-12
+cdef double MOST_NOISE = 1e-4
 
 cdef enum:  # what is known of a column from earlier Jacobians
     UNCHECKED
@@ -61,7 +96,7 @@ cdef class Differences(Derivative):
         self.function, self.diff_step, self.pattern = function, diff_step, pattern
         self.storage = "dense" if pattern is None else "sparse"
         self.requested = (FORWARD if scheme == "2-point" else
-                          CENTRAL if scheme == "3-point" else COMPLEX)
+                          CENTRAL if scheme == "3-point" else COMPLEX_STEP)
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         cdef Py_ssize_t n = matrix.n
@@ -73,7 +108,7 @@ cdef class Differences(Derivative):
         if self.given:
             self.relative = arena.take(n)
             read_vector(self.relative, self.diff_step)
-        self.stencil.imaginary = self.requested == COMPLEX
+        self.stencil.imaginary = self.requested == COMPLEX_STEP
         return 0
 
     cdef void restart(self, const double[::1] x0) noexcept nogil:
@@ -83,7 +118,7 @@ cdef class Differences(Derivative):
     cdef void relocate(self, const double[::1] x0) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(x0.shape[0]):
-            self.floors[j] = self.peaks[j] = fabs(x0[j]) if fabs(x0[j]) > 1e-250 else 1
+            self.floors[j] = self.peaks[j] = fabs(x0[j]) if fabs(x0[j]) > NO_SIZE else 1
         self.fresh = True
         fill(self.slopes, 0)
         fill(self.true_zeros, 0)
@@ -106,13 +141,13 @@ cdef class Differences(Derivative):
             h = self.relative[j] * size
         elif self.notes[j] == LINEAR:
             h = LONG * size
-        elif self.scheme == COMPLEX:
-            return 1e-20 * size
+        elif self.scheme == COMPLEX_STEP:
+            return IMAGINARY_STEP * size
         elif self.scheme == FORWARD:
             h = self.accuracy * (size if span == size else sqrt(size) * sqrt(span))
         else:
             h = cbrt(self.precision * (span / size) ** 2) * size
-        return copysign(larger(h, 4 * DBL_EPSILON * size), x)
+        return copysign(larger(h, SHORTEST_STEP * size), x)
 
     cdef void request_all(self, const double[::1] x) noexcept nogil:
         cdef Py_ssize_t j
@@ -140,11 +175,11 @@ cdef class Differences(Derivative):
                     fill(self.stencil.values, NAN)
                 break
             self.stencil.sweep(x, f, optional or attempt > 0)
-            if self.scheme == COMPLEX or not (self.retry_unsound(x, f)
-                                              or self.retry_unresolved(x, f)):
+            if self.scheme == COMPLEX_STEP or not (self.retry_unsound(x, f)
+                                                   or self.retry_unresolved(x, f)):
                 break
         copy(self.slopes, self.stencil.norms)
-        if self.scheme != COMPLEX and self.request_hidden_entries(x):
+        if self.scheme != COMPLEX_STEP and self.request_hidden_entries(x):
             self.stencil.sweep(x, f, True)
             for j in range(x.shape[0]):
                 if self.stencil.schemes[j] == FILL and self.stencil.norms[j] == self.slopes[j]:
@@ -180,7 +215,7 @@ cdef class Differences(Derivative):
         return n
 
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil:
-        return self.scheme == CENTRAL and self.stencil.bends[j] < 10 * BENT
+        return self.scheme == CENTRAL and self.stencil.bends[j] < SMOOTH_BEND
 
     cdef bint retry_unsound(self, const double[::1] x, const double[::1] f) noexcept nogil:
         """Ask again for the columns that left the domain, or whose step may be too long."""
@@ -194,24 +229,36 @@ cdef class Differences(Derivative):
             has_leapt = 0 < LEAP * self.slopes[j] < self.stencil.norms[j]
             if has_leapt and self.notes[j] == STRAIGHT:
                 self.notes[j] = UNCHECKED
-            large = not (self.given or self.is_unchecked) and self.notes[j] != LINEAR and (
-                self.stencil.changes[j] > LARGE * self.extent
-                or (has_leapt or bend > 0.3) and self.stencil.changes[j] > 100 * LARGE * norm(f))
+            large = self.may_be_too_long(j, has_leapt or bend > SHARP, f)
             if not isfinite(self.stencil.norms[j]):
-                h *= -1e-3 if self.missed[j] < 0 else -1  # the other side first, then nearer
+                h *= -NEARER if self.missed[j] < 0 else -1  # the other side first, then nearer
                 self.missed[j], self.notes[j], self.stencil.schemes[j] = -1, UNCHECKED, FORWARD
-                self.stencil.steps[j] = copysign(larger(fabs(h), 4 * DBL_EPSILON * fabs(x[j])), h)
+                self.stencil.steps[j] = copysign(larger(fabs(h), SHORTEST_STEP * fabs(x[j])), h)
             elif self.missed[j] > 0 or not large or self.precision > DBL_EPSILON:
                 self.stencil.schemes[j] = DONE
             elif self.stencil.schemes[j] == FORWARD and self.notes[j] == UNCHECKED:
                 self.stencil.schemes[j], self.notes[j] = CENTRAL, STRAIGHT
-            elif bend > BENT and fabs(h) / bend < 0.1 * self.spans[j]:
-                self.spans[j] = fabs(h) / (bend if bend < 0.3 else 30)
+            elif bend > BENT and fabs(h) / bend < NARROWER * self.spans[j]:
+                self.spans[j] = fabs(h) / (bend if bend < SHARP else SHARP_CUT)
                 self.stencil.steps[j] = self.step_for(j, x[j])
             else:
                 self.stencil.schemes[j] = DONE
             again |= self.stencil.schemes[j] != DONE
         return again
+
+    cdef bint may_be_too_long(self, Py_ssize_t j, bint is_suspect,
+                              const double[::1] f) noexcept nogil:
+        cdef double change = self.stencil.changes[j]
+        if self.given or self.is_unchecked or self.notes[j] == LINEAR:
+            return False
+        return change > LARGE * self.extent or is_suspect and change > LARGE_NOW * norm(f)
+
+    cdef bint shows_single_precision(self, Py_ssize_t j, double rounding) noexcept nogil:
+        """Whether a step that changed nothing should have, so that something inside is rounded."""
+        if self.given or self.precision >= FLT_EPSILON:
+            return False
+        return (self.missed[j] * self.stencil.norms[j] > RESOLVED * rounding
+                and self.stencil.bends[j] < STEADY_BEND)
 
     cdef bint retry_unresolved(self, const double[::1] x, const double[::1] f) noexcept nogil:
         """Ask again, with a longer step, for the columns that are lost in rounding."""
@@ -225,9 +272,7 @@ cdef class Differences(Derivative):
         for j in range(x.shape[0]):
             rounding, slope = self.precision * self.terms[j], self.stencil.norms[j]
             change = self.stencil.changes[j]
-            if (self.missed[j] * slope > RESOLVED * rounding and self.stencil.bends[j] < 0.1
-                    and self.precision < FLT_EPSILON and not self.given):
-                # The step that changed nothing should have: something inside is rounded.
+            if self.shows_single_precision(j, rounding):
                 self.configure(self.scheme, FLT_EPSILON)
                 self.request_all(x)
                 return True
@@ -238,12 +283,12 @@ cdef class Differences(Derivative):
                 self.notes[j] = UNCHECKED
             if slope > 0 and (self.notes[j] == LINEAR or not self.sharpened):
                 self.matrix.accuracy = clip(0.5 * rounding / change, self.matrix.accuracy,
-                                            30 * self.accuracy)
+                                            MOST_INACCURACY * self.accuracy)
             if slope > 0:
-                self.floors[j] = smaller(self.peaks[j], 0.1 * self.terms[j] / slope)
-            if self.floors[j] < 1e-250 or slope == 0:
+                self.floors[j] = smaller(self.peaks[j], FLOOR_EFFECT * self.terms[j] / slope)
+            if self.floors[j] < NO_SIZE or slope == 0:
                 self.floors[j] = self.peaks[j]
-            if (change <= smaller(RESOLVED, 0.1 / sqrt(self.precision)) * rounding
+            if (change <= smaller(RESOLVED, FEWEST_DIGITS / sqrt(self.precision)) * rounding
                     and self.notes[j] != DEAD and self.missed[j] >= 0):
                 again |= self.lengthen(j, x[j], change, rounding)
             elif self.missed[j] > LENGTHENED and self.stencil.bends[j] > JUMPING:
@@ -252,18 +297,20 @@ cdef class Differences(Derivative):
 
     cdef bint lengthen(self, Py_ssize_t j, double x, double change,
                        double rounding) noexcept nogil:
-        cdef double h = fabs(self.stencil.steps[j]), within = 0.1 * self.peaks[j]
+        """Ask for a longer step. False if the last one was as long as is allowed."""
+        cdef double h = fabs(self.stencil.steps[j]), within = LONGEST_STEP * self.peaks[j]
         cdef double limit = within
         if change > 0 or self.peaks[j] <= ZERO_LIKE:  # it may be far too small, and not unused
-            limit = larger(within, 0.1)
-        cdef double wanted = h * (clip(1e6 * rounding / change, 10, 1e4) if change > 0 else 1e4)
+            limit = larger(within, LONGEST_STEP)
+        cdef double wanted = h * (clip(AMPLE * rounding / change, LEAST_GROWTH, MOST_GROWTH)
+                                  if change > 0 else MOST_GROWTH)
         if h >= limit:
             if change <= INVISIBLE * rounding:
                 self.notes[j] = DEAD
                 self.erase(j)
             return False
-        if h < 1e-12 * limit and h >= within and change == 0:
-            wanted = 1e-8 * limit
+        if h < FAR_BELOW * limit and h >= within and change == 0:
+            wanted = LEAP_TO * limit
         # Beyond the parameter's own size, only the side away from zero is likely to be valid.
         self.stencil.schemes[j] = CENTRAL if h < within else FORWARD
         self.stencil.steps[j] = copysign(smaller(wanted, within if h < within else limit), x)
@@ -278,17 +325,17 @@ cdef class Differences(Derivative):
 
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double reach = 100 if self.scheme == FORWARD and not self.given else 0
+        cdef double reach = COVERED_STEPS if self.scheme == FORWARD and not self.given else 0
         for j in range(x.shape[0]):
             if not fabs(x[j] - origin[j]) <= smaller(reach * fabs(self.step_for(j, origin[j])),
-                                                     1e-6 * self.spans[j]):
+                                                     COVERED_SPAN * self.spans[j]):
                 return False
         return True
 
     cdef bint doubtful(self, double length) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.stencil.n):
-            if self.scheme == FORWARD and self.stencil.changes[j] > 0.03 * length:
+            if self.scheme == FORWARD and self.stencil.changes[j] > DOUBTFUL_CHANGE * length:
                 self.extent = smaller(self.extent, length)
                 return True
         return False
@@ -320,9 +367,9 @@ cdef class Differences(Derivative):
         self.sharpened = False
 
     cdef bint allow_for(self, double precision) noexcept nogil:
-        precision = smaller(precision, 1e-4)
-        if self.scheme == COMPLEX or self.given or not precision > larger(30 * self.precision,
-                                                                          1e-12):
+        cdef double worth_allowing = larger(NOISIER * self.precision, LEAST_NOISE)
+        precision = smaller(precision, MOST_NOISE)
+        if self.scheme == COMPLEX_STEP or self.given or not precision > worth_allowing:
             return False
         fill(self.spans, INFINITY)
         self.configure(CENTRAL, precision)

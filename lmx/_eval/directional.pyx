@@ -14,10 +14,10 @@ from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport copy, fill, larger, norm
 
-cdef int PROBES = 4  # random products that bound |J| v from below
-cdef double ROUGH = 1e-2  # the mismatch of the two sides' products at which the step is made ...
-cdef double LONGER = 100  # ... so much longer, ...
-cdef double LONGEST = 2e-2  # ... up to this
+cdef int BOUND_PROBES = 4  # random products that bound |J| v from below
+cdef double ROUGH_PRODUCT = 1e-2  # where the two sides' products differ so much, the step ...
+cdef double LONGER = 100          # ... is made so much longer, ...
+cdef double LONGEST = 2e-2        # ... up to this
 
 
 @cython.final
@@ -40,7 +40,7 @@ cdef class DirectionalMatrix(Matrix):
 
     cdef object bound(self, object v):
         rng, most = np.random.default_rng(0), 0
-        for _ in range(PROBES):
+        for _ in range(BOUND_PROBES):
             most = np.maximum(most, abs(self.product(rng.uniform(-1, 1, self.n) * v)))
         return most
 
@@ -68,7 +68,7 @@ cdef class Directional(Derivative):
     """
 
     def __init__(self, Function function not None, double step=0):
-        self.function, self.storage, self.price = function, "directional", PROBES
+        self.function, self.storage, self.price = function, "directional", BOUND_PROBES
         self.matrix = self.products = DirectionalMatrix()
         self.products.m, self.products.n = function.m, function.n
         self.products.function, self.products.has_transpose = function, False
@@ -92,7 +92,7 @@ cdef class Directional(Derivative):
         v = np.random.default_rng(0).standard_normal(self.products.n)
         while self.products.step * LONGER <= LONGEST and self.function.calls + 2 <= self.max_calls:
             ahead, behind = self.products.product(v), self.products.product(-v)
-            if np.linalg.norm(ahead + behind) < ROUGH * np.linalg.norm(ahead):
+            if np.linalg.norm(ahead + behind) < ROUGH_PRODUCT * np.linalg.norm(ahead):
                 break
             self.products.step *= LONGER
             self.products.length *= LONGER

@@ -25,10 +25,10 @@ cdef extern from *:
     """
     bint has_weak_references(object array)
 
-cdef Py_ssize_t MAPPED_POINTS = 256
+cdef Py_ssize_t MAPPED_POINTS = 256  # sent to the workers at once, which bounds the memory
 
 
-def as_residual(value):
+def residual_vector(value):
     array = np.atleast_1d(numeric_array(as_vector(value), "fun"))
     if array.ndim != 1:
         raise ShapeError(f"`fun` must return at most 1-d array_like, not shape {array.shape}.")
@@ -36,7 +36,7 @@ def as_residual(value):
 
 
 cdef class Function:
-    """See the .pxd."""
+    """Evaluates residuals at points, and counts the calls."""
 
     def __cinit__(self):
         self.precision, self.width = DBL_EPSILON, 1
@@ -85,7 +85,7 @@ class BoundFunction:
             return self.residual(x)
 
     def residual(self, x):
-        return np.array(as_residual(self.fun(x, *self.args, **self.kwargs)))
+        return np.array(residual_vector(self.fun(x, *self.args, **self.kwargs)))
 
 
 cdef class PythonFunction(Function):
@@ -107,7 +107,7 @@ cdef class PythonFunction(Function):
         if not is_plain_vector(value, -1):
             value = float_vector(value)
         if not is_plain_vector(value, -1):
-            value = as_residual(value)
+            value = residual_vector(value)
             self.is_complex = value.dtype.kind == "c"
             if value.dtype.kind in "fc":
                 self.precision = max(DBL_EPSILON, float(np.finfo(value.dtype).eps))
@@ -125,7 +125,7 @@ cdef class PythonFunction(Function):
         return self.fun(x, *self.args) if self.args else self.fun(x)
 
     def _residual(self, x):
-        return np.array(as_residual(self.call(x)))
+        return np.array(residual_vector(self.call(x)))
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         cdef Py_ssize_t k
@@ -215,7 +215,7 @@ cdef class PythonFunction(Function):
         if self.is_complex or not is_plain_vector(value, self.m):
             if not self.is_complex and read_floats(value, self.m, out):
                 return 0
-            value, size = as_residual(value), self.m // 2 if self.is_complex else self.m
+            value, size = residual_vector(value), self.m // 2 if self.is_complex else self.m
             if len(value) != size:
                 raise ShapeError(f"`fun` changed shape: it returned {size} residuals at `x0`, "
                                  f"and now {len(value)}.")

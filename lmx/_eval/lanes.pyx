@@ -10,7 +10,6 @@ the points that they foresee, and wait for them together.
 import contextvars
 
 import numpy as np
-from greenlet import getcurrent, greenlet
 
 cimport cython
 from libc.math cimport isfinite
@@ -34,6 +33,8 @@ cdef class Relay:
     def run(self, tasks, queues):
         """Run each callable in a lane, until all have returned."""
         cdef Queue queue
+        from greenlet import getcurrent, greenlet  # here, to keep `import lmx` quick
+
         lanes, self.waiting, self.home = [greenlet(task) for task in tasks], [], getcurrent()
         try:
             for lane in lanes:  # started one by one, so that their stacks do not pile up

@@ -3,15 +3,15 @@ cimport cython
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.sparse_matrix cimport SparseMatrix
+from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
 
 cdef enum:  # schemes
     DONE = 0  # the column is left as it is
     FORWARD
     CENTRAL   # three points: on one side if a bound is in the way
-    COMPLEX
+    COMPLEX_STEP
     FILL      # forward, for those entries only that are still zero
 
 
@@ -23,7 +23,7 @@ cdef class Stencil:
     cdef DenseMatrix dense
     cdef SparseMatrix sparse
     cdef bint is_sparse
-    cdef bint imaginary  # whether every scheme is COMPLEX or DONE
+    cdef bint imaginary  # whether every scheme is COMPLEX_STEP or DONE
     cdef bint optional  # which gateway this sweep uses
     cdef Py_ssize_t m, n, groups, width
     cdef Py_ssize_t[::1] group_starts, members

@@ -11,9 +11,9 @@ from libc.string cimport memcpy, memset
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.dense_matrix cimport DenseMatrix
+from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
-from lmx._linalg.sparse_matrix cimport SparseMatrix
+from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
 from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, larger, smaller
 
 # Squared slopes in this ratio mean a jump on one side, and only the other has the slope.
@@ -47,7 +47,7 @@ cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)
 
 @cython.final
 cdef class Stencil:
-    """See the .pxd. A dense Jacobian has a group for each column."""
+    """Takes differences, a group of columns at a time. In a dense Jacobian each is a group."""
 
     cdef inline Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil:
         return self.group_starts[group] if self.is_sparse else group
@@ -104,12 +104,12 @@ cdef class Stencil:
                     memcpy(&self.points[k * n], &x[0], n * sizeof(double))
             for k in range(self.first_member(group), self.first_member(group + 1)):
                 j = self.member(k)
-                if self.schemes[j] != DONE and self.schemes[j] != COMPLEX:
+                if self.schemes[j] != DONE and self.schemes[j] != COMPLEX_STEP:
                     self.place(j, x[j])
                     self.points[count * n + j] = self.near[j]
                 if self.schemes[j] == CENTRAL:
                     self.points[(count + 1) * n + j] = self.far[j]
-                elif self.schemes[j] == COMPLEX:
+                elif self.schemes[j] == COMPLEX_STEP:
                     self.points[count * n + j] = self.steps[j]
             self.queue[queued] = group
             queued, count = queued + 1, count + needed
@@ -164,10 +164,10 @@ cdef class Stencil:
                 for k in range(size):
                     i = self.sparse.rows[start + k] if self.is_sparse else k
                     column[k] = (first[i] - f[i]) / a
-        elif self.is_sparse or self.schemes[j] == COMPLEX:
+        elif self.is_sparse or self.schemes[j] == COMPLEX_STEP:
             for k in range(size):
                 i = self.sparse.rows[start + k] if self.is_sparse else k
-                column[k] = (first[i] / self.steps[j] if self.schemes[j] == COMPLEX
+                column[k] = (first[i] / self.steps[j] if self.schemes[j] == COMPLEX_STEP
                              else (first[i] - f[i]) / a)
         else:
             inverse = 1 / a

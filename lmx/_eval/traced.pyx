@@ -14,9 +14,9 @@ from lmx._eval.compiled cimport RowFunction, Table, row_of, table_of, weighed
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.stencil cimport DONE, FORWARD, Stencil, new_stencil
 from lmx._expr.machine cimport Machine
-from lmx._linalg cimport blas
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport float_vector, is_plain, new_array
+from lmx._linalg.blas cimport solve_upper
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport dot_at, equal, fill
 
@@ -105,7 +105,7 @@ cdef class TracedFunction(RowFunction):
 
     cdef void whiten(self, double* column) noexcept nogil:
         if self.cholesky.first:
-            blas.solve_upper(True, self.m, self.cholesky.first, column)
+            solve_upper(True, self.m, self.cholesky.first, column)
 
     cdef bint gives(self, object value, const double* residual, double rounding,
                     double* work) noexcept:

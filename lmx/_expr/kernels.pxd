@@ -4,7 +4,7 @@ from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport fabs, pow
 from libc.string cimport memcpy
 
-from lmx._linalg cimport blas
+from lmx._linalg.blas cimport gemv
 
 cdef enum:  # the operations, as `lmx._expr.nodes` describes them
     ADD
@@ -115,10 +115,10 @@ cdef inline void multiply_matrices(Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t
                                    double* out, const double* a, const double* b) noexcept nogil:
     cdef Py_ssize_t i
     if columns == 1:
-        blas.gemv(True, inner, rows, a, b, out)
+        gemv(True, inner, rows, a, b, out)
     else:
         for i in range(rows):
-            blas.gemv(False, columns, inner, b, a + i * inner, out + i * columns)
+            gemv(False, columns, inner, b, a + i * inner, out + i * columns)
 
 
 cdef inline Py_ssize_t search(const double* table, Py_ssize_t size, double x) noexcept nogil:

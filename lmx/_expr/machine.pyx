@@ -16,15 +16,15 @@ from libc.string cimport memset
 from lmx._expr.kernels cimport (ADD, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL, IMAG,
                                 LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
                                 SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
-                                combine_all, move, multiply_matrices, power_slope,
-                                running_sums, search, total)
+                                combine_all, move, multiply_matrices, power_slope, running_sums,
+                                search, total)
 from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport axpy_at, wide_void
 
 cnp.import_array()
 
 cdef enum:
-    POINTS = 512  # in a block: a few such vectors fit in the first cache
+    BLOCK_POINTS = 512  # in a block: a few such vectors fit in the first cache
 
 cdef enum:  # the bases of places
     WORKSPACE
@@ -34,7 +34,7 @@ cdef enum:  # the bases of places
 
 cdef double LARGE_WORKSPACE = 1e7  # doubles: one that is worth comparing with the machine's memory
 
-BLOCK, MOST_OPERANDS, BASES = POINTS, OPERANDS, (WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT)
+BLOCK, MOST_OPERANDS, BASES = BLOCK_POINTS, OPERANDS, (WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT)
 OPCODES = {
     np.add: ADD, np.subtract: SUBTRACT, np.multiply: MULTIPLY, np.divide: DIVIDE, np.less: LESS,
     np.less_equal: LESS_EQUAL, np.equal: EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
@@ -105,8 +105,8 @@ cdef wide_void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a
     memset(out, 0, (m + n - 1) * sizeof(double))
     while start < m:
         for k in range(n):
-            axpy_at(out + start + k, b[k], a + start, min(<Py_ssize_t>POINTS, m - start))
-        start += POINTS
+            axpy_at(out + start + k, b[k], a + start, min(<Py_ssize_t>BLOCK_POINTS, m - start))
+        start += BLOCK_POINTS
 
 
 @cython.final
@@ -202,8 +202,8 @@ cdef class Machine:
             start = 0
             while start < it.length:
                 for k in range(it.span):
-                    self.execute(it + k, start, min(<Py_ssize_t>POINTS, it.length - start))
-                start += POINTS
+                    self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, it.length - start))
+                start += BLOCK_POINTS
             it += it.span
 
     cdef inline double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
-from lmx._front import batch_arguments as read
 from lmx._front.arguments import UNBOUNDED
-from lmx._front.batch_engine import solve_batch
-from lmx._front.batch_problem import Batch, Table
-from lmx._front.traced import is_traced
+from lmx._front.batches import arguments as read
+from lmx._front.batches.engine import solve_batch
+from lmx._front.batches.problem import Batch, Table
+from lmx._front.solving.traced import is_traced
 from lmx._linalg.formats import cast, real_array
 
 

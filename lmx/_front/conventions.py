@@ -20,8 +20,8 @@ from lmx._front.least_squares import least_squares as own_least_squares
 from lmx._front.leastsq import leastsq as own_leastsq
 from lmx._front.notices import warn
 from lmx._front.root import root as own_root
-from lmx._front.root_options import SHAPED
-from lmx._front.traced import is_traced
+from lmx._front.solving.root_options import SHAPED
+from lmx._front.solving.traced import is_traced
 
 _NO_WAY_ON = {"leastsq": 6, "root": 4}  # the status that each gives to a failure
 

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, Box
 from lmx._front.notices import warn
-from lmx._linalg.dense_solver import DenseSolver
+from lmx._linalg.dense.dense_solver import DenseSolver
 from lmx._linalg.memory import require_memory
 
 Matrix = NDArray[np.float64]

@@ -15,10 +15,10 @@ from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.covariance import inverse_gram, require_room, scale_by_misfit
 from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.least_squares import nothing_to_vary
-from lmx._front.settings import KEYWORDS, Settings
-from lmx._front.solve import Solve
-from lmx._front.traced import is_traced, solve_curve
-from lmx._front.workers import mapping
+from lmx._front.solving.settings import KEYWORDS, Settings
+from lmx._front.solving.solve import Solve
+from lmx._front.solving.traced import is_traced, solve_curve
+from lmx._front.solving.workers import mapping
 from lmx._linalg.matrix import ShapeError
 
 _KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}

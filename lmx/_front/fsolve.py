@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lmx._front import minpack
 from lmx._front.notices import warn
-from lmx._front.root_solve import find_plain_root, find_root
+from lmx._front.solving.root_solve import find_plain_root, find_root
 
 _FACTORED_BAND = 5000  # the most unknowns for which a banded Jacobian gets its dense QR too
 

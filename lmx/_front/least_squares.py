@@ -12,10 +12,10 @@ from lmx import _checks
 from lmx._eval.compiled import CompiledFunction
 from lmx._eval.function import Function, PairedFunction, PythonFunction
 from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
-from lmx._front.settings import Settings
-from lmx._front.solve import Solve
-from lmx._front.traced import is_traced, solve_traced
-from lmx._front.workers import mapping
+from lmx._front.solving.settings import Settings
+from lmx._front.solving.solve import Solve
+from lmx._front.solving.traced import is_traced, solve_traced
+from lmx._front.solving.workers import mapping
 from lmx._linalg.formats import real_array
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_residual

@@ -14,8 +14,8 @@ from lmx import _checks
 from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, UNBOUNDED, positive_vector, read_bounds
 from lmx._front.covariance import dense, inverse_gram
-from lmx._front.settings import Settings
-from lmx._front.solve import Solve
+from lmx._front.solving.settings import Settings
+from lmx._front.solving.solve import Solve
 from lmx._linalg.formats import checked_csr
 
 XTOL = 1.49012e-08

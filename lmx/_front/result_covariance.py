@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lmx._front.arguments import Box
 from lmx._front.covariance import Matrix, careful_inverse_gram, dense, rank_floor, scale_by_misfit
-from lmx._front.solve import jacobian_notes
+from lmx._front.solving.solve import jacobian_notes
 from lmx._linalg.gram_inverse import GramInverse
 from lmx._linalg.memory import require_memory
 

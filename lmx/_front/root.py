@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from lmx._front.root_solve import find_plain_root, find_root
+from lmx._front.solving.root_solve import find_plain_root, find_root
 
 _FACTORED_BAND = 1000  # the most unknowns for which a banded Jacobian's dense QR is cheap enough
 

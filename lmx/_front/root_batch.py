@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
-from lmx._front import batch_arguments as read
 from lmx._front.arguments import UNBOUNDED
-from lmx._front.batch_engine import solve_batch
-from lmx._front.root_options import TOLERANCES
+from lmx._front.batches import arguments as read
+from lmx._front.batches.engine import solve_batch
+from lmx._front.solving.root_options import TOLERANCES
 
 
 def root_batch(

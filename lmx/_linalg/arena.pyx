@@ -8,7 +8,7 @@ from lmx._linalg.vector cimport fill
 cdef extern from *:
     const bint LMX_CHECKED
 
-cdef Py_ssize_t BLOCK = 6144
+cdef Py_ssize_t ARENA_BLOCK = 6144  # doubles: enough for a whole small fit
 
 
 @cython.final
@@ -16,13 +16,13 @@ cdef class Arena:
     """Hands out the vectors of one solve."""
 
     def __cinit__(self):
-        self.used = BLOCK
+        self.used = ARENA_BLOCK
 
     cdef double[::1] take(self, Py_ssize_t size):
-        if LMX_CHECKED or size > BLOCK // 2:
+        if LMX_CHECKED or size > ARENA_BLOCK // 2:
             return new_array(size)
-        if self.used + size >= BLOCK:
-            self.block = new_array(BLOCK)
+        if self.used + size >= ARENA_BLOCK:
+            self.block = new_array(ARENA_BLOCK)
             self.used = 0
         self.used += size
         return self.block[self.used - size:self.used]

@@ -1,3 +1,4 @@
+cdef bint is_plain_number(object value) noexcept  # a float, or an int that a double holds exactly
 cdef bint is_plain(object value) noexcept  # a contiguous float64 array
 # Whether `value` is a contiguous float64 vector, of that size unless it is negative.
 cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept
@@ -14,3 +15,7 @@ cdef object numpy_float(double value)
 # Copy a float, or a list or a tuple of so many floats. False if it is anything else.
 cdef bint read_floats(object value, Py_ssize_t size, double* out) noexcept
 cdef object float_vector(object value)  # such a value as a new array, and any other as it is
+
+# New vectors of integers, filled with a value.
+cdef int[::1] new_ints(Py_ssize_t size, int value)
+cdef Py_ssize_t[::1] new_indices(Py_ssize_t size, Py_ssize_t value)

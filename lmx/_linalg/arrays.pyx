@@ -20,6 +20,10 @@ cdef object numpy_float(double value):
     return PyArray_Scalar(&value, FLOAT, NULL)
 
 
+cdef bint is_plain_number(object value) noexcept:
+    return isinstance(value, float) or type(value) is int and -2**53 < value < 2**53
+
+
 cdef bint is_plain(object value) noexcept:
     return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
             and cnp.PyArray_ISCARRAY_RO(value))
@@ -33,6 +37,14 @@ cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept:
 cdef object new_array(Py_ssize_t size):
     cdef cnp.npy_intp length = size
     return cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+
+
+cdef int[::1] new_ints(Py_ssize_t size, int value):
+    return np.full(size, value, np.intc) if value else np.zeros(size, np.intc)
+
+
+cdef Py_ssize_t[::1] new_indices(Py_ssize_t size, Py_ssize_t value):
+    return np.full(size, value, np.intp) if value else np.zeros(size, np.intp)
 
 
 cdef object array_at(const double* values, Py_ssize_t size):
@@ -124,7 +136,7 @@ def finite_vector(value):
     values = <double*>cnp.PyArray_DATA(array)
     for i in range(len(array)):
         item = value[i]
-        if not (isinstance(item, float) or type(item) is int and -2**53 < item < 2**53):
+        if not is_plain_number(item):
             return None
         values[i] = item
         if not isfinite(values[i]):

@@ -1,4 +1,4 @@
-"""BLAS and LAPACK through SciPy's Cython interface; see the .pxd for each contract."""
+"""BLAS and LAPACK through SciPy's Cython interface, and inline where a call costs more."""
 
 from blas_integer cimport blas_int  # written by the build
 from libc.math cimport fabs, sqrt
@@ -8,9 +8,9 @@ from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dgetrf, dorgqr, dpotrf, 
 from lmx._linalg.vector cimport axpy_at, dot_at, wide_void
 
 cdef enum:
-    INLINE_ENTRIES = 2048
+    INLINE_ENTRIES = 2048  # up to these sizes, a call of the library costs more than it saves
     INLINE_ORDER = 32
-    PANEL = 32
+    INLINE_GRAM = 6        # columns, however long
 
 
 cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
@@ -46,20 +46,20 @@ cdef wide_void combine_columns(Py_ssize_t m, Py_ssize_t n, const double* a, cons
         axpy_at(y, x[i], a + i * m, m)
 
 
-cdef void gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
-               double* out) noexcept nogil:
+cdef void form_gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
+                    double* out) noexcept nogil:
     cdef blas_int order = m if transposed else n, depth = n if transposed else m, lead = m
     cdef double unit = 1, zero = 0
     cdef char form = b"N" if transposed else b"T"
     cdef Py_ssize_t j
-    if transposed or (n > 6 and m * n * n > INLINE_ENTRIES):
+    if transposed or (n > INLINE_GRAM and m * n * n > INLINE_ENTRIES):
         dsyrk(b"U", &form, &order, &depth, &unit, <double*>a, &lead, &zero, out, &order)
     else:
         for j in range(n):
             dot_columns(m, j + 1, a, a + j * m, out + j * n)
 
 
-cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:
+cdef bint cholesky_in_place(Py_ssize_t n, double* a) noexcept nogil:
     cdef blas_int order = n, info = 0
     cdef Py_ssize_t i, j, k
     cdef double entry
@@ -80,7 +80,7 @@ cdef bint cholesky(Py_ssize_t n, double* a) noexcept nogil:
     return True
 
 
-cdef bint lu(Py_ssize_t n, double* a, double* pivots) noexcept nogil:
+cdef bint lu_in_place(Py_ssize_t n, double* a, double* pivots) noexcept nogil:
     cdef blas_int order = n, info = 0
     cdef blas_int* swaps = <blas_int*>pivots  # counted from one, as LAPACK does
     cdef Py_ssize_t i, j, k, best
@@ -141,7 +141,7 @@ cdef void pivoted_qr(Py_ssize_t m, Py_ssize_t n, double* a, double* tau, double*
         order[j] = pivots[j] - 1
 
 
-cdef void square_qr(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil:
+cdef void plain_qr(Py_ssize_t n, double* a, double* tau, double* work) noexcept nogil:
     cdef blas_int order = n, size = qr_workspace(n), info = 0
     dgeqrf(&order, &order, a, &order, tau, work, &size, &info)
 
@@ -176,9 +176,9 @@ cdef void apply_stacked_qt(Py_ssize_t n, double* b, double* t, double* top, doub
             bottom, &order, work, &info)
 
 
-cdef void add_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, double sign, const double* a,
-                      Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c,
-                      Py_ssize_t ldc) noexcept nogil:
+cdef void gemm(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, double sign, const double* a,
+               Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c,
+               Py_ssize_t ldc) noexcept nogil:
     cdef blas_int rows = m, columns = n, inner = depth, lead_a = lda, lead_b = ldb, lead_c = ldc
     cdef double unit = 1
     if m > 0:
@@ -186,8 +186,8 @@ cdef void add_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, double sign,
               &unit, c, &lead_c)
 
 
-cdef void add_gram(Py_ssize_t n, Py_ssize_t depth, double sign, const double* a, Py_ssize_t lda,
-                   double* c, Py_ssize_t ldc) noexcept nogil:
+cdef void syrk(Py_ssize_t n, Py_ssize_t depth, double sign, const double* a, Py_ssize_t lda,
+               double* c, Py_ssize_t ldc) noexcept nogil:
     cdef blas_int order = n, inner = depth, lead_a = lda, lead_c = ldc
     cdef double unit = 1
     dsyrk(b"L", b"N", &order, &inner, &sign, <double*>a, &lead_a, &unit, c, &lead_c)

@@ -3,15 +3,15 @@
 from typing import Any
 
 from lmx._linalg.arena import Arena
-from lmx._linalg.dense_matrix import DenseMatrix, new_dense
-from lmx._linalg.dense_solver import new_dense_solver
+from lmx._linalg.dense.dense_matrix import DenseMatrix, new_dense
+from lmx._linalg.dense.dense_solver import new_dense_solver
+from lmx._linalg.dense.wide_solver import WideSolver
 from lmx._linalg.krylov_solver import KrylovSolver
 from lmx._linalg.matrix import Matrix
 from lmx._linalg.operator_matrix import OperatorMatrix
 from lmx._linalg.solver import StepSolver
-from lmx._linalg.sparse_matrix import SparseMatrix
-from lmx._linalg.sparse_solver import SparseSolver
-from lmx._linalg.wide_solver import WideSolver
+from lmx._linalg.sparse.sparse_matrix import SparseMatrix
+from lmx._linalg.sparse.sparse_solver import SparseSolver
 
 SOLVERS = ("auto", "dense", "sparse", "cg", "cauchy")
 

@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
-from lmx._linalg.blocks import Blocks
-from lmx._linalg.cholesky import Cholesky
-from lmx._linalg.clock import Clock
 from lmx._linalg.memory import room_for_factors
-from lmx._linalg.normal_rows import plan_normal_rows
-from lmx._linalg.sparse_matrix import SparseMatrix
+from lmx._linalg.sparse.blocks import Blocks
+from lmx._linalg.sparse.cholesky import Cholesky
+from lmx._linalg.sparse.clock import Clock
+from lmx._linalg.sparse.plan_factors import plan_normal_rows
+from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 
 Vector = NDArray[np.float64]
 

@@ -1,5 +1,5 @@
-from lmx._linalg.clock cimport Clock
 from lmx._linalg.solver cimport StepSolver
+from lmx._linalg.sparse.clock cimport Clock
 
 
 cdef class KrylovSolver(StepSolver):

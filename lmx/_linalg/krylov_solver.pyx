@@ -4,13 +4,21 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
 
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.clock cimport Clock
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.solver cimport StepSolver
+from lmx._linalg.sparse.clock cimport Clock
 from lmx._linalg.vector cimport all_finite, axpy, copy, dot, fill, larger, smaller
 
 # An operator's products may take any time, so the clock is read every ten iterations at least.
 cdef double ITERATION_WORK = 1e6
+cdef double WORK_PER_ENTRY = 100  # of the vectors, in the operations that the clock counts
+# The default limit. Rounding makes CG take several times the n iterations of exact arithmetic.
+cdef Py_ssize_t BASE_ITERATIONS = 100
+cdef Py_ssize_t SWEEPS = 10
+cdef Py_ssize_t MOST_SWEPT = 10000
+cdef double TIGHTEST = 1e-12          # the least relative residual that is asked for, ...
+cdef double AS_GOOD_AS_EXACT = 1e-10  # ... and one that the tests of convergence may rely on
+cdef double LEVEL_MARGIN = 100  # on the square of the rounding in a gradient that counts as zero
 
 
 cdef class KrylovSolver(StepSolver):
@@ -24,7 +32,7 @@ cdef class KrylovSolver(StepSolver):
                  Py_ssize_t limit=0, bint jacobi=True):
         cdef Py_ssize_t m = matrix.m, n = matrix.n
         self.matrix, self.tolerance, self.jacobi = matrix, tolerance, jacobi
-        self.limit = limit if limit > 0 else 100 + 10 * min(m, n, 1000)
+        self.limit = limit if limit > 0 else BASE_ITERATIONS + min(SWEEPS * min(m, n), MOST_SWEPT)
         self.norms, self.scale, self.damping = arena.take(n), arena.take(n), arena.take(n)
         self.descent, self.smoothed, self.direction = arena.take(n), arena.take(n), arena.take(n)
         self.residual, self.image = arena.take(m), arena.take(m)
@@ -49,8 +57,8 @@ cdef class KrylovSolver(StepSolver):
         return self.set_damping(mu, scale)
 
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
-        cdef double tolerance = larger(smaller(self.forcing, self.tolerance), 1e-12)
-        self.exact = self.iterate(r, d, tolerance, self.limit) <= 1e-10
+        cdef double tolerance = larger(smaller(self.forcing, self.tolerance), TIGHTEST)
+        self.exact = self.iterate(r, d, tolerance, self.limit) <= AS_GOOD_AS_EXACT
         return all_finite(d)
 
     cdef int precondition(self, const double[::1] v, double[::1] out) except -1 nogil:
@@ -89,7 +97,8 @@ cdef class KrylovSolver(StepSolver):
         self.overreached = False
         first = error = self.steepest(d)
         for count in range(limit + 1):
-            if error <= DBL_EPSILON ** 2 * (100 * dot(self.residual, self.residual) + terms):
+            if error <= DBL_EPSILON ** 2 * (LEVEL_MARGIN * dot(self.residual, self.residual)
+                                            + terms):
                 return 0
             if count == limit or error <= tolerance * tolerance * first or self.overreached:
                 break
@@ -114,6 +123,6 @@ cdef class KrylovSolver(StepSolver):
                     terms += (d[j] * self.norms[j]) ** 2 / n
             self.overreached = length > self.reach * self.reach
             error = self.steepest(d)
-            if self.clock.is_up(ITERATION_WORK + 100.0 * (n + self.matrix.m)):
+            if self.clock.is_up(ITERATION_WORK + WORK_PER_ENTRY * (n + self.matrix.m)):
                 break
         return sqrt(error / first) if error < INFINITY else INFINITY

@@ -10,6 +10,8 @@ from lmx._linalg.arrays cimport read_vector
 class ShapeError(ValueError):
     """A callback returned the wrong shape."""
 
+    __module__ = "lmx._linalg.matrix"  # in tracebacks and pickles, however lmx was built
+
 
 cdef int missing(str name) except -1 nogil:
     """The body of an abstract method."""
@@ -18,7 +20,7 @@ cdef int missing(str name) except -1 nogil:
 
 
 cdef class Matrix:
-    """A Jacobian; see the .pxd."""
+    """A Jacobian, known to the solver only by its products and its column norms."""
 
     def __cinit__(self):
         self.accuracy, self.has_transpose = DBL_EPSILON, True

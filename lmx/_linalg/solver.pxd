@@ -15,6 +15,8 @@ cdef class StepSolver:
     cdef double reach             # ... or the length of d / scale at which it may
 
     cdef void set_deadline(self, double deadline) noexcept nogil  # after which they fail soon
+    cdef void set_forcing(self, double forcing) noexcept nogil
+    cdef void set_reach(self, double reach) noexcept nogil
     # A new Jacobian, with its residual r. Writes the column norms.
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil
     cdef int factor(self, double mu, const double[::1] scale) except -1 nogil

@@ -14,7 +14,7 @@ cdef int check_signals() except -1 with gil:
 
 
 cdef class StepSolver:
-    """See the .pxd."""
+    """Solves the damped linear model, in phases for a Jacobian, for mu and for a residual."""
 
     def __cinit__(self):
         self.exact = True
@@ -22,6 +22,12 @@ cdef class StepSolver:
 
     cdef void set_deadline(self, double deadline) noexcept nogil:
         pass
+
+    cdef void set_forcing(self, double forcing) noexcept nogil:
+        self.forcing = forcing
+
+    cdef void set_reach(self, double reach) noexcept nogil:
+        self.reach = reach
 
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
         return missing("prepare")

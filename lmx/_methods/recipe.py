@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 from lmx import _checks
-from lmx._core.damping import PythonDamping
-from lmx._core.search import Search
+from lmx._core.searches.damping import PythonDamping
+from lmx._core.searches.search import Search
 from lmx._methods.table import FIXED, GLOBALIZATIONS, METHODS, THRESHOLD, Part
 
 METHOD_OPTIONS = ("preset", "globalization", "damping")

@@ -5,10 +5,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from lmx._core.damping import GlobalSchedule, GradientDamping, LocalSchedule, PowerDamping
-from lmx._core.line_search import Armijo, Wolfe
-from lmx._core.multiplier import BandMultiplier, MemoryMultiplier, Multiplier, ThresholdMultiplier
-from lmx._core.search import FullStep, RatioTest
+from lmx._core.searches.damping import GlobalSchedule, GradientDamping, LocalSchedule, PowerDamping
+from lmx._core.searches.line_search import Armijo, Wolfe
+from lmx._core.searches.multiplier import (
+    BandMultiplier,
+    MemoryMultiplier,
+    Multiplier,
+    ThresholdMultiplier,
+)
+from lmx._core.searches.search import FullStep, RatioTest
 
 
 class Part:

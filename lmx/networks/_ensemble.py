@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from lmx import _checks
-from lmx._front.chunks import run_chunks
+from lmx._front.batches.chunks import run_chunks
 from lmx.networks._network import Network, require_network
 from lmx.networks._state import SteadyState
 from lmx.networks._steady import steady_state

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from transcriptions import global_mu, local_mu
 
-from lmx._core.damping import GlobalSchedule, GradientDamping, LocalSchedule, PowerDamping
-from lmx._core.multiplier import BandMultiplier, MemoryMultiplier, ThresholdMultiplier
-from lmx._core.reference import Reference
+from lmx._core.searches.damping import GlobalSchedule, GradientDamping, LocalSchedule, PowerDamping
+from lmx._core.searches.multiplier import BandMultiplier, MemoryMultiplier, ThresholdMultiplier
+from lmx._core.searches.reference import Reference
 from lmx._eval.colouring import colour_columns
-from lmx._front.reasons import REASONS
-from lmx._linalg.sparse_matrix import SparseMatrix
+from lmx._front.solving.reasons import REASONS
+from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 
 
 @pytest.mark.parametrize("k", [0, 1, 89, 90, 300, 1000])

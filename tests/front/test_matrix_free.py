@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 import lmx
-from lmx._front.root_options import SHAPED
+from lmx._front.solving.root_options import SHAPED
 
 SIDE = 30
 pytestmark = pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid")

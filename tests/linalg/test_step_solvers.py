@@ -8,11 +8,11 @@ from transcriptions import cauchy_step, step
 
 import lmx
 from lmx._linalg.arena import Arena
-from lmx._linalg.blocks import Blocks
 from lmx._linalg.choice import new_matrix, new_solver
-from lmx._linalg.cholesky import Cholesky
-from lmx._linalg.clock import Clock
-from lmx._linalg.normal_rows import plan_normal_rows
+from lmx._linalg.sparse.blocks import Blocks
+from lmx._linalg.sparse.cholesky import Cholesky
+from lmx._linalg.sparse.clock import Clock
+from lmx._linalg.sparse.plan_factors import plan_normal_rows
 
 RNG = np.random.default_rng(0)
 

@@ -11,7 +11,7 @@ from benchmarks.models import compile_callback
 from common import PAPER_METHODS, TRUTH, T, decay
 
 import lmx
-from lmx._front.workers import _start_method
+from lmx._front.solving.workers import _start_method
 from lmx.networks._solvers import superlu
 
 

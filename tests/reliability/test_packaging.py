@@ -10,7 +10,9 @@ import pytest
 import lmx
 
 PACKAGE = Path(lmx.__file__).parent
+SOURCE = Path(__file__).parents[2] / "lmx"
 LAYERS = [
+    "_build",
     "_optional",
     "_checks",
     "_linalg",
@@ -56,16 +58,23 @@ def test_the_unbuilt_tree_says_what_to_do(tmp_path):
 def test_version_and_types():
     assert lmx.__version__ == importlib.metadata.version("lmx")
     assert (PACKAGE / "py.typed").exists()
-    for module in PACKAGE.glob("*/**/*.so"):
-        assert module.with_name(module.name.split(".")[0] + ".pyi").exists()
+
+
+def test_each_compiled_module_that_python_imports_has_a_stub():
+    python = "".join(file.read_text() for file in SOURCE.rglob("*.py"))
+    imported = [
+        file
+        for file in SOURCE.rglob("*.pyx")
+        if f"from lmx.{'.'.join(file.relative_to(SOURCE).with_suffix('').parts)} import" in python
+    ]
+    assert len(imported) > 30
+    assert [file for file in imported if not file.with_suffix(".pyi").exists()] == []
 
 
 def test_imports_go_one_way():
-    source = Path(__file__).parents[2] / "lmx"
-    root = source if source.is_dir() else PACKAGE
-    files = [file for file in root.glob("*/**/*.p[yx]*") if file.suffix != ".pyc"]
+    files = [file for file in SOURCE.glob("*/**/*.p[yx]*") if file.suffix != ".pyc"]
     assert len(files) > 50
     for file in files:
-        own = LAYERS.index(file.relative_to(root).parts[0])
+        own = LAYERS.index(file.relative_to(SOURCE).parts[0])
         for layer in re.findall(r"^\s*from lmx\.(\w+)", file.read_text(), re.MULTILINE):
             assert LAYERS.index(layer) <= own, file

@@ -8,6 +8,7 @@ from lmx._linalg.formats import indices
 cimport cython
 from libc.math cimport INFINITY, NAN, exp, fabs
 
+from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport larger
 
 
@@ -36,10 +37,14 @@ cdef class Kinetics:
 
     cdef double[:, ::1] logarithms(self, const double[::1] x):
         cdef double[:, ::1] out = np.empty((2, self.reactions))
-        cdef Py_ssize_t k, p
-        cdef double forward, reverse
         if x.shape[0] != self.species:
             raise ValueError(f"`x` must have {self.species} entries, not {x.shape[0]}.")
+        self.write_logarithms(x, out)
+        return out
+
+    cdef void write_logarithms(self, const double[::1] x, double[:, ::1] out) noexcept nogil:
+        cdef Py_ssize_t k, p
+        cdef double forward, reverse
         for k in range(self.reactions):
             forward, reverse = self.log_kf[k], self.log_kr[k]
             for p in range(self.starts[k], self.starts[k + 1]):
@@ -48,7 +53,6 @@ cdef class Kinetics:
                 if self.products[p] != 0:
                     reverse += self.products[p] * x[self.columns[p]]
             out[0, k], out[1, k] = forward, reverse
-        return out
 
     def rates(self, x):
         """The forward rates and the reverse rates, as two rows."""
@@ -56,26 +60,31 @@ cdef class Kinetics:
         cdef Py_ssize_t k
         for k in range(self.reactions):
             out[0, k], out[1, k] = exp(out[0, k]), exp(out[1, k])
-        return np.asarray(out)
+        return out.base
 
     def slopes(self, const double[:, ::1] rates):
         """The derivatives of the net rates, in the order of `pattern`."""
-        cdef double[::1] out = np.empty(self.columns.shape[0])
+        cdef double[::1] out = new_array(self.columns.shape[0])
         cdef Py_ssize_t k, p
         if rates.shape[0] != 2 or rates.shape[1] != self.reactions:
             raise ValueError("`rates` does not fit the network.")
         for k in range(self.reactions):
             for p in range(self.starts[k], self.starts[k + 1]):
                 out[p] = self.substrates[p] * rates[0, k] - self.products[p] * rates[1, k]
-        return np.asarray(out)
+        return out.base
 
     def balances(self, x):
         """Each species' net flux over its gross flux, or zero if nothing flows.
 
         A species' rates are taken relative to its largest, so none overflows or underflows.
         """
-        cdef double[:, ::1] logs = self.logarithms(x), sums = np.zeros((2, self.species))
-        cdef double[::1] top = np.full(self.species, -INFINITY)
+        balances = np.full(self.species, -INFINITY)
+        self.write_balances(self.logarithms(x), np.zeros((2, self.species)), balances)
+        return balances
+
+    cdef void write_balances(self, double[:, ::1] logs, double[:, ::1] sums,
+                             double[::1] top) noexcept nogil:
+        """`top` holds the logarithm of each species' largest rate, and in the end its balance."""
         cdef Py_ssize_t i, k, p
         cdef double change, forward, reverse
         for k in range(self.reactions):
@@ -94,7 +103,6 @@ cdef class Kinetics:
                     sums[1, i] += fabs(change) * (forward + reverse)
         for i in range(self.species):
             top[i] = sums[0, i] / sums[1, i] if sums[1, i] != 0 else 0
-        return np.asarray(top)
 
 
 @cython.final
@@ -114,11 +122,15 @@ cdef class FixedProduct:
         self.starts, self.columns = indices(self.pattern.indptr), indices(self.pattern.indices)
 
     def __call__(self, const double[::1] b):
-        cdef double[::1] out = np.empty(self.columns.shape[0])
-        cdef double[::1] work = np.zeros(self.pattern.shape[1])
-        cdef Py_ssize_t i, k, p, q
+        cdef double[::1] out = new_array(self.columns.shape[0])
         if b.shape[0] != self.b_columns.shape[0]:
             raise ValueError("`b` does not fit the pattern.")
+        self.multiply(b, np.zeros(self.pattern.shape[1]), out)
+        return sp.csr_array((out.base, self.pattern.indices.copy(), self.pattern.indptr.copy()),
+                            self.pattern.shape)
+
+    cdef void multiply(self, const double[::1] b, double[::1] work, double[::1] out) noexcept nogil:
+        cdef Py_ssize_t i, k, p, q
         for i in range(self.starts.shape[0] - 1):
             for p in range(self.a_starts[i], self.a_starts[i + 1]):
                 k = self.a_columns[p]
@@ -126,5 +138,3 @@ cdef class FixedProduct:
                     work[self.b_columns[q]] += self.a_values[p] * b[q]
             for p in range(self.starts[i], self.starts[i + 1]):
                 out[p], work[self.columns[p]] = work[self.columns[p]], 0
-        return sp.csr_array((np.asarray(out), self.pattern.indices.copy(),
-                             self.pattern.indptr.copy()), self.pattern.shape)

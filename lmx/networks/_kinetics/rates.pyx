@@ -14,15 +14,11 @@ from lmx._linalg.vector cimport all_finite, clip
 
 cnp.import_array()
 
-cdef enum:  # the inputs of the program, ...
-    TIME
-    STATE
-
-cdef enum:  # ... and its stages
-    CONSTANTS
-    CHANGE
-    JACOBIAN
-    GROSS
+cdef enum:  # the stages of the program
+    CONSTANTS_STAGE
+    CHANGE_STAGE
+    JACOBIAN_STAGE
+    GROSS_STAGE
 
 cdef Py_ssize_t CALLS_PER_LOOK = 256  # at the clock
 cdef Py_ssize_t LARGEST_DENSE = 400   # variables
@@ -34,7 +30,7 @@ class OutOfTimeError(Exception):
 
 @cython.final
 cdef class Rates:
-    """`rows` and `columns` are those of the Jacobian's entries.
+    """`inputs` numbers the time and the state. `rows` and `columns` place the Jacobian's entries.
 
     A time that is passed in counts from `origin`, and is kept between `earliest` and `latest`, so
     that a formula is seen from one side of its jumps.
@@ -51,11 +47,11 @@ cdef class Rates:
     cdef readonly bint is_dense  # whether solvers do better with a dense Jacobian
     cdef public double origin, earliest, latest, deadline
 
-    def __init__(self, Machine machine not None, rows, columns, is_species):
+    def __init__(self, Machine machine not None, inputs, rows, columns, is_species):
         self.machine, self.rows, self.columns, self.is_species = machine, rows, columns, is_species
-        self.n, self.constants = len(is_species), machine.evaluate(CONSTANTS)
-        if not (self.n == machine.program.output_sizes[CHANGE] > 0
-                and len(rows) == len(columns) == machine.program.output_sizes[JACOBIAN]):
+        self.n, self.constants = len(is_species), machine.evaluate(CONSTANTS_STAGE)
+        if not (self.n == machine.program.output_sizes[CHANGE_STAGE] > 0
+                and len(rows) == len(columns) == machine.program.output_sizes[JACOBIAN_STAGE]):
             raise ValueError("The program does not fit the pattern.")
         self.is_dense = self.n <= LARGEST_DENSE
         self.y, self.f, self.time = new_array(self.n), new_array(self.n), new_array(1)
@@ -63,8 +59,8 @@ cdef class Rates:
         self.floors, self.at_zero = np.zeros(self.n), new_array(self.n)
         self.entries = new_array(len(rows) + 1)
         self.earliest, self.latest, self.deadline = -INFINITY, INFINITY, INFINITY
-        machine.bind(TIME, &self.time[0])
-        machine.bind(STATE, &self.y[0])
+        machine.bind(inputs[0], &self.time[0])
+        machine.bind(inputs[1], &self.y[0])
 
     def guard_signs(self, stays_positive, floors):
         """Say what the rates are where an integrator's error has taken a variable too low.
@@ -88,11 +84,11 @@ cdef class Rates:
             self.y[i] = self.floors[i] if self.is_at_floor(i) else self.given[i]
             is_negative |= self.stays_positive[i] and self.y[i] < 0
         if not (is_negative and self.reflect()):
-            self.machine.run(CHANGE, &self.f[0])
+            self.machine.run(CHANGE_STAGE, &self.f[0])
         if not all_finite(self.f):
             for i in range(self.n):
                 self.y[i] = 0 if self.is_species[i] and self.y[i] < 0 else self.y[i]
-            self.machine.run(CHANGE, &self.f[0])
+            self.machine.run(CHANGE_STAGE, &self.f[0])
         for i in range(self.n):
             self.f[i] = 0 if self.is_at_floor(i) and self.f[i] < 0 else self.f[i]
         return 0
@@ -109,7 +105,7 @@ cdef class Rates:
         cdef bint is_drained = False
         for i in range(self.n):
             self.y[i] = 0 if self.is_reflected(i) else self.y[i]
-        self.machine.run(CHANGE, &self.at_zero[0])
+        self.machine.run(CHANGE_STAGE, &self.at_zero[0])
         for i in range(self.n):
             is_drained |= self.is_reflected(i) and not self.at_zero[i] >= 0
         for i in range(self.n):
@@ -117,7 +113,7 @@ cdef class Rates:
                 self.y[i] = self.given[i] if is_drained else -self.given[i]
         if is_drained:
             return False
-        self.machine.run(CHANGE, &self.f[0])
+        self.machine.run(CHANGE_STAGE, &self.f[0])
         for i in range(self.n):
             self.f[i] = 2 * self.at_zero[i] - self.f[i]
         return True
@@ -126,7 +122,7 @@ cdef class Rates:
         """An infinite slope, as of a root at zero, is of no use to a solver and is left out."""
         cdef Py_ssize_t k
         self.move_to(y, t)
-        self.machine.run(JACOBIAN, &self.entries[0])
+        self.machine.run(JACOBIAN_STAGE, &self.entries[0])
         for k in range(self.rows.shape[0]):
             self.entries[k] = self.entries[k] if isfinite(self.entries[k]) else 0
         return 0
@@ -176,7 +172,7 @@ cdef class Rates:
         if sizes.shape[0] != self.n:
             raise ValueError("`sizes` does not fit the state.")
         self.differentiate(y, t)
-        self.machine.run(GROSS, &gross[0])
+        self.machine.run(GROSS_STAGE, &gross[0])
         for k in range(self.rows.shape[0]):
             gross[self.rows[k]] += fabs(self.entries[k]) * sizes[self.columns[k]]
         return to_array(self.f), gross.base

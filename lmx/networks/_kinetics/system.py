@@ -169,7 +169,7 @@ class Motion:
     def rates(self) -> Rates:
         rows, columns, _ = self.system._entries
         machine = self._machine(self.system.dynamics)
-        return Rates(machine, rows, columns, self._is_species.astype(np.uint8))
+        return Rates(machine, (TIME, STATE), rows, columns, self._is_species.astype(np.uint8))
 
     @cached_property
     def _is_species(self) -> Any:

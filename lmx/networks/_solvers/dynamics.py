@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
 from lmx.networks._solvers.stiff import StiffSystem
+from lmx.networks._solvers.stiff_pattern import stiff_system
 from lmx.networks._solvers.totals import Projector
 
 # A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
@@ -23,7 +24,7 @@ class Dynamics:
         self.network, self.kinetics, self.c0 = network, network._kinetics(), c0
         self._structure, self._sizes = network._structure, abs(network.N)
         self.project = Projector(self._structure.laws, c0)
-        self.plain = StiffSystem(self._structure.whole.tocsr(), self.kinetics.pattern)
+        self.plain = stiff_system(self._structure.whole.tocsr(), self.kinetics.pattern)
         self._system, self._c = self.plain, c0
 
     def gross(self, rates: Vector) -> Vector:
@@ -62,7 +63,7 @@ class Dynamics:
         unit = sp.eye_array(L.shape[1])
         a: Any = [[self._structure.whole, unit, None], [None, None, L]]
         b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
-        system = StiffSystem(
+        system = stiff_system(
             sp.block_array(a, format="csr"), sp.block_array(b, format="csr"), L.shape[0]
         )
         system.needs_width = True

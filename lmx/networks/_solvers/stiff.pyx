@@ -1,42 +1,19 @@
 """Sparse linear systems whose time scales lie further apart than a double can hold."""
 
 import numpy as np
-import qdldl
-import scipy.sparse as sp
-
-from lmx._linalg.formats import indices
 
 cimport cython
 from libc.math cimport fabs, isfinite
 
+from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport larger
-from lmx.networks._solvers.double_double cimport (Wide, divided, exact_product, exact_sum,
-                                                  negated, plus, times, wide)
+from lmx.networks._solvers.double_double cimport (Wide, divided, exact_product, exact_sum, negated,
+                                                  plus, times, wide)
 
-cdef int REFINEMENTS = 5
-cdef double ACCURACY = 1e-4
-
-
-def factor_pattern(pattern, border):
-    """A fill-reducing order, and the pattern of L + U in it, for pivots on the diagonal.
-
-    The last `border` rows and columns stay last.
-    """
-    n = pattern.shape[0] - border
-    pattern = sp.csr_array(pattern + pattern.T)
-    links = sp.triu(pattern[:n, :n], 1, format="csc").astype(bool)
-    lower, _, order = qdldl.Solver(sp.csc_array(-1.0 * links + 2.0 * n * sp.eye_array(n)),
-                                   upper=True).factors()
-    lower = sp.csc_array((np.ones(len(lower.indices)), lower.indices, lower.indptr), (n, n))
-    if border:
-        reached = pattern[:n, n:][order].toarray() != 0
-        for j in np.flatnonzero(np.diff(lower.indptr)):  # fill passes up the elimination tree
-            reached[lower.indices[lower.indptr[j]:lower.indptr[j + 1]].min()] |= reached[j]
-        lower = sp.block_array([[lower, None],
-                                [sp.csr_array(reached.T), np.ones((border, border))]])
-    filled = sp.csr_array(lower + lower.T + sp.eye_array(n + border))
-    filled.sort_indices()
-    return np.r_[order, n:n + border], filled
+# Refinement must bring its correction to this part of the solution, within so many passes.
+cdef double STIFF_ACCURACY = 1e-4
+cdef int STIFF_REFINEMENTS = 5
+WIDE = np.dtype([("high", float), ("low", float)])
 
 
 @cython.final
@@ -57,40 +34,22 @@ cdef class StiffSystem:
     cdef public bint needs_width
     cdef bint is_wide
 
-    def __init__(self, a, b, border=0):
-        self.n = a.shape[0]
-        order, filled = factor_pattern(a.astype(bool) @ sp.csr_array(
-            (np.ones(len(b.indices), dtype=bool), b.indices, b.indptr), b.shape), border)
-        a = sp.csr_array(a)[order]
-        self.order, self.a_values = indices(order), a.data.astype(float)
-        self.a_starts, self.a_columns = indices(a.indptr), indices(a.indices)
-        self.b_starts, self.b_columns = indices(b.indptr), indices(np.argsort(order)[b.indices])
-        self.starts, self.columns = indices(filled.indptr), indices(filled.indices)
-        self.diagonals = np.flatnonzero(
-            filled.indices == np.repeat(np.arange(self.n), np.diff(filled.indptr)))
-        self.narrow, self.narrow_work = np.empty(filled.nnz), np.zeros(self.n)
-        kind = np.dtype([("high", float), ("low", float)])
-        self.matrix, self.factors = np.empty(filled.nnz, kind), np.empty(filled.nnz, kind)
-        self.work, self.rhs, self.solution = np.zeros((3, self.n), kind)
+    def __init__(self, order, a, b, filled):
+        """The CSR arrays of A, B and L + U in that order, from `stiff_pattern.stiff_system`."""
+        self.order, self.n = order, len(order)
+        self.a_starts, self.a_columns, self.a_values = a
+        self.b_starts, self.b_columns = b
+        self.starts, self.columns, self.diagonals = filled
+        self.narrow, self.narrow_work = new_array(self.columns.shape[0]), new_array(self.n)
+        self.matrix, self.factors = np.empty((2, self.columns.shape[0]), WIDE)
+        self.work, self.rhs, self.solution = np.zeros((3, self.n), WIDE)
 
     def prepare(self, const double[::1] shift, const double[::1] b):
         """Take a new matrix, with the entries of B in the order of its pattern."""
-        cdef Py_ssize_t i, k, p, q
-        cdef Wide* work = &self.work[0]
         if shift.shape[0] != self.n or b.shape[0] != self.b_columns.shape[0]:
             raise ValueError("`shift` or `b` does not fit the system.")
         with nogil:
-            for i in range(self.n):
-                for p in range(self.starts[i], self.starts[i + 1]):
-                    work[self.columns[p]] = wide(0, 0)
-                work[i] = wide(shift[self.order[i]], 0)
-                for p in range(self.a_starts[i], self.a_starts[i + 1]):
-                    k = self.a_columns[p]
-                    for q in range(self.b_starts[k], self.b_starts[k + 1]):
-                        work[self.b_columns[q]] = plus(work[self.b_columns[q]],
-                                                       exact_product(self.a_values[p], b[q]))
-                for p in range(self.starts[i], self.starts[i + 1]):
-                    self.matrix[p] = work[self.columns[p]]
+            self.form_matrix(shift, b)
             if self.needs_width:
                 self.factor_wide()
             else:
@@ -99,17 +58,12 @@ cdef class StiffSystem:
 
     def solve(self, const double[::1] gain, const double[::1] loss):
         """d, which is not finite if a pivot was zero."""
-        cdef double[::1] d = np.empty(self.n)
-        cdef Py_ssize_t i, k, p
+        cdef double[::1] d = new_array(self.n)
+        cdef Py_ssize_t i
         if not gain.shape[0] == loss.shape[0] == self.b_starts.shape[0] - 1:
             raise ValueError("`gain` or `loss` does not fit the system.")
         with nogil:
-            for i in range(self.n):
-                self.rhs[i] = wide(0, 0)
-                for p in range(self.a_starts[i], self.a_starts[i + 1]):
-                    k = self.a_columns[p]
-                    self.rhs[i] = plus(self.rhs[i], times(wide(self.a_values[p], 0),
-                                                          exact_sum(gain[k], -loss[k])))
+            self.form_rhs(gain, loss)
             if not (self.is_wide or self.refine()):
                 self.is_wide = self.needs_width = True
                 self.factor_wide()
@@ -117,7 +71,31 @@ cdef class StiffSystem:
                 self.substitute_wide()
             for i in range(self.n):
                 d[self.order[i]] = self.solution[i].high
-        return np.asarray(d)
+        return d.base
+
+    cdef void form_matrix(self, const double[::1] shift, const double[::1] b) noexcept nogil:
+        cdef Py_ssize_t i, k, p, q
+        cdef Wide* work = &self.work[0]
+        for i in range(self.n):
+            for p in range(self.starts[i], self.starts[i + 1]):
+                work[self.columns[p]] = wide(0, 0)
+            work[i] = wide(shift[self.order[i]], 0)
+            for p in range(self.a_starts[i], self.a_starts[i + 1]):
+                k = self.a_columns[p]
+                for q in range(self.b_starts[k], self.b_starts[k + 1]):
+                    work[self.b_columns[q]] = plus(work[self.b_columns[q]],
+                                                   exact_product(self.a_values[p], b[q]))
+            for p in range(self.starts[i], self.starts[i + 1]):
+                self.matrix[p] = work[self.columns[p]]
+
+    cdef void form_rhs(self, const double[::1] gain, const double[::1] loss) noexcept nogil:
+        cdef Py_ssize_t i, k, p
+        for i in range(self.n):
+            self.rhs[i] = wide(0, 0)
+            for p in range(self.a_starts[i], self.a_starts[i + 1]):
+                k = self.a_columns[p]
+                self.rhs[i] = plus(self.rhs[i], times(wide(self.a_values[p], 0),
+                                                      exact_sum(gain[k], -loss[k])))
 
     cdef void factor_narrow(self) noexcept nogil:
         cdef Py_ssize_t i, k, p, q
@@ -143,7 +121,7 @@ cdef class StiffSystem:
         cdef double size, change, total
         cdef Wide residual
         cdef int count
-        for count in range(REFINEMENTS):
+        for count in range(STIFF_REFINEMENTS):
             for i in range(self.n):
                 residual = self.rhs[i]
                 for p in range(self.starts[i], self.starts[i + 1] if count else 0):
@@ -165,7 +143,7 @@ cdef class StiffSystem:
                 self.solution[i] = plus(self.solution[i] if count else wide(0, 0), wide(step[i], 0))
                 size = larger(fabs(self.solution[i].high), size)
                 change = larger(fabs(step[i]), change)
-            if change <= ACCURACY * size:
+            if change <= STIFF_ACCURACY * size:
                 return True
         return False
 

@@ -10,7 +10,7 @@ from lmx._linalg.formats import real_array
 from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._solvers.stiff import StiffSystem
+from lmx.networks._solvers.stiff_pattern import stiff_system
 
 _NEWTON_STEPS = 600
 
@@ -30,7 +30,7 @@ class Projector:
             L, self._target = sp.hstack([L, sp.eye_array(laws)], format="csr"), np.r_[c, offset]
             pattern = sp.vstack([self._moves, sp.csr_array((laws, laws))], format="csr")
         self._padding = np.zeros(len(self._target) - species)
-        self._system = StiffSystem(L, pattern) if laws else None
+        self._system = stiff_system(L, pattern) if laws else None
 
     def __call__(self, x: Vector, accuracy: float = 1e-7) -> tuple[Vector, bool]:
         """The moved x, and whether it arrived. The error left is about `accuracy` squared."""

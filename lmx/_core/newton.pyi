@@ -1,7 +1,0 @@
-from typing import Any
-
-from lmx._core.search import Search
-
-class NewtonSearch(Search):
-    def __init__(self, boldness: float) -> None: ...
-    def update(self, jacobian: Any) -> None: ...

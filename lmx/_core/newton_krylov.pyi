@@ -1,6 +1,0 @@
-from typing import Any
-
-from lmx._core.search import Search
-
-class KrylovSearch(Search):
-    def __init__(self, inner: Any, fatol: float = 0, tolerated: float = ...) -> None: ...

@@ -1,0 +1,1 @@
+"""The ways of finding the next point, and their parts."""

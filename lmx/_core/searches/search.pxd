@@ -1,0 +1,42 @@
+from lmx._core.endings.stopping cimport Stopping
+from lmx._core.model cimport Model
+from lmx._core.searches.damping cimport Damping
+from lmx._core.searches.multiplier cimport Multiplier
+from lmx._core.searches.reference cimport Reference
+from lmx._core.step cimport Step
+from lmx._linalg.arena cimport Arena
+
+
+cdef class Search:
+    # A globalisation: it finds the next point.
+    cdef Model model
+    cdef Step step
+    cdef Stopping stopping
+    cdef bint may_retry  # whether the method includes a second, cautious run
+    cdef bint cautious   # ... and whether this is it
+
+    cdef int attach(self, Arena arena, Stopping stopping) except -1
+    cdef void set_cautious(self, bint cautious) noexcept nogil  # from the next restart on
+    cdef int restart(self) except -1 nogil  # forget what earlier steps taught
+    # Move the model to a new point and return GOING, or return the Reason why not.
+    cdef int advance(self) except -1 nogil
+    # Write the points at which that will most likely call the function. Returns their count.
+    cdef Py_ssize_t foresee(self, double* points) except -1 nogil
+    cdef double excess(self) noexcept nogil  # of the level that a step must beat, over the cost
+    cdef int stall(self) noexcept nogil
+
+
+cdef class DampedSearch(Search):
+    # One whose mu is a formula times a multiplier.
+    cdef Damping damping
+    cdef Multiplier multiplier
+    cdef Reference reference
+    cdef double record    # the best cost when it last fell by a hundredth ...
+    cdef Py_ssize_t idle  # ... and the steps since
+    cdef bint scaled  # the formula sees the residual in units of the first one
+
+    cdef double mu(self) except? -1 nogil
+    cdef int compute_step(self) except -1 nogil
+    cdef double ratio(self, double level) noexcept nogil
+    cdef int accept(self) except -1 nogil
+    cdef bint is_circling(self) noexcept nogil

@@ -1,4 +1,0 @@
-from lmx._core.search import Search
-
-class TrustSearch(Search):
-    def __init__(self, boldness: float) -> None: ...

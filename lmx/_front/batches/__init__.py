@@ -1,0 +1,1 @@
+"""Running many problems of one shape."""

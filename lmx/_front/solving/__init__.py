@@ -1,0 +1,1 @@
+"""Running one problem, from checked arguments to its result."""

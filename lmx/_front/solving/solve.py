@@ -1,0 +1,91 @@
+"""One solve, from checked arguments to a result."""
+
+from typing import Any
+
+from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.sparse.linalg import LinearOperator
+
+from lmx._core.loop import Loop
+from lmx._core.report import describe_end, start_cost
+from lmx._eval.derivative import Derivative
+from lmx._eval.function import Function
+from lmx._front.arguments import EPS, BadStartError, Box, Vector
+from lmx._front.notices import warn
+from lmx._front.solving.monitor import Monitor, print_summary
+from lmx._front.solving.reasons import BAD_START, REASONS
+from lmx._front.solving.settings import Settings
+
+_NOTES = "_jacobian_notes"  # an attribute of a result, and not one of its fields
+
+
+class Solve:
+    """A finished run: its `loop`, and the `reason` for which it ended.
+
+    A `loop` may be given, of an earlier run of the same function with like settings.
+    """
+
+    __slots__ = ("_monitor", "loop", "reason", "settings", "storage")
+
+    def __init__(
+        self,
+        function: Function,
+        derivative: Derivative,
+        x0: Vector,
+        settings: Settings,
+        callback: Any = None,
+        verbose: int = 0,
+        loop: Loop | None = None,
+    ) -> None:
+        monitor = None
+        if callback is not None or verbose or settings.history or settings.progress:
+            monitor = Monitor(callback, verbose, settings.history, settings.progress)
+        try:
+            self.loop: Loop = loop or settings.loop(function, derivative, monitor)
+            code = self.loop.run(x0)
+        finally:
+            if monitor is not None:
+                monitor.close()
+        self.reason, self.settings, self._monitor = REASONS[code], settings, monitor
+        self.storage = derivative.storage
+        if code == BAD_START:
+            loss = " That includes their `loss`." if settings.loss else ""
+            raise BadStartError(self.reason.message + loss)
+        if self.loop.bad_column >= 0:
+            warn(
+                f"The Jacobian is far from the slopes of the function, in column "
+                f"{self.loop.bad_column} at least, so differences were used in its place. "
+                "`lmx.check_jacobian` shows the worst entries.",
+                OptimizeWarning,
+            )
+        if verbose:
+            print_summary(self.result(), start_cost(self.loop))
+
+    def result(self) -> Any:
+        """The result of `least_squares`."""
+        reason, function = self.reason, self.loop.model.function
+        result = describe_end(
+            self.loop, OptimizeResult(), reason.status, reason.message, self.settings.method
+        )
+        vars(result)[_NOTES] = self.loop.model.matrix.accuracy, self.settings.box
+        if function.is_complex:
+            result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
+        if self.settings.history:
+            result.history = self.history()
+        return result
+
+    def history(self) -> dict[str, Any]:
+        """What was recorded at each step."""
+        return {} if self._monitor is None else self._monitor.history()
+
+
+def jacobian_notes(result: Any) -> tuple[float, Box | None]:
+    """The relative error of a result's Jacobian, and its bounds.
+
+    One that does not say, such as SciPy's, is taken to come from forward differences.
+    """
+    return getattr(result, "__dict__", {}).get(_NOTES, (EPS**0.5, None))
+
+
+def _complex_jacobian(stacked: Any) -> Any:
+    m = stacked.shape[0] // 2
+    return stacked if isinstance(stacked, LinearOperator) else stacked[:m] + 1j * stacked[m:]

@@ -1,0 +1,109 @@
+"""Solving with a function from `lmx.compile`."""
+
+from threading import get_ident
+from typing import Any
+
+import numpy as np
+
+from lmx._core.report import answer, confirms, dead_columns
+from lmx._eval.traced import TracedFunction
+from lmx._front.arguments import BadStartError, Vector, first_point
+from lmx._front.curve_data import CurveData
+from lmx._front.solving.settings import SCHEMES, Settings
+from lmx._front.solving.solve import Solve
+from lmx._trace.arguments import as_curve
+from lmx._trace.model import Call, CompiledModel, differs
+from lmx._trace.trace import Trace
+
+_LARGEST_KEPT = 20_000  # entries of a Jacobian: a larger workspace is not worth keeping
+
+
+def is_traced(fun: Any, jac: Any) -> bool:
+    """A `jac` of the user's own is taken at its word, and both are then called as Python."""
+    return type(fun) is CompiledModel and (jac is None or (type(jac) is str and jac in SCHEMES))
+
+
+def solve_curve(
+    model: Any, data: CurveData, start: Vector, settings: Settings, callback: Any, verbose: int
+) -> Solve | None:
+    """None if the model's values do not pair off with the data."""
+    first = start if settings.box is None else first_point(start, settings.box, "p0")
+    call = Call(model, as_curve, data.x, first, settings.box, settings.wants_sparse)
+    tables = _tables(call.trace, data)
+    return tables and solve_traced(call, start, settings, callback, verbose, tables)
+
+
+def solve_traced(
+    call: Call, start: Vector, settings: Settings, callback: Any, verbose: int, tables: Any = ()
+) -> Solve:
+    """The answer stands only if the function itself has the trace's value there."""
+    while True:
+        try:
+            solve = _TracedSolve(call, tables, start, settings, callback, verbose)
+        except BadStartError:
+            x = call.start
+            if call.agrees(call.value_at(x), x):
+                raise
+        else:
+            x = answer(solve.loop)[0]
+            value = call.value_at(x)
+            is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
+            # A parameter with no effect may have one in the function as it now is.
+            if is_the_same and (call.is_new or not dead_columns(solve.loop) or call.agrees_near(x)):
+                return solve
+        outdated, was_new = call.trace, call.is_new
+        call.renew()
+        if was_new or (call.trace.m, call.trace.is_complex) != (outdated.m, outdated.is_complex):
+            raise differs(call.model.function, x)
+
+
+def _tables(trace: Trace, data: CurveData) -> Any:
+    """The targets, weights and Cholesky factor, for each of the trace's values; or None."""
+    y, weights, cholesky = data.y, data.weights, data.cholesky
+    if trace.is_complex and trace.m == 2 * y.size and cholesky is None:
+        weights = weights if weights is None else np.tile(weights, 2)
+        return np.concatenate([y.real, y.imag], axis=None), weights
+    if trace.is_complex or trace.m != y.size or y.dtype.kind == "c":
+        return None
+    return y, weights, cholesky
+
+
+class _TracedSolve(Solve):
+    """When nobody can read it any more, it leaves its loop to the next solve of its trace.
+
+    Building a loop takes as long as a small fit.
+    """
+
+    __slots__ = ("_parts", "_spare")
+
+    def __init__(
+        self,
+        call: Call,
+        tables: Any,
+        start: Vector,
+        settings: Settings,
+        callback: Any,
+        verbose: int,
+    ) -> None:
+        self._spare: list[Any] | None = None
+        trace, spare = call.trace, call.spare
+        is_kept = callback is None and not verbose and trace.m * trace.n <= _LARGEST_KEPT
+        likeness = is_kept and settings.likeness()
+        key = likeness, get_ident()  # only a loop of the main thread watches for signals
+        try:
+            its_key, function, derivative, loop = spare.pop()
+        except IndexError:
+            its_key = None
+        if its_key != key:
+            function, loop = TracedFunction(trace), None
+            derivative = settings.derivative(function, "2-point", None)
+        elif settings.box is not None:
+            loop.set_bounds(*settings.box)
+        function.load(call.leaves, *tables)
+        Solve.__init__(self, function, derivative, start, settings, callback, verbose, loop)
+        if likeness:
+            self._spare, self._parts = spare, (key, function, derivative, self.loop)
+
+    def __del__(self) -> None:
+        if self._spare is not None and not self._spare:
+            self._spare.append(self._parts)

@@ -1,0 +1,1 @@
+"""Sparse Jacobians, and their multifrontal factorisations."""

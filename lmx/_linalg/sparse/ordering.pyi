@@ -1,0 +1,9 @@
+from typing import Any
+
+from lmx._linalg.sparse.clock import Clock
+
+class MinimumDegree:
+    stage_count: int
+    def __init__(self, starts: Any, neighbours: Any, weights: Any) -> None: ...
+    def run(self, clock: Clock) -> bool: ...
+    def stages(self) -> Any: ...

@@ -1,7 +1,0 @@
-from lmx._linalg.arena import Arena
-from lmx._linalg.krylov_solver import KrylovSolver
-from lmx._linalg.sparse_matrix import SparseMatrix
-
-class SparseSolver(KrylovSolver):
-    route_name: str
-    def __init__(self, arena: Arena, matrix: SparseMatrix, direct: bool = False) -> None: ...
