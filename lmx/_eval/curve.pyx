@@ -6,14 +6,11 @@ from lmx._linalg.formats import numeric_array
 from lmx._linalg.matrix import ShapeError
 
 cimport cython
-cimport numpy as cnp
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 
 from lmx._eval.function cimport PythonFunction
-from lmx._linalg.arrays cimport is_plain_vector, numpy_float
-
-cnp.import_array()
+from lmx._linalg.arrays cimport data_of, is_plain_vector, numpy_float
 
 
 def misfit(value, ydata):
@@ -57,7 +54,7 @@ cdef class CurveFunction(PythonFunction):
 
     cdef object call(self, object x):
         if is_plain_vector(x, self.n):
-            return self.residual(self.model_at(<double*>cnp.PyArray_DATA(x)))
+            return self.residual(self.model_at(data_of(x)))
         return self.residual(self.fun(self.xdata, *x))
 
     cdef int one(self, const double* x, double* out) except -1:
@@ -67,9 +64,8 @@ cdef class CurveFunction(PythonFunction):
                 and is_plain_vector(self.ydata, self.m)):
             return self.store(self.residual(value), out)
         if self.weights is not None:
-            weights = <double*>cnp.PyArray_DATA(self.weights)
-        weigh_misfit(self.m, <double*>cnp.PyArray_DATA(value),
-                     <double*>cnp.PyArray_DATA(self.ydata), weights, out)
+            weights = data_of(self.weights)
+        weigh_misfit(self.m, data_of(value), data_of(self.ydata), weights, out)
         return 0
 
 

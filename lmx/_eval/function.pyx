@@ -13,8 +13,8 @@ from libc.math cimport NAN
 from libc.string cimport memcpy
 
 from lmx._eval.quiet cimport Silence
-from lmx._linalg.arrays cimport (array_at, float_vector, is_plain_vector, read_floats, read_vector,
-                                 to_array)
+from lmx._linalg.arrays cimport (array_at, data_of, float_vector, is_plain_vector, read_floats,
+                                 read_vector, to_array)
 from lmx._linalg.matrix cimport missing
 
 cnp.import_array()
@@ -156,10 +156,10 @@ cdef class PythonFunction(Function):
         if point is None:
             point = array_at(x, self.n)
         else:
-            memcpy(cnp.PyArray_DATA(point), x, self.n * sizeof(double))
+            memcpy(data_of(point), x, self.n * sizeof(double))
         self.store(self.call(point), out)
         if (Py_REFCNT(point) == 1 and not has_weak_references(point)
-                and is_plain_vector(point, self.n) and cnp.PyArray_ISWRITEABLE(point)):
+                and is_plain_vector(point, self.n) and cnp.PyArray_ISWRITEABLE(<cnp.ndarray>point)):
             self.spare = point
         return 0
 
@@ -224,7 +224,7 @@ cdef class PythonFunction(Function):
             elif value.dtype.kind == "c":  # a real function that has left its domain
                 value = np.where(value.imag == 0, value.real, np.nan)
             value = np.require(value, np.float64, "CA")
-        memcpy(out, cnp.PyArray_DATA(value), self.m * sizeof(double))
+        memcpy(out, data_of(value), self.m * sizeof(double))
         return 0
 
     cdef int imaginary(self, const double[::1] x, Py_ssize_t count, const double* offsets,

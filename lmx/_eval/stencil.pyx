@@ -14,7 +14,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
-from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, larger, smaller
+from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, larger, smaller, wide_void
 
 # Squared slopes in this ratio mean a jump on one side, and only the other has the slope.
 cdef double LOPSIDED = 1e-6
@@ -43,6 +43,26 @@ cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)
     self.schemes, self.steps = arena.take(n), arena.take(n)
     self.norms, self.changes, self.bends = arena.take(n), arena.take(n), arena.take(n)
     return self
+
+
+cdef wide_void forward_slopes(Py_ssize_t m, const double* f, const double* moved, double inverse,
+                              double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(m):
+        out[i] = (moved[i] - f[i]) * inverse
+
+
+cdef wide_void weigh_dense_terms(Py_ssize_t m, Py_ssize_t n, const double* jacobian,
+                                 const double* sizes, double* terms, double* out) noexcept nogil:
+    """terms += |J| sizes, and then out = |J|' terms."""
+    cdef Py_ssize_t i, j
+    cdef double size
+    for j in range(n):
+        size = sizes[j]
+        for i in range(m):
+            terms[i] += fabs(jacobian[j * m + i]) * size
+    for j in range(n):
+        out[j] = absolute_dot_at(jacobian + j * m, terms, m)
 
 
 @cython.final
@@ -149,7 +169,7 @@ cdef class Stencil:
         """The slope at x of the line or the parabola through the points."""
         cdef Py_ssize_t i, k, start = self.first_entry(j), size = self.first_entry(j + 1) - start
         cdef double* column = &self.values[start]
-        cdef double a = self.near[j] - x, b = self.far[j] - x, one, other, inverse
+        cdef double a = self.near[j] - x, b = self.far[j] - x, one, other
         cdef double ones = 0, others = 0, gaps = 0
         cdef bint parabola = self.schemes[j] == CENTRAL and a != b
         if parabola:
@@ -170,9 +190,7 @@ cdef class Stencil:
                 column[k] = (first[i] / self.steps[j] if self.schemes[j] == COMPLEX_STEP
                              else (first[i] - f[i]) / a)
         else:
-            inverse = 1 / a
-            for i in range(size):
-                column[i] = (first[i] - f[i]) * inverse
+            forward_slopes(size, f, first, 1 / a, column)
         self.norms[j] = sqrt(dot_at(column, column, size))
         self.changes[j] = (sqrt(larger(ones, others)) if parabola else self.norms[j]) * fabs(a)
         self.bends[j] = sqrt(gaps / larger(ones, others)) if gaps > 0 else 0
@@ -204,26 +222,22 @@ cdef class Stencil:
         """
         cdef Py_ssize_t i, j, k, m = self.m
         cdef double* terms = &self.magnitudes[0]
-        cdef const double* column
-        cdef double total, size
+        cdef double total
         for i in range(m):
             terms[i] = fabs(f[i])
-        for j in range(self.n):
-            if self.is_sparse:
+        if self.is_sparse:
+            for j in range(self.n):
                 for k in range(self.first_entry(j), self.first_entry(j + 1)):
                     terms[self.sparse.rows[k]] += fabs(self.values[k]) * sizes[j]
-            else:
-                column, size = &self.values[j * m], sizes[j]
-                for i in range(m):
-                    terms[i] += fabs(column[i]) * size
-        for j in range(self.n):
-            if self.is_sparse:
+            for j in range(self.n):
                 total = 0
                 for k in range(self.first_entry(j), self.first_entry(j + 1)):
                     total += fabs(self.values[k]) * terms[self.sparse.rows[k]]
-            else:
-                total = absolute_dot_at(&self.values[j * m], terms, m)
-            out[j] = total / self.norms[j] if self.norms[j] > 0 else 0
+                out[j] = total
+        else:
+            weigh_dense_terms(m, self.n, &self.values[0], &sizes[0], terms, &out[0])
+        for j in range(self.n):
+            out[j] = out[j] / self.norms[j] if self.norms[j] > 0 else 0
 
     cdef void clear(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t k

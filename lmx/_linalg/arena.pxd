@@ -10,3 +10,5 @@ cdef class Arena:
 
     cdef double[::1] take(self, Py_ssize_t size)
     cdef double[::1] full(self, Py_ssize_t size, double value)
+
+    cdef int renew(self) except -1

@@ -11,6 +11,10 @@ cdef extern from *:
 cdef Py_ssize_t ARENA_BLOCK = 6144  # doubles: enough for a whole small fit
 
 
+cdef double[::1] own_vector(Py_ssize_t size):
+    return new_array(size)
+
+
 @cython.final
 cdef class Arena:
     """Hands out the vectors of one solve."""
@@ -20,12 +24,15 @@ cdef class Arena:
 
     cdef double[::1] take(self, Py_ssize_t size):
         if LMX_CHECKED or size > ARENA_BLOCK // 2:
-            return new_array(size)
+            return own_vector(size)
         if self.used + size >= ARENA_BLOCK:
-            self.block = new_array(ARENA_BLOCK)
-            self.used = 0
+            self.renew()
         self.used += size
         return self.block[self.used - size:self.used]
+
+    cdef int renew(self) except -1:
+        self.block, self.used = new_array(ARENA_BLOCK), 0
+        return 0
 
     cdef double[::1] full(self, Py_ssize_t size, double value):
         cdef double[::1] view = self.take(size)

@@ -2,6 +2,7 @@ cdef bint is_plain_number(object value) noexcept  # a float, or an int that a do
 cdef bint is_plain(object value) noexcept  # a contiguous float64 array
 # Whether `value` is a contiguous float64 vector, of that size unless it is negative.
 cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept
+cdef double* data_of(object array) noexcept  # of a plain one, unchecked
 
 # New arrays: an unfilled one, and copies.
 cdef object new_array(Py_ssize_t size)

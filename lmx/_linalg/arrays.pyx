@@ -16,6 +16,10 @@ cdef extern from "numpy/arrayobject.h":
 cdef cnp.dtype FLOAT = np.dtype(np.float64)
 
 
+cdef double* data_of(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
 cdef object numpy_float(double value):
     return PyArray_Scalar(&value, FLOAT, NULL)
 
@@ -25,13 +29,13 @@ cdef bint is_plain_number(object value) noexcept:
 
 
 cdef bint is_plain(object value) noexcept:
-    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
-            and cnp.PyArray_ISCARRAY_RO(value))
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>value))
 
 
 cdef bint is_plain_vector(object value, Py_ssize_t size) noexcept:
-    return (is_plain(value) and cnp.PyArray_NDIM(value) == 1
-            and (size < 0 or cnp.PyArray_DIM(value, 0) == size))
+    return (is_plain(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 1
+            and (size < 0 or cnp.PyArray_DIM(<cnp.ndarray>value, 0) == size))
 
 
 cdef object new_array(Py_ssize_t size):
@@ -49,14 +53,14 @@ cdef Py_ssize_t[::1] new_indices(Py_ssize_t size, Py_ssize_t value):
 
 cdef object array_at(const double* values, Py_ssize_t size):
     array = new_array(size)
-    memcpy(cnp.PyArray_DATA(array), values, size * sizeof(double))
+    memcpy(data_of(array), values, size * sizeof(double))
     return array
 
 
 cdef object square_at(const double* values, Py_ssize_t side):
     cdef cnp.npy_intp[2] shape = [side, side]
     array = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
-    memcpy(cnp.PyArray_DATA(array), values, side * side * sizeof(double))
+    memcpy(data_of(array), values, side * side * sizeof(double))
     return array
 
 
@@ -67,9 +71,9 @@ cdef object to_array(const double[::1] values):
 cdef int read_vector(double[::1] target, object source) except -1:
     if not is_plain(source):
         source = np.ascontiguousarray(source, dtype=np.float64)
-    if cnp.PyArray_SIZE(source) != target.shape[0]:
+    if cnp.PyArray_SIZE(<cnp.ndarray>source) != target.shape[0]:
         raise ValueError(f"Expected {target.shape[0]} numbers, but got {source.size}.")
-    memcpy(&target[0], cnp.PyArray_DATA(source), target.shape[0] * sizeof(double))
+    memcpy(&target[0], data_of(source), target.shape[0] * sizeof(double))
     return 0
 
 
@@ -92,17 +96,17 @@ cdef object float_vector(object value):
     if not (is_sequence or isinstance(value, float)):
         return value
     array = new_array(len(value) if is_sequence else 1)
-    return array if read_floats(value, len(array), <double*>cnp.PyArray_DATA(array)) else value
+    return array if read_floats(value, len(array), data_of(array)) else value
 
 
 cdef bint is_finite_array(object value) noexcept:
     """Whether `value` is a contiguous float64 array with no NaN or infinity."""
     cdef const double* values
     cdef Py_ssize_t i
-    if not (is_plain(value) and cnp.PyArray_NDIM(value) > 0):
+    if not (is_plain(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) > 0):
         return False
-    values = <const double*>cnp.PyArray_DATA(value)
-    for i in range(cnp.PyArray_SIZE(value)):
+    values = data_of(value)
+    for i in range(cnp.PyArray_SIZE(<cnp.ndarray>value)):
         if not isfinite(values[i]):
             return False
     return True
@@ -119,7 +123,7 @@ def finite_data(value):
         return None
     if cnp.PyArray_ISINTEGER(value):
         value = value.astype(FLOAT)
-    is_strided = not is_plain(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+    is_strided = not is_plain(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE
     return value if is_finite_array(cnp.PyArray_Copy(value) if is_strided else value) else None
 
 
@@ -130,10 +134,10 @@ def finite_vector(value):
     if isinstance(value, float) or type(value) is int:
         value = (value,)
     if type(value) is not list and type(value) is not tuple:
-        plain = is_finite_array(value) and cnp.PyArray_NDIM(value) == 1 and len(value) > 0
+        plain = is_finite_array(value) and is_plain_vector(value, -1) and len(value) > 0
         return cnp.PyArray_Copy(value) if plain else None
     array = new_array(len(value))
-    values = <double*>cnp.PyArray_DATA(array)
+    values = data_of(array)
     for i in range(len(array)):
         item = value[i]
         if not is_plain_number(item):
