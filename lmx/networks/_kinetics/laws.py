@@ -3,6 +3,7 @@
 import heapq
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -119,3 +120,11 @@ class Structure:
         self.whole.data = np.array(
             [value for column in columns for value in column.values()], dtype=float
         )
+
+    @cached_property
+    def layouts(self) -> dict[str, Any]:
+        """The solvers' symbolic factorisations. On a small network they outweigh the steps."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "layouts"}

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
 from lmx.networks._solvers.stiff import StiffSystem
-from lmx.networks._solvers.stiff_pattern import stiff_system
+from lmx.networks._solvers.stiff_pattern import stiff_layout
 from lmx.networks._solvers.totals import Projector
 
 # A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
@@ -23,8 +23,12 @@ class Dynamics:
     def __init__(self, network: Network, c0: Vector) -> None:
         self.network, self.kinetics, self.c0 = network, network._kinetics(), c0
         self._structure, self._sizes = network._structure, abs(network.N)
-        self.project = Projector(self._structure.laws, c0)
-        self.plain = stiff_system(self._structure.whole.tocsr(), self.kinetics.pattern)
+        layouts = self._structure.layouts
+        self.project = Projector(self._structure.laws, c0, layout=layouts.get("totals"))
+        layouts["totals"] = self.project.layout
+        if "steps" not in layouts:
+            layouts["steps"] = stiff_layout(self._structure.whole.tocsr(), self.kinetics.pattern)
+        self.plain = StiffSystem(*layouts["steps"])
         self._system, self._c = self.plain, c0
 
     def gross(self, rates: Vector) -> Vector:
@@ -63,9 +67,8 @@ class Dynamics:
         unit = sp.eye_array(L.shape[1])
         a: Any = [[self._structure.whole, unit, None], [None, None, L]]
         b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
-        system = stiff_system(
-            sp.block_array(a, format="csr"), sp.block_array(b, format="csr"), L.shape[0]
-        )
+        a, b = sp.block_array(a, format="csr"), sp.block_array(b, format="csr")
+        system = StiffSystem(*stiff_layout(a, b, L.shape[0]))
         system.needs_width = True
         return system
 

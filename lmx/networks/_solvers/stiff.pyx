@@ -35,7 +35,7 @@ cdef class StiffSystem:
     cdef bint is_wide
 
     def __init__(self, order, a, b, filled):
-        """The CSR arrays of A, B and L + U in that order, from `stiff_pattern.stiff_system`."""
+        """The CSR arrays of A, B and L + U in that order, from `stiff_pattern.stiff_layout`."""
         self.order, self.n = order, len(order)
         self.a_starts, self.a_columns, self.a_values = a
         self.b_starts, self.b_columns = b

@@ -7,16 +7,17 @@ import qdldl
 import scipy.sparse as sp
 
 from lmx._linalg.formats import indices
-from lmx.networks._solvers.stiff import StiffSystem
+
+Layout = tuple[Any, Any, Any, Any]  # the arguments of `StiffSystem`, which only reads them
 
 
-def stiff_system(a: Any, b: Any, border: int = 0) -> StiffSystem:
-    """The system for A and the CSR pattern of B. Its last `border` rows and columns stay last."""
+def stiff_layout(a: Any, b: Any, border: int = 0) -> Layout:
+    """For A and the CSR pattern of B. The system's last `border` rows and columns stay last."""
     b_pattern = sp.csr_array((np.ones(len(b.indices), dtype=bool), b.indices, b.indptr), b.shape)
     order, filled = _factor_pattern(a.astype(bool) @ b_pattern, border)
     a = sp.csr_array(a)[order]
     rows = np.repeat(np.arange(len(order)), np.diff(filled.indptr))
-    return StiffSystem(
+    return (
         indices(order),
         (indices(a.indptr), indices(a.indices), a.data.astype(float)),
         (indices(b.indptr), indices(np.argsort(order)[b.indices])),

@@ -10,7 +10,8 @@ from lmx._linalg.formats import real_array
 from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
-from lmx.networks._solvers.stiff_pattern import stiff_system
+from lmx.networks._solvers.stiff import StiffSystem
+from lmx.networks._solvers.stiff_pattern import Layout, stiff_layout
 
 _NEWTON_STEPS = 600
 
@@ -19,9 +20,12 @@ class Projector:
     """Moves x along the rows of L until L exp(x) = L c + offset.
 
     That minimises a convex function, and keeps every reaction that is in equilibrium so.
+    `layout` may be that of an earlier one with the same L.
     """
 
-    def __init__(self, L: Any, c: Vector, offset: Vector | None = None) -> None:
+    def __init__(
+        self, L: Any, c: Vector, offset: Vector | None = None, layout: Layout | None = None
+    ) -> None:
         laws, species = L.shape
         self._moves, self._target = sp.csr_array(L.T), c
         self._counts, self._squares = np.diff(self._moves.indptr), sp.csr_array(L * L)
@@ -30,7 +34,8 @@ class Projector:
             L, self._target = sp.hstack([L, sp.eye_array(laws)], format="csr"), np.r_[c, offset]
             pattern = sp.vstack([self._moves, sp.csr_array((laws, laws))], format="csr")
         self._padding = np.zeros(len(self._target) - species)
-        self._system = stiff_system(L, pattern) if laws else None
+        self.layout = layout or (stiff_layout(L, pattern) if laws else None)
+        self._system = self.layout and StiffSystem(*self.layout)
 
     def __call__(self, x: Vector, accuracy: float = 1e-7) -> tuple[Vector, bool]:
         """The moved x, and whether it arrived. The error left is about `accuracy` squared."""
