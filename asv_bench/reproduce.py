@@ -5,7 +5,6 @@ python asv_bench/reproduce.py DATA [--out docs/results] [--only PART ...] [--spe
 
 import argparse
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 
 import matplotlib
@@ -153,30 +152,6 @@ def balance(data, out):
     figure.savefig(out / "balance.png", dpi=90)
 
 
-def decay(_, out):
-    def model(t, height, rate, floor):
-        return height * np.exp(-rate * t) + floor
-
-    t, (figure, axes) = np.linspace(0, 5, 40), panels(2)
-    sigma = 0.03 + 0.02 * t
-    y = model(t, 3, 1.2, 0.5) + sigma * np.random.default_rng(1).standard_normal(40)
-    fitted = model(t, *lmx.curve_fit(model, t, y, [1, 1, 0], sigma)[0])
-    axes[0].errorbar(t, y, sigma, fmt=".", label="data")
-    axes[0].plot(t, fitted, label="fit")
-    axes[0].set(xlabel="t", ylabel="y")
-    axes[0].legend()
-    axes[1].axhline(0, color="grey")
-    axes[1].plot(t, (y - fitted) / sigma, ".")
-    axes[1].set(xlabel="t", ylabel="residual / sigma")
-    figure.savefig(out / "decay.png", dpi=90)
-
-
-def pathway(_, out):
-    model = networks.load(files("lmx.networks") / "pathway.xml")
-    axes = networks.time_course(model, np.linspace(0, 12, 121)).plot()
-    axes.figure.savefig(out / "pathway.png", dpi=90)
-
-
 def everything(_, out):
     theirs = {
         f"SciPy {name}": partial(scipy.optimize.least_squares, method=name)
@@ -210,10 +185,7 @@ def everything(_, out):
     (out / "everything.md").write_text(table(["Method", "Jacobian", "Solved", "Calls"], rows))
 
 
-PARTS = {
-    part.__name__: part
-    for part in (zheng, bergou, everything, balance, decay, pathway, network_papers)
-}
+PARTS = {part.__name__: part for part in (zheng, bergou, everything, balance, network_papers)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
