@@ -1,6 +1,7 @@
 """Reaction networks, beside the dense Cholesky step that the papers take."""
 
 import time
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -10,7 +11,7 @@ import lmx
 from lmx.networks import Equations, Network, load, steady_state
 
 from .measure import best_times, own_share, relative_time, require_data, untimed
-from .reference_data import biomodels, network
+from .reference_data import DATA, biomodels, network
 
 
 class Networks:
@@ -71,6 +72,20 @@ class NetworkBesideScipy:
 
     def track_own_share(self):
         return own_share(self.ours)
+
+
+class SmallNetwork:
+    """E. coli's core from a start, which is followed in time, over the same from its totals."""
+
+    def setup(self):
+        require_data()
+        self.model = load(DATA / "models" / "Ecoli_core_data.mat")
+
+    def track_following_ratio(self):
+        L = self.model.conservation_laws()
+        totals = L, L @ np.ones(L.shape[1])
+        given = partial(steady_state, self.model, conserved=totals)
+        return relative_time(partial(steady_state, self.model, 1.0), given, 15)
 
 
 class Recon3D:

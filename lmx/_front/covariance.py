@@ -13,10 +13,14 @@ from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, Box
 from lmx._front.notices import warn
 from lmx._linalg.dense.dense_solver import DenseSolver
+from lmx._linalg.gram_inverse import LEAK_MARGIN
 from lmx._linalg.memory import require_memory
 
 Matrix = NDArray[np.float64]
 NO_COVARIANCE = "Covariance of the parameters could not be estimated"
+_SURELY_FITS = 100  # parameters, whose covariance is not worth a look at the memory
+_RANK_MARGIN = 4  # a singular value counts if it is so many times the error of the entries
+_LEAKS = (1e-12, 1e-2)  # the least and the most of a null vector that is put down to error
 
 
 def dense(jacobian: Any) -> Matrix:
@@ -30,7 +34,7 @@ def dense(jacobian: Any) -> Matrix:
 
 def require_room(m: int, n: int) -> None:
     """Refuse, before the solve, a covariance that could not be formed after it."""
-    if n > 100:
+    if n > _SURELY_FITS:
         require_memory(
             3.0 * m * n + 4.0 * n * n,
             f"The covariance of {n} parameters",
@@ -64,7 +68,7 @@ def scale_by_misfit(pcov: Matrix, finite: bool, chi_square: float | None, spare:
 
 def rank_floor(accuracy: float, m: int) -> float:
     """The part of the largest singular value below which error may have made one."""
-    return 4 * max(accuracy, EPS * m**0.5)
+    return _RANK_MARGIN * max(accuracy, EPS * m**0.5)
 
 
 def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> tuple[Matrix, int]:
@@ -90,7 +94,7 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
             half = vectors[:rank] / values[:rank, None] / norms[live]
             inverse[np.ix_(live, live)] = half.T @ half
         # The error of J leaks into a null vector, and most where a parameter is weakly known.
-        leak = 10 * floor * np.linalg.norm(vectors[:rank] / values[:rank, None], axis=0)
-        lost[live] = np.linalg.norm(vectors[rank:], axis=0) > np.clip(leak, 1e-12, 1e-2)
+        leak = LEAK_MARGIN * floor * np.linalg.norm(vectors[:rank] / values[:rank, None], axis=0)
+        lost[live] = np.linalg.norm(vectors[rank:], axis=0) > np.clip(leak, *_LEAKS)
     inverse[lost] = inverse[:, lost] = np.inf
     return inverse, rank

@@ -19,6 +19,10 @@ Vector = NDArray[np.float64]
 
 _LEAST_SHIFT = 1e-14  # of a unit diagonal: just above the rounding of its factorisation
 _LAST_SHIFT = 1e-6
+_SHIFT_GROWTH = 100
+_NO_WORSE = 1.01  # a sound factor leaves no more of a probe than there was
+_NO_NULL_PART = 1e-3  # of a random vector
+LEAK_MARGIN = 10  # on the error that J lends to a null vector
 _ITERATIVE_SHIFT = 1e-10  # a smaller one would cost conjugate gradients too many steps
 _REFINEMENTS = 20
 _STAGNANT = 0.9  # a residual that falls no further than this lies in the null space
@@ -54,7 +58,7 @@ class GramInverse:
         """Column j of the pseudo-inverse, or None if that parameter is part of the null space."""
         column, null_part = self._split(np.eye(1, len(self.units), j)[0])
         # The error of J leaks into a null vector, and most where a parameter is weakly known.
-        leak = np.clip(10 * self._floor * np.linalg.norm(self._jacobian @ column), *_LEAKS)
+        leak = np.clip(LEAK_MARGIN * self._floor * np.linalg.norm(self._jacobian @ column), *_LEAKS)
         return column if np.linalg.norm(null_part) <= leak else None
 
     def rank(self) -> int:
@@ -65,7 +69,7 @@ class GramInverse:
             part = self._shift * self._solve(self._split(self._probe())[1])
             parts = np.vstack([parts, part])
             # Null parts of random vectors are about as long as the root of its dimension.
-            if np.linalg.svd(parts, compute_uv=False)[-1] < 1e-3:
+            if np.linalg.svd(parts, compute_uv=False)[-1] < _NO_NULL_PART:
                 return int(self.live.sum()) - count
         return int(self.live.sum()) - max(_PROBES, round(np.sum(parts**2) / _PROBES))
 
@@ -93,10 +97,10 @@ class GramInverse:
         while shift <= _LAST_SHIFT:
             if factor.factor_shifted(1.0 * self.live, 1.0 * self.live, shift):
                 left = probe - self._gram_times(factor(probe))
-                if np.linalg.norm(left) <= 1.01 * np.linalg.norm(probe):
+                if np.linalg.norm(left) <= _NO_WORSE * np.linalg.norm(probe):
                     self._shift = shift
                     return True
-            shift *= 100
+            shift *= _SHIFT_GROWTH
         return False
 
     def _iterate(self, shift: float) -> None:

@@ -29,6 +29,11 @@ from lmx._trace.trace import Trace
 
 Answer = tuple[dict[str, Any], dict[int, Exception]]  # the tables of a chunk, and its errors
 
+_CHUNK = 4096  # problems: enough to hide the set-up of a chunk
+_ROOT_CHUNK = 8 * _CHUNK  # ... of those whose solves are short
+# Threads get short chunks, and several each, so that they end together.
+_THREAD_CHUNK, _CHUNKS_PER_THREAD = 1024, 8
+
 
 class BatchResult(OptimizeResult):
     """SciPy cannot print a dict that is empty or has numbers for keys, as `errors` does."""
@@ -47,10 +52,10 @@ def solve_batch(
     if threads > 1 and executor is not None:
         raise ValueError("Give either `workers` or `executor`, not both.")
     count = len(batch.x0)
-    if chunk_size is None:  # threads get short chunks, so that they end together
-        chunk_size = min(1024, -(-count // (8 * threads))) if threads > 1 else 4096
-        if threads == 1 and batch.settings.rules.wants_root:  # whose solves are short
-            chunk_size *= 8
+    if chunk_size is None:
+        chunk_size = _ROOT_CHUNK if batch.settings.rules.wants_root else _CHUNK
+        if threads > 1:
+            chunk_size = min(_THREAD_CHUNK, -(-count // (_CHUNKS_PER_THREAD * threads)))
     size = _checks.count(chunk_size, "chunk_size")
     solve = partial(_solve_all, size=size, threads=threads, executor=executor, progress=progress)
     if is_traced(batch.fun, batch.jac):

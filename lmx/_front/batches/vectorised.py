@@ -21,6 +21,9 @@ from lmx._linalg.matrix import ShapeError
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
 _LANE_ENTRIES = 2_000_000  # ... and the most entries in all their Jacobians
 _TEAM = 8  # loops in each of half as many lanes, where they can foresee their calls
+_MOST_TRIED = 1000  # starts at which the function raises, before that is taken to be its own fault
+# A value that changes by this part with its neighbours, beyond single precision, mixes with them.
+_MIXED, _MIXED_ROUNDING = 1e-3, 1e-6
 
 
 def measured(batch: Batch) -> Batch:
@@ -28,7 +31,7 @@ def measured(batch: Batch) -> Batch:
     failure: Exception | None = None
     finite = np.flatnonzero(np.isfinite(batch.x0).all(axis=1))
     inside = replace(batch, x0=strictly_inside(batch.x0, *batch.box)) if batch.box else batch
-    for row in finite[:1000]:
+    for row in finite[:_MOST_TRIED]:
         try:
             value = numeric_array(batch.call(batch.fun, inside.x0[[row]], np.array([row])), "fun")
         except Exception as error:
@@ -54,7 +57,7 @@ def _require_independence(batch: Batch, row: int, last: int, alone: Table) -> No
                 change = abs(both[0] - alone.ravel()).max()
             except Exception:  # what is wrong with it, if anything, shows in the solve
                 continue
-            if change > 1e-3 * abs(alone).max() + 1e-6 * abs(both).max():
+            if change > _MIXED * abs(alone).max() + _MIXED_ROUNDING * abs(both).max():
                 raise ValueError(
                     "The value of `fun`, or of the model, at one point changes with the other "
                     "points in the call. It must return a row for each row of x: mind that a "

@@ -20,6 +20,7 @@ from lmx.networks._kinetics.signs import Signs, find_signs
 from lmx.networks._kinetics.switches import switch_program
 from lmx.networks._kinetics.terms import monomial, summands
 
+JUST_BEGUN = 1e-100  # a time that is after zero, for a formula that jumps there
 _JUST_AFTER = 1e-12  # of the time: far enough past a switch for rounding not to matter
 
 
@@ -230,6 +231,6 @@ class Motion:
         """The first time after t at which a formula of time alone may jump, or infinity."""
         if self._switches is None:
             return np.inf
-        t = t * (1 + _JUST_AFTER) + 1e-100
+        t = t * (1 + _JUST_AFTER) + JUST_BEGUN
         waits = self._evaluate(self._switches, self.start, t)
         return t + waits[waits >= 0].min(initial=np.inf)

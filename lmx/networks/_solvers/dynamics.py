@@ -10,11 +10,13 @@ from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
 from lmx.networks._solvers.stiff import StiffSystem
 from lmx.networks._solvers.stiff_pattern import stiff_layout
-from lmx.networks._solvers.totals import Projector
+from lmx.networks._solvers.totals import WIDE_SHIFT, Projector
 
 # A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
 # more slowly than that is balanced far beyond any tolerance, and is left where it is.
 LEAST_INERTIA = 1e-24
+# A linear least-squares problem is solved as so many Euler steps of this length, at unit rates.
+_PASSES, _ALL_BUT_NEWTON = 4, 1e9
 
 
 class Dynamics:
@@ -49,7 +51,7 @@ class Dynamics:
         if self._system is not self.plain:
             inertia, moves = np.maximum(inertia, least), sp.csr_array(L.T)
             slopes = np.r_[slopes, moves.data * np.repeat(inertia, np.diff(moves.indptr)), c]
-            inertia = np.r_[inertia, -1e-29 * ((L * L) @ c)]
+            inertia = np.r_[inertia, -WIDE_SHIFT * ((L * L) @ c)]
         self._system.prepare(inertia, slopes)
 
     def respond(self, forward: Vector, reverse: Vector, mend_totals: bool = False) -> Vector:
@@ -76,7 +78,7 @@ class Dynamics:
         """x, moved until N'x is nearest to ln(kf / kr); and the rest, which drives cycles."""
         N, ones = self.network.N, np.ones((2, self.network.N.shape[1]))
         wanted = np.subtract(*np.log(self.network._constants))
-        self.prepare(np.ones(len(x)), ones, 1e9)
-        for _ in range(4):
+        self.prepare(np.ones(len(x)), ones, _ALL_BUT_NEWTON)
+        for _ in range(_PASSES):
             x = x + self.respond(wanted, N.T @ x)
         return x, wanted - N.T @ x

@@ -12,6 +12,9 @@ from lmx.networks._solvers.superlu import pivoted_lu
 
 Mask = NDArray[np.bool_]
 
+_SAME_ORDER = 1e-12  # the rounding in a sum of orders
+_NO_GROWTH = 1e-9  # of a trace's turnover: a rate of growth that is only rounding
+
 
 class Flows:
     """The directions of the reactions that have a rate constant."""
@@ -40,7 +43,7 @@ class Flows:
 
     def would_regrow(self, extinct: Mask, x: Vector) -> bool:
         """Whether a trace of the extinct species would multiply, as a predator on plenty does."""
-        linear = abs(self._needs @ extinct.astype(float) - 1) < 1e-12
+        linear = abs(self._needs @ extinct.astype(float) - 1) < _SAME_ORDER
         if not linear.any():
             return False
         needs: Any = self._needs[linear]
@@ -54,6 +57,6 @@ def would_multiply(growth: Any) -> bool:
 
     They fade if and only if (e - A) c = 1 has a positive solution for a small e.
     """
-    margin = 1e-9 * abs(growth).sum(axis=0)
+    margin = _NO_GROWTH * abs(growth).sum(axis=0)
     lu = pivoted_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth)
     return lu is None or bool((lu.solve(np.ones(len(margin))) < 0).any())

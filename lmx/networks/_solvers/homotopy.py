@@ -13,7 +13,14 @@ from lmx.networks._solvers.record import Record
 
 # Corrections of ln c: one that is close enough, the usual first one, and the most.
 _CLOSE, _AIM, _LIMIT = 0.1, 0.4, 1.5
-_CORRECTIONS = 5
+_CORRECTIONS = 5  # for one point
+_DIVERGING = 1.5  # times the last correction
+# A pool at the floor of inertia creeps by the same amount each time, which is no error. That shows
+# as a correction below the first of these, which is still the second part of the one before.
+_CREEP, _UNSHRUNK = 0.7, 0.6
+# The length of a step along the curve: its factor after a failure, the least, and its factors else.
+_CUT, _SHORTEST = 0.4, 1e-3
+_LEAST_GROWTH, _MOST_GROWTH = 0.5, 2
 
 
 class Homotopy:
@@ -31,15 +38,16 @@ class Homotopy:
             length = (1 - point[-1]) / tangent[-1] if ends else length
             found = self._correct(point + length * tangent, upward if ends else tangent)
             if found is None:
-                length *= 0.4
-                if length < 1e-3:
+                length *= _CUT
+                if length < _SHORTEST:
                     break
                 continue
             point, direction, error = found
             if ends:
                 return point[:-1]
             tangent = direction * np.sign(direction @ tangent) / abs(direction).max()
-            length = length * np.clip(np.sqrt(_AIM / max(error, 1e-9)), 0.5, 2) if length else 1.0
+            growth = np.sqrt(_AIM / error) if error > 0 else _MOST_GROWTH
+            length = length * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH) if length else 1.0
         return None
 
     def _correct(self, point: Vector, normal: Vector) -> tuple[Vector, Vector, float] | None:
@@ -49,11 +57,11 @@ class Homotopy:
             self.record.add(self.dynamics.kinetics, point[:-1], candidate=False)
             correction, direction = self._newton(point, normal)
             size = abs(correction).max()
-            if not size < min(_LIMIT, 1.5 * sizes[-1]):
+            if not size < min(_LIMIT, _DIVERGING * sizes[-1]):
                 break
             point, sizes = point + correction, [*sizes, size]
-            # A pool at the floor of inertia creeps by the same amount each time. That is no error.
-            if size <= _CLOSE or (len(sizes) > 3 and 0.7 > size > 0.6 * sizes[-2]):
+            only_creeps = len(sizes) > 3 and _CREEP > size > _UNSHRUNK * sizes[-2]
+            if size <= _CLOSE or only_creeps:
                 return point, direction, sizes[1] - size * (len(sizes) > 2)
         return None
 

@@ -7,8 +7,9 @@ import numpy as np
 from lmx._eval.quiet import Silence
 from lmx.networks._inputs import Vector, some
 from lmx.networks._kinetics.rates import Rates
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.system import JUST_BEGUN, Motion
 
+NO_PACE = 1e-200  # a rate of change that is none
 _INSIDE = 1e-13  # of the time: how far from a switch the formulas are evaluated
 # Of its start: where a variable that multiplies is no longer followed, at first and after failures.
 DEPTHS = (1e-50, 1e-30, 1e-15)
@@ -29,7 +30,7 @@ def require_defined_start(motion: Motion) -> None:
     """Refuse a start at which a variable, or its rate of change, has no value."""
     for kind, values in (
         ("value", motion.start),
-        ("rate", motion.rates.change(1e-100, motion.start)),
+        ("rate", motion.rates.change(JUST_BEGUN, motion.start)),
     ):
         names = [motion.system.states[i] for i in np.flatnonzero(~np.isfinite(values))]
         if names:
@@ -61,7 +62,7 @@ def integrate(motion: Motion, t: float, y: Vector, times: Vector, effort: Effort
         inner = times[len(states) : np.searchsorted(times, end, side="right")]
         stops = inner if len(inner) and inner[-1] == end else np.append(inner, end)
         longest = 0.0 if motion.system.is_autonomous else end / _FORCED_STEPS
-        rates.origin, rates.earliest = t, t * (1 + _INSIDE) + 1e-100
+        rates.origin, rates.earliest = t, t * (1 + _INSIDE) + JUST_BEGUN
         rates.latest = end * (1 - _INSIDE)
         try:
             with Silence():
@@ -90,7 +91,7 @@ def fastest_pace(rates: Rates, t: float, y: Vector, sizes: Vector) -> float:
 def _first_step(rates: Rates, y: Vector, effort: Effort) -> float:
     """Within the shortest lifetime. Near rest an integrator would choose one far beyond it."""
     fastest = fastest_pace(rates, 0, y, abs(y) + effort.atol / effort.rtol)
-    return _FIRST_STEP / min(fastest, 1e200) if fastest > 1e-200 else np.inf
+    return _FIRST_STEP / min(fastest, 1 / NO_PACE) if fastest > NO_PACE else np.inf
 
 
 def _by_lsoda(

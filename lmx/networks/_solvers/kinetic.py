@@ -11,6 +11,7 @@ from lmx.networks._solvers.trajectory import Ending, Trajectory
 
 _CALLS = 200  # for a solve from a point that is not near rest
 _STARTS_ON_A_CYCLE = 6
+_NEGLIGIBLE = 1e-12  # of a variable's peak
 _SAME_BRANCH = 0.7  # the farthest that a warm start may move, as a relative difference
 
 
@@ -22,7 +23,7 @@ def solve_model(
 
     def observe(y: Vector, t: float) -> None:
         record.note(
-            float(motion.rates.balances(t, y, np.maximum(abs(y), 1e-12 * settler.peak)).max())
+            float(motion.rates.balances(t, y, np.maximum(abs(y), _NEGLIGIBLE * settler.peak)).max())
         )
 
     if guess is not None and motion.system.is_autonomous:
@@ -43,7 +44,7 @@ def solve_model(
 
 def _is_physical(settler: Settler, y: Vector, like: Vector) -> bool:
     """No variable is negative, but those that have been seen to be."""
-    return bool(((y >= -1e-12 * settler.peak) | (like < 0)).all())
+    return bool(((y >= -_NEGLIGIBLE * settler.peak) | (like < 0)).all())
 
 
 def _from_a_guess(settler: Settler, guess: Vector, tol: float) -> Rest | None:

@@ -19,7 +19,9 @@ FADED = 1e-8  # of its peak: a variable this small may be dying out
 _TRACE = 1e-100
 _MADE = 1e-20  # the balance of a trace that something else supplies
 _UNRESOLVED = 1e-5  # of its starting scale: a peak so low may be only the integrator's error
-_MOST_CALLS = 60
+_MADE_BY_TRACES = 1e30 * _TRACE  # whatever the constants that multiply them
+_LEAST_SIZE = 1e-2  # of its peak: what a difference in a smaller variable is measured against
+_MOST_CALLS = 60  # of a polish
 
 
 class Rest(NamedTuple):
@@ -34,7 +36,7 @@ class Rest(NamedTuple):
 
 def without_traces(values: Vector) -> Vector:
     """Zero for what only the traces of extinct variables have made."""
-    return np.where(abs(values) < 1e30 * _TRACE, 0, values)
+    return np.where(abs(values) < _MADE_BY_TRACES, 0, values)
 
 
 class Settler:
@@ -120,7 +122,7 @@ class Settler:
 
     def distance(self, y: Vector, other: Vector) -> Any:
         """The largest relative difference, for a point or for each row of points."""
-        sizes = np.maximum(np.maximum(abs(y), abs(other)), 1e-2 * self.peak)
+        sizes = np.maximum(np.maximum(abs(y), abs(other)), _LEAST_SIZE * self.peak)
         return (abs(y - other) / np.where(sizes > 0, sizes, 1)).max(axis=-1)
 
 

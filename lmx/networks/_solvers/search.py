@@ -23,6 +23,12 @@ _NEWTON = 1e300  # a first time step so long that the step is Newton's
 _BOLD = 1e6  # ... and one for a point that is near rest
 LARGEST_FOLLOWED = 200  # species: beyond this, integrating takes far longer than the continuation
 _SAME, _FLOOR = 1e-5, 1e-1  # the difference of two ends that are one, and of a peak, its least size
+_NO_FORCE = 1e-12  # of the largest ln k: a force around a cycle that is only rounding
+_FLOORS = (1e-24, 1e-29, 1e-26)  # of inertia: a curve that is lost at one is often kept at another
+_WORTH_MENDING = 0.1  # of the tolerance: an error in the totals
+# The last resort: how far below the least ln c an extinct species starts, its calls, and the
+# residual from which Newton's steps finish.
+_BELOW_ALL, _LAST_RESORT_CALLS, _NEAR_ENOUGH = 10, 150, 1e-9
 
 
 class Found(NamedTuple):
@@ -134,7 +140,7 @@ def _find_equilibrium(continuation: Continuation, x: Vector) -> bool:
     if continuation.flows:
         return False
     equilibrium, forces = dynamics.nearest_equilibrium(x)
-    if abs(forces).max() > 1e-12 * (1 + abs(np.log(dynamics.network._constants)).max()):
+    if abs(forces).max() > _NO_FORCE * (1 + abs(np.log(dynamics.network._constants)).max()):
         return False
     equilibrium, arrived = dynamics.project(equilibrium)
     return arrived and (
@@ -151,7 +157,7 @@ def _find(continuation: Continuation, x: Vector) -> bool:
         return True
     equilibrium, forces = dynamics.nearest_equilibrium(x)
     equilibrium = dynamics.project(equilibrium)[0]
-    for floor in (1e-24, 1e-29, 1e-26):  # a curve lost at one floor is often kept at another
+    for floor in _FLOORS:
         end = Homotopy(dynamics, forces, floor, record).follow(equilibrium)
         if end is not None and (
             continuation.run(end, _NEWTON) or record.lowest <= continuation.tol
@@ -166,7 +172,9 @@ def _minimize(continuation: Continuation) -> bool:
     network, start = dynamics.network, record.best
     if record.spent or start is None:
         return False
-    start = np.where(np.isfinite(start), start, start[np.isfinite(start)].min(initial=0) - 10)
+    start = np.where(
+        np.isfinite(start), start, start[np.isfinite(start)].min(initial=0) - _BELOW_ALL
+    )
     changes = sp.hstack([network.N, -network.N], format="csr")
     orders = sp.hstack([network.F, network.R]).T.tocsr()
     rates, L = dynamics.kinetics.rates(start).ravel(), network._structure.laws
@@ -200,7 +208,13 @@ def _minimize(continuation: Continuation) -> bool:
     if not (rows.any() and np.isfinite(fun(origin)).all()):
         return False
     result = least_squares(
-        fun, origin, jac, x_scale=1, max_nfev=150, callback=count, options={"fatol": 1e-9}
+        fun,
+        origin,
+        jac,
+        x_scale=1,
+        max_nfev=_LAST_RESORT_CALLS,
+        callback=count,
+        options={"fatol": _NEAR_ENOUGH},
     )
     return continuation.run(start + result.x, _NEWTON)
 
@@ -212,7 +226,7 @@ def _anchor(continuation: Continuation, totals: Totals) -> None:
     if (
         x is None
         or not np.isfinite(x).all()
-        or not (totals.errors(np.exp(x)).max(initial=0) > 0.1 * continuation.tol)
+        or not (totals.errors(np.exp(x)).max(initial=0) > _WORTH_MENDING * continuation.tol)
     ):
         return
     moved, arrived = totals.project(x)

@@ -13,7 +13,17 @@ from lmx.networks._network import Network
 from lmx.networks._solvers.stiff import StiffSystem
 from lmx.networks._solvers.stiff_pattern import Layout, stiff_layout
 
-_NEWTON_STEPS = 600
+FULL_ACCURACY = 1e-7  # a last move of ln c whose square is at rounding
+# Of its diagonal: a shift that keeps L diag(c) L' definite in double-double arithmetic.
+WIDE_SHIFT = 1e-29
+_NEWTON_STEPS = 600  # a damped step gains about one in ln c, which may be hundreds out
+_UNDAMPED = 0.3  # a move of ln c that needs no damping
+_UNDERFLOW = -720  # of ln c
+_AGREED = 1e-9  # the relative error in totals and laws that is put down to their own digits
+_INDEPENDENT = 1e-11  # the least pivot of a law that the others do not give
+# A trace is this part of the least concentration, or the second number if all are zero.
+_TRACE_PART, _LONE_TRACE = 1e-6, 1e-9
+_TINY = 1e-300
 
 
 class Projector:
@@ -37,23 +47,23 @@ class Projector:
         self.layout = layout or (stiff_layout(L, pattern) if laws else None)
         self._system = self.layout and StiffSystem(*self.layout)
 
-    def __call__(self, x: Vector, accuracy: float = 1e-7) -> tuple[Vector, bool]:
+    def __call__(self, x: Vector, accuracy: float = FULL_ACCURACY) -> tuple[Vector, bool]:
         """The moved x, and whether it arrived. The error left is about `accuracy` squared."""
         if self._system is None:
             return x, True
         for _ in range(_NEWTON_STEPS):
             c = np.exp(x)
             self._system.prepare(
-                1e-29 * (self._squares @ c), self._moves.data * np.repeat(c, self._counts)
+                WIDE_SHIFT * (self._squares @ c), self._moves.data * np.repeat(c, self._counts)
             )
             move = self._moves @ self._system.solve(
                 self._target, np.concatenate([c, self._padding])
             )
             size = abs(move).max()
-            if not size < np.inf or x.min() < -720:
+            if not size < np.inf or x.min() < _UNDERFLOW:
                 break
             # This damping makes every step descend (Bach, 2010), and is exact for one species.
-            x = x + move * (np.log1p(size) / size if size > 0.3 else 1)
+            x = x + move * (np.log1p(size) / size if size > _UNDAMPED else 1)
             if size <= accuracy:
                 return x, True
         return x, False
@@ -87,7 +97,7 @@ class Totals:
             )
             self.start = np.exp(x)
             errors = np.nan_to_num(self.errors(self.start), nan=np.inf)
-        if not arrived or errors.max(initial=0) > 1e-9:
+        if not arrived or errors.max(initial=0) > _AGREED:
             raise ValueError(
                 "No positive concentrations meet the totals in `conserved`: see row "
                 f"{errors.argmax()} of L"
@@ -110,7 +120,8 @@ class Totals:
 
 def logarithm(c: Vector) -> Vector:
     """ln c, with a trace in the place of each zero."""
-    return np.log(np.where(c > 0, c, max(1e-6 * c[c > 0].min(), 1e-300) if c.any() else 1e-9))
+    trace = max(_TRACE_PART * c[c > 0].min(), _TINY) if c.any() else _LONE_TRACE
+    return np.log(np.where(c > 0, c, trace))
 
 
 def _read(conserved: Any, network: Network) -> tuple[Any, Vector]:
@@ -129,7 +140,7 @@ def _read(conserved: Any, network: Network) -> tuple[Any, Vector]:
     sizes = np.sqrt((L * L).sum(axis=1))
     leaks = sp.coo_array(L @ network.N)
     for p in np.flatnonzero(
-        abs(leaks.data) > 1e-9 * sizes[leaks.row] * abs(network.N).sum(axis=0)[leaks.col]
+        abs(leaks.data) > _AGREED * sizes[leaks.row] * abs(network.N).sum(axis=0)[leaks.col]
     ):
         raise ValueError(
             f"In `conserved`, row {leaks.row[p]} of L is not conserved: reaction "
@@ -144,9 +155,9 @@ def _spanning_rows(L: Any, network: Network) -> Any:
     rank, order = 0, np.arange(0)
     if len(free) and L.shape[0]:
         block = L[:, free].toarray()  # a law is known by its entries on these species
-        block /= np.maximum(abs(block).max(axis=1, keepdims=True), 1e-300)
+        block /= np.maximum(abs(block).max(axis=1, keepdims=True), _TINY)
         triangle, order = scipy.linalg.qr(block.T, mode="r", pivoting=True)
-        rank = int(np.sum(abs(np.diag(triangle)) > 1e-11))
+        rank = int(np.sum(abs(np.diag(triangle)) > _INDEPENDENT))
     if rank < len(free):
         raise ValueError(
             f"`conserved` fixes {rank} of the network's {len(free)} conserved totals. "

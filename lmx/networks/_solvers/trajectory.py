@@ -7,8 +7,10 @@ import numpy as np
 
 from lmx.networks._inputs import Vector, some
 from lmx.networks._kinetics.rates import OutOfTimeError
+from lmx.networks._kinetics.system import JUST_BEGUN
 from lmx.networks._solvers.integrator import (
     DEPTHS,
+    NO_PACE,
     Effort,
     fastest_pace,
     integrate,
@@ -22,15 +24,25 @@ _FLOOR = 1e-6  # of a variable's peak: below this, its error is absolute
 _MOST_RETRIES = 7  # after an integrator has failed: by the other, and then with looser tolerances
 _DECADES = 10 ** np.linspace(0, 4, 9)[1:]  # the times of one stretch, over that of its start
 _MOST_STEPS = 6000  # between two of those. More are a sign of oscillation.
+_BUSY_CALLS = _MOST_STEPS // 4  # with fewer, an integrator that stopped has failed
+_BDF_SLOWNESS = 4  # of its steps, beside LSODA's
+_FIRST_LOOK = 1e-2  # of the shortest lifetime
 _HORIZON = 1e13  # in the model's unit of time, ...
 _HORIZON_IN_LIFETIMES = 1e22  # ... and in the shortest lifetime at the start
 _STILL = 1e-5  # the change between two times at which a point is looked at
 _NEARLY = 1e-6  # the balance at which it is polished, ...
 _BESIDE = 3e-7  # ... and the most that this may move it
-_NUDGE = 1e-7
+_NUDGE = 1e-7  # off a state that may be unstable, ...
+_DIED_DOWN = _NUDGE / 10  # ... and what is left of that if it is not
 _BEYOND_MEASURE = 1e40  # times the largest initial value
 _SUDDEN = 1e8  # a growth within one interval, and a pace in units of the time, that is a blow-up
 _GROWING = 1.3  # between two times, for a variable that has no limit
+_GROWN = 10  # times the largest initial value: the least size of one that is named as such
+# A state that formulas of time could disturb is tried at so many times, up to this multiple of the
+# present one or the horizon, and beside each switch until there are the third number.
+_LATER_TIMES, _LATER, _MOST_LATER_TIMES = 300, 1e3, 400
+_PAST_A_SWITCH = 1e-9
+_MOVING = 100 * _BESIDE  # the least relative swing
 # An oscillation is watched in windows, each twice as long as the one before.
 _SAMPLES = np.linspace(0, 1, 202)[1:] ** 1.1  # uneven, so that no period hides between them
 _TURNS = 4  # of a variable that oscillates, in one window
@@ -92,7 +104,7 @@ class Trajectory:
         lifetime = self._shortest_lifetime()
         horizon = max(_HORIZON, _HORIZON_IN_LIFETIMES * lifetime)
         while self._t < horizon and self._retries <= _MOST_RETRIES and not self._record.spent:
-            times = (self._t or 1e-2 * lifetime) * _DECADES
+            times = (self._t or _FIRST_LOOK * lifetime) * _DECADES
             began, calls = self._t, self._motion.rates.calls
             states = self._advance(times, _MOST_STEPS)
             ending = self._look_at(states, times)
@@ -100,7 +112,7 @@ class Trajectory:
                 return self._unfinished("It does not come to rest.")
             if ending is None and len(states) < len(times):
                 since = times[len(states) - 1] if len(states) else began
-                is_busy = self._t > since and self._motion.rates.calls - calls >= _MOST_STEPS // 4
+                is_busy = self._t > since and self._motion.rates.calls - calls >= _BUSY_CALLS
                 ending = self._watch_oscillation(self._t - since) if is_busy else None
                 self._retries += not is_busy
             if ending is not None:
@@ -129,8 +141,8 @@ class Trajectory:
         return np.maximum(abs(self._recent[-1]), self._motion.scales)
 
     def _shortest_lifetime(self) -> float:
-        fastest = fastest_pace(self._motion.rates, 1e-100, self._y, self._motion.scales)
-        lifetime = 1 / fastest if fastest > 1e-200 else 1.0
+        fastest = fastest_pace(self._motion.rates, JUST_BEGUN, self._y, self._motion.scales)
+        lifetime = 1 / fastest if fastest > NO_PACE else 1.0
         return lifetime if self._motion.system.is_autonomous else min(lifetime, 1.0)
 
     def _advance(self, times: Vector, most_steps: int) -> Any:
@@ -140,7 +152,9 @@ class Trajectory:
         rtol, atol = _RTOL * looser**0.5, _RTOL * _FLOOR * looser**2 * scales
         is_stiff = self._retries % 2 == 1
         depth = DEPTHS[min(self._retries // 2, len(DEPTHS) - 1)]
-        effort = Effort(rtol, atol, most_steps // (4 if is_stiff else 1), is_stiff, depth)
+        effort = Effort(
+            rtol, atol, most_steps // (_BDF_SLOWNESS if is_stiff else 1), is_stiff, depth
+        )
         states, self._t, self._y = integrate(self._motion, self._t, self._y, times, effort)
         settler.peak = np.maximum(settler.peak, abs(np.vstack([states, self._y])).max(axis=0))
         return states
@@ -162,7 +176,7 @@ class Trajectory:
 
     def _is_leaving(self, y: Vector, t: float) -> bool:
         """Whether a nudge has yet to die down."""
-        return _NUDGE / 10 < self._settler.distance(y, self._motion.start) < _STILL and t < _HORIZON
+        return _DIED_DOWN < self._settler.distance(y, self._motion.start) < _STILL and t < _HORIZON
 
     def _rest_beside(self, y: Vector, t: float) -> Rest | None:
         """A balanced point that the polish moves far has a slow process still to come.
@@ -188,9 +202,9 @@ class Trajectory:
         return None
 
     def _later_times(self, t: float) -> Vector:
-        times = list(np.geomspace(t, max(_HORIZON, 1e3 * t), 300))
-        while len(times) < 400 and (switch := self._motion.next_switch(t)) < np.inf:
-            times += (t + switch) / 2, switch * (1 + 1e-9)
+        times = list(np.geomspace(t, max(_HORIZON, _LATER * t), _LATER_TIMES))
+        while len(times) < _MOST_LATER_TIMES and (switch := self._motion.next_switch(t)) < np.inf:
+            times += (t + switch) / 2, switch * (1 + _PAST_A_SWITCH)
             t = switch
         return np.sort(times)
 
@@ -220,7 +234,7 @@ class Trajectory:
             swings = np.ptp(states, axis=0) if len(states) else 0 * self._y
             turns = (np.diff(np.sign(np.diff(states, axis=0)), axis=0) != 0).sum(axis=0)
             sizes = np.maximum(abs(states).max(axis=0, initial=0), _FLOOR * self._settler.peak)
-            moving = swings > 100 * _BESIDE * sizes
+            moving = swings > _MOVING * sizes
             swinging = moving & (turns >= _TURNS)
             if len(states) < len(_SAMPLES) or not swinging.any():
                 self._retries += before is None or len(states) < len(_SAMPLES)
@@ -244,7 +258,7 @@ class Trajectory:
         rest = self._settler.judge(self._y, self._t, np.zeros(len(self._y), dtype=bool))
         if self._record.spent:
             return Ending(rest, "The integration met a limit.")
-        grows = among & self._keeps_growing() & (abs(self._y) > 10 * self._motion.scales.max())
+        grows = among & self._keeps_growing() & (abs(self._y) > _GROWN * self._motion.scales.max())
         grows |= abs(self._y) > _SUDDEN * self._settled_sizes()
         grows |= abs(self._y) > _BEYOND_MEASURE
         if grows.any():
