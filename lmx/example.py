@@ -31,23 +31,29 @@ def _main() -> int:
         f"reactions, with {len(network.set_aside)} set aside."
     )
 
-    h, began = Equations(network), time.perf_counter()
+    equations, began = Equations(network), time.perf_counter()
     # The unknowns are logarithms, which already share one scale.
-    fit = lmx.least_squares(h.fun, h.x0, h.jac, method="lmls", x_scale=1, options={"fatol": 1e-6})
+    fit = lmx.least_squares(
+        equations.fun,
+        equations.x0,
+        equations.jac,
+        method="lmls",
+        x_scale=1,
+        options={"fatol": 1e-6},
+    )
+    seconds = time.perf_counter() - began
     print(
-        f"lmls:         |h| = {np.linalg.norm(fit.fun):.1e} after {fit.nit} steps, in "
-        f"{time.perf_counter() - began:.2f} s. {fit.message}"
+        'least_squares with method="lmls" brings the residual of its equations to '
+        f"{np.linalg.norm(fit.fun):.1e}, in {fit.nit} steps and {seconds:.2f} s."
     )
 
     began = time.perf_counter()
     state = steady_state(network)
     print(
-        f"steady_state: |h| = {np.linalg.norm(h.fun(state.x)):.1e} after {state.nit} steps, in "
+        "steady_state goes on until the rarest species is balanced too, in "
         f"{time.perf_counter() - began:.2f} s. {state.message}"
     )
-    gap = abs(fit.x - state.x).max()
-    print(f"A small |h| alone is not rest: the two differ by up to {gap:.3g} in ln c.")
-    print(f"ATP settles at {state['M_atp_c']:.4g}.")
+    print(f"ATP settles at a concentration of {state['M_atp_c']:.4g}.")
     return 0 if fit.success and state.success else 1
 
 

@@ -1,5 +1,6 @@
 compiled = {
-  '_linalg': ['arena', 'arrays', 'blas', 'krylov_solver', 'matrix', 'operator_matrix', 'solver'],
+  '_linalg': ['arena', 'arrays', 'blas', 'krylov_solver', 'matrix', 'operator_matrix',
+              'operator_solver', 'solver'],
   '_linalg/dense': ['dense_matrix', 'dense_solver', 'qr_solver', 'square_qr', 'wide_solver'],
   '_linalg/sparse': ['block_jacobi', 'blocks', 'cholesky', 'clock', 'front_kernels', 'fronts',
                      'normal_rows', 'ordering', 'scatter', 'sparse_lu', 'sparse_matrix',

@@ -32,9 +32,10 @@ cdef class Derivative:
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil
     # Whether the Jacobian may be too coarse to place the minimum of a residual of this norm.
     cdef bint doubtful(self, double length) noexcept nogil
-    # These three return whether the next Jacobian will be better for them.
+    # These four return whether the next Jacobian will be better for them.
     cdef bint refine(self) noexcept nogil
     cdef bint sharpen(self) noexcept nogil  # for linear parameters, as in a polynomial
+    cdef bint revive(self) noexcept nogil   # for columns that were given up at an earlier point
     cdef bint allow_for(self, double precision) noexcept nogil
     # Claim no more accuracy than before `sharpen`, since some columns have no more.
     cdef void blunt(self) noexcept nogil

@@ -49,6 +49,9 @@ cdef class Derivative:
     cdef bint refine(self) noexcept nogil:
         return False
 
+    cdef bint revive(self) noexcept nogil:
+        return False
+
     cdef bint sharpen(self) noexcept nogil:
         return False
 

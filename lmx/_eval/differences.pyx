@@ -155,7 +155,7 @@ cdef class Differences(Derivative):
             self.stencil.schemes[j], self.stencil.steps[j] = self.scheme, self.step_for(j, x[j])
             self.missed[j] = 0
             if self.stencil.box.lower[j] == self.stencil.box.upper[j]:
-                self.stencil.schemes[j], self.notes[j] = DONE, DEAD
+                self.stencil.schemes[j], self.stencil.steps[j], self.notes[j] = DONE, 0, DEAD
                 self.stencil.clear(j)
 
     cdef int evaluate(self, const double[::1] x, const double[::1] f,
@@ -345,6 +345,15 @@ cdef class Differences(Derivative):
             return False
         self.configure(CENTRAL, self.precision)
         return True
+
+    cdef bint revive(self) noexcept nogil:
+        """A dead column gets only a short step, although the others may have given it an effect."""
+        cdef Py_ssize_t j
+        cdef bint found = False
+        for j in range(self.stencil.n):
+            if self.notes[j] == DEAD and self.missed[j] == 0 and self.stencil.steps[j] != 0:
+                self.notes[j], found = UNCHECKED, True
+        return found
 
     cdef bint sharpen(self) noexcept nogil:
         cdef Py_ssize_t j, count = 0

@@ -9,6 +9,7 @@ from lmx._linalg.dense.wide_solver import WideSolver
 from lmx._linalg.krylov_solver import KrylovSolver
 from lmx._linalg.matrix import Matrix
 from lmx._linalg.operator_matrix import OperatorMatrix
+from lmx._linalg.operator_solver import OperatorSolver
 from lmx._linalg.solver import StepSolver
 from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 from lmx._linalg.sparse.sparse_solver import SparseSolver
@@ -38,8 +39,11 @@ def new_solver(arena: Arena, matrix: Matrix, solver: str = "auto", **krylov: Any
         return KrylovSolver(arena, matrix, limit=1, jacobi=False)
     if solver != "cg":
         if type(matrix) is DenseMatrix:
-            wide = matrix.n > 2 * matrix.m + 8
+            wide = matrix.n > 2 * matrix.m + 8  # enough so to pay for reducing it to m x m
             return WideSolver(arena, matrix) if wide else new_dense_solver(arena, matrix)
         if type(matrix) is SparseMatrix:
             return SparseSolver(arena, matrix, direct=solver == "sparse")
+        if not krylov and OperatorSolver.suits(matrix):
+            m, n = matrix.m, matrix.n
+            return OperatorSolver(arena, matrix, lambda: new_solver(arena, new_dense(arena, m, n)))
     return KrylovSolver(arena, matrix, **krylov)

@@ -5,6 +5,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator
 
 import lmx
 
@@ -88,3 +89,49 @@ def test_a_dear_factor_is_used_after_all_where_iterating_fails():
     result = lmx.least_squares(lambda x: A @ (x - truth), np.zeros(n), lambda _: A)
     assert result.success
     assert_allclose(result.x, truth, atol=1e-5)
+
+
+@pytest.mark.parametrize("start", [2e-10, 1e-9, 2e-9])
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf)])
+@pytest.mark.parametrize("shape", [lambda z: np.exp(-z), lambda z: 1 / (1 + z)])
+def test_a_tiny_rate_that_a_tiny_amplitude_hid_at_the_start_is_fitted(start, bounds, shape):
+    t = np.linspace(0, 4, 25)
+    found = lmx.curve_fit(
+        lambda t, a, k: a * shape(k * t), t, 2 * shape(0.8 * t), [start] * 2, bounds=bounds
+    )[0]
+    assert_allclose(found, [2, 0.8], rtol=1e-6)
+
+
+@pytest.mark.parametrize("offset", [0, 1e3, 1e5, 1e7])
+def test_equations_that_contradict_each_other_have_no_root_at_any_offset(offset):
+    def pressures(x, gap):
+        return [x[0] - x[1] - 1, x[0] - x[1] - 1 - gap]
+
+    start = offset + np.array([1325.0, 0])
+    assert not lmx.root(pressures, start, args=(1e-3,)).success
+    assert lmx.fsolve(pressures, start, args=(1e-3,), full_output=True)[2] != 1
+    assert lmx.root(pressures, start, args=(0,)).success
+
+
+@pytest.mark.parametrize("loss", ["linear", "soft_l1"])
+@pytest.mark.parametrize("rows", [30, 300])
+def test_an_ill_conditioned_operator_is_formed_once_iterating_is_dearer(loss, rows):
+    K = np.exp(-np.outer(np.linspace(0, 10, rows), np.logspace(-1, 1, 100)))
+    b = K @ np.exp(-((np.arange(100) - 40) ** 2) / 50) + 0.01 * np.sin(np.arange(rows) ** 2)
+    products = []
+    operator = LinearOperator(
+        K.shape, lambda v: products.append(1) or K @ v, lambda u: K.T @ u, dtype=float
+    )
+    by_operator, by_array = (
+        lmx.least_squares(lambda x: K @ x - b, np.ones(100), jac, bounds=(0, np.inf), loss=loss)
+        for jac in (lambda _: operator, lambda _: K)
+    )
+    assert by_operator.success and isinstance(by_operator.jac, LinearOperator)
+    assert by_operator.cost == pytest.approx(by_array.cost, rel=1e-4)
+    assert len(products) < 20_000
+
+
+def test_a_hidden_rate_is_fitted_from_a_start_of_ones_in_small_units():
+    t = np.linspace(0, 4e-9, 25)
+    found = lmx.curve_fit(lambda t, a, k: a * np.exp(-k * t), t, 2e9 * np.exp(-8e8 * t))[0]
+    assert_allclose(found, [2e9, 8e8], rtol=1e-6)

@@ -179,3 +179,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results():
     assert_array_equal(
         [state.x for state in states], [state.x for state in steady_state_batch(members)]
     )
+
+
+def test_a_model_that_takes_only_numbers_is_told_of_the_columns():
+    with pytest.raises(TypeError) as raised:
+        lmx.curve_fit_batch(lambda t, k: [len(range(k))] * 3, [0, 1, 2], np.ones((4, 3)), [1])
+    assert "each parameter as a column" in raised.value.__notes__[0]

@@ -11,6 +11,7 @@ cdef class Axes:
     cdef Probes probes
     cdef bint met_plateau  # a parameter whose column is not zero had no effect
     cdef bint met_minimum  # a parameter that seemed to have none was at a minimum
+    cdef bint met_faint_effect  # in `try_silent`, a zero column moved the residual but not the cost
 
     cdef void restart(self) noexcept nogil
     cdef int try_promising(self) except -1 nogil  # those that the model says could gain alone

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from lmx._core.endings.probes cimport AXES, BLOCKED, LEVEL, LOWER, NEARBY, RISING, Probes
-from lmx._linalg.vector cimport fill, smaller
+from lmx._linalg.vector cimport equal, fill, smaller
 
 cdef double PROMISED = 8  # thresholds that one parameter's move must promise, to first order
 cdef int STAIRS = 4       # probes that look for a lower stair, ...
@@ -94,6 +94,7 @@ cdef class Axes:
         """
         cdef Py_ssize_t j, tried = 0, unmoved = 0
         cdef int found = LEVEL
+        self.met_faint_effect = False
         for j in range(self.model.n):
             unmoved += self.has_never_moved(j)
         for j in range(self.model.n):
@@ -151,6 +152,7 @@ cdef class Axes:
             if gain > self.probes.threshold:
                 return LOWER
             if gain >= -self.probes.threshold:
+                self.met_faint_effect |= not equal(self.model.trial.f, self.model.current.f)
                 break
             if gain > -INFINITY:
                 finding = RISING

@@ -1,7 +1,9 @@
 cimport cython
 
 from lmx._core.endings.probes cimport Probes
+from lmx._core.endings.stopping cimport Stopping
 from lmx._core.model cimport Model
+from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
 
 
@@ -9,6 +11,7 @@ from lmx._linalg.arena cimport Arena
 cdef class RootTest:
     cdef Model model
     cdef Probes probes
+    cdef Step step
     cdef double xtol
     cdef double[::1] slack, allowed  # of each unknown, and of each equation
     cdef double[::1] sensitivity     # the change of each equation over moves of full size
@@ -24,6 +27,7 @@ cdef class RootTest:
     cdef int passes_by_last_steps(self) except -1 nogil  # after a short step of a stale model
 
     cdef bint has_slopes(self, int reason) noexcept nogil
+    cdef bint step_reaches_a_root(self) noexcept nogil
     cdef double error_in_x(self, int reason) noexcept nogil  # relative
     cdef double fall(self) noexcept nogil
     cdef double size_of_row(self, Py_ssize_t i) noexcept nogil
@@ -38,4 +42,4 @@ cdef class RootTest:
     cdef int scan(self, int line, int first) except -1 nogil
 
 
-cdef RootTest new_root_test(Arena arena, Probes probes, double xtol)
+cdef RootTest new_root_test(Arena arena, Probes probes, Stopping stopping)

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from lmx._core.endings.probes cimport Probes
+from lmx._core.endings.stopping cimport Stopping
 from lmx._core.limits cimport BOTH_TOLS, FATOL, XTOL, ZERO, is_limit, is_success
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport copy, fill, larger, smaller
@@ -12,6 +13,7 @@ from lmx._linalg.vector cimport copy, fill, larger, smaller
 cdef double ROOT_ROUNDINGS = 1e3  # roundings, ...
 cdef double BARE_ROUNDINGS = 30   # ... or so many, on the word of an old Jacobian
 cdef double XTOL_MARGIN = 10      # times `xtol`, after a step that was shorter than that
+cdef double CONSISTENT = 0.9      # ... if that step would remove this part of the cost
 cdef double ZERO_ROUNDINGS = 10   # roundings of its largest size, for an unknown that stands for 0
 cdef double CREDIT = 1e3  # a residual of at most so many of its last changes is on the move
 cdef double AT_REST = 1e-6        # of its size: an unknown this small may stand for zero, ...
@@ -37,10 +39,11 @@ cdef enum:
 cdef double[LINES] LINE_REACHES = [1e-7, 1e-5, 1.3e-4, 1e-3, 1e-2]
 
 
-cdef RootTest new_root_test(Arena arena, Probes probes, double xtol):
+cdef RootTest new_root_test(Arena arena, Probes probes, Stopping stopping):
     cdef RootTest self = RootTest.__new__(RootTest)
     cdef Py_ssize_t m = probes.model.m
-    self.model, self.probes, self.xtol = probes.model, probes, xtol
+    self.model, self.probes, self.xtol = probes.model, probes, stopping.xtol
+    self.step = stopping.step
     self.slack, self.allowed = arena.take(probes.model.n), arena.take(m)
     self.sensitivity, self.rough, self.trend = arena.take(m), arena.take(m), arena.take(m)
     self.crossing, self.differences = arena.take(m), arena.take(ORDER * m)
@@ -95,10 +98,18 @@ cdef class RootTest:
 
     cdef double error_in_x(self, int reason) noexcept nogil:
         cdef double error = ROOT_ROUNDINGS * self.model.precision()
+        cdef bint was_short = reason == XTOL or reason == BOTH_TOLS
         # At a large offset a step is short beside x long before it is short beside the root.
-        if (reason == XTOL or reason == BOTH_TOLS) and self.fall() ** 2 <= self.xtol:
+        if was_short and self.fall() ** 2 <= self.xtol and self.step_reaches_a_root():
             return larger(error, XTOL_MARGIN * self.xtol)
         return error
+
+    cdef bint step_reaches_a_root(self) noexcept nogil:
+        """The step of equations that contradict each other is short too, but leaves the residual.
+
+        Secant steps are taken only on a Jacobian of full rank.
+        """
+        return self.model.is_stale or self.step.predicted(1) >= CONSISTENT * self.model.current.cost
 
     cdef double fall(self) noexcept nogil:
         return sqrt(self.model.current.cost / self.model.start_cost)

@@ -51,6 +51,7 @@ cdef class Verdict:
     cdef int holds_rough_parameters(self) except -1 nogil
     cdef int meet_wall(self) except -1 nogil
     cdef int search_blind_spots(self, int reason, bint stalled) except -1 nogil
+    cdef int revives_a_column(self) except -1 nogil
     cdef int gains_by_sharper_differences(self) except -1 nogil
     cdef int finish(self, int reason) except -1 nogil
     cdef int reconsider(self, int reason) except -1 nogil

@@ -55,7 +55,7 @@ cdef Verdict new_verdict(Arena arena, Search search, bint wants_root):
     self.axes, self.saddles = new_axes(self.probes), new_saddles(self.probes)
     self.audit, self.last_steps = new_audit(arena, self.probes), new_last_steps(self.stopping)
     self.second_run = new_second_run(arena, self.probes)
-    self.roots = new_root_test(arena, self.probes, self.stopping.xtol) if wants_root else None
+    self.roots = new_root_test(arena, self.probes, self.stopping) if wants_root else None
     return self
 
 
@@ -219,6 +219,8 @@ cdef class Verdict:
         if self.may_hide_rank() and self.gains_by_sharper_differences():
             return self.resume_from_trial()
         finding = self.axes.try_silent()
+        if finding != LOWER and self.axes.met_faint_effect and self.revives_a_column():
+            return self.resume()
         if finding != LOWER and 0 < self.model.dead < self.model.n:
             finding = wake_dead(self.probes, self.step) or finding
             self.step.newton()  # in place of the one that it took elsewhere
@@ -230,6 +232,16 @@ cdef class Verdict:
         if finding == LEVEL and self.never_left_a_plateau() or self.has_lost_a_column():
             return FLAT
         return reason
+
+    cdef int revives_a_column(self) except -1 nogil:
+        """Whether a column that differences gave up earlier has an effect here."""
+        cdef Py_ssize_t dead = self.model.dead
+        if self.model.spent() or not self.model.derivative.revive():
+            return False
+        if self.model.relinearize() and self.model.dead < dead:
+            return True
+        self.step.newton()  # of the new model
+        return False
 
     cdef int gains_by_sharper_differences(self) except -1 nogil:
         """Columns that are dependent within the error of differences may not be so in truth."""

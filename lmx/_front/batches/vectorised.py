@@ -40,7 +40,13 @@ def measured(batch: Batch) -> Batch:
         precision = float(np.finfo(np.float32).eps) if value.dtype == np.float32 else EPS
         _require_independence(inside, row, finite[-1], value.copy())
         return replace(batch, m=batch.m or value.size, precision=precision)
-    raise failure or ValueError("No row of `x0` is finite.")
+    if failure is None:
+        raise ValueError("No row of `x0` is finite.")
+    failure.add_note(
+        "A batch passes many points at once: a model gets each parameter as a column, and `fun` a "
+        "row of x for each point. If the function can take only one, solve the problems in a loop."
+    )
+    raise failure
 
 
 def _require_independence(batch: Batch, row: int, last: int, alone: Table) -> None:
