@@ -14,11 +14,8 @@ def test_a_large_row_major_jacobian_is_weighed_by_a_robust_loss():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((400, 8))
     b = A @ np.arange(8) + rng.standard_cauchy(400)
-    ours, theirs = (
-        module.least_squares(lambda x: A @ x - b, np.zeros(8), lambda _: A, loss="soft_l1")
-        for module in (lmx, scipy.optimize)
-    )
-    assert_allclose(ours.x, theirs.x, atol=1e-4)
+    f = lmx.least_squares(lambda x: A @ x - b, np.zeros(8), lambda _: A, loss="soft_l1").fun
+    assert_allclose(A.T @ (f / np.sqrt(1 + f**2)), 0, atol=1e-3)  # the slope of a convex cost
 
 
 def test_a_robust_loss_acts_on_the_modulus_of_a_complex_residual():
