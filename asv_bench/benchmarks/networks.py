@@ -74,6 +74,21 @@ class NetworkBesideScipy:
         return own_share(self.ours)
 
 
+class LargeNetworks:
+    """Every reference network, with each ln k uniform in (-spread, spread)."""
+
+    params = [0.5, 1]
+    param_names = ["spread"]
+    timeout = 1800
+
+    def setup(self, _):
+        require_data()
+
+    def track_unsolved(self, spread):
+        names = sorted(path.stem for path in (DATA / "networks").glob("*.npz"))
+        return sum(not steady_state(network(name, spread=spread)).success for name in names)
+
+
 class SmallNetwork:
     """E. coli's core from a start, which is followed in time, over the same from its totals."""
 
