@@ -20,7 +20,10 @@ ROOT = Path(__file__).resolve().parents[2]
 JOINED = "lmx._compiled"
 
 _IMPORT = re.compile(r"^from (?P<origin>[\w.]+) c?import (?P<names>\([^)]*\)|[^#\n]*)", re.M)
-_PYTHON_DEFINITION = re.compile(r"^(?:def|class|cdef class|cpdef \w+) (\w+)|^(\w+(?:, \w+)*) = ", re.M)
+# These find statements at the top level by their lack of indentation.
+_PYTHON_DEFINITION = re.compile(
+    r"^(?:def|class|cdef class|cpdef \w+) (\w+)|^(\w+(?:, \w+)*) = ", re.M
+)
 _C_DEFINITION = re.compile(r"^c(?:type)?def (?!class|extern|enum:)[^=(#\n]*?(\w+) *[=(:#\n]", re.M)
 _ENUM = re.compile(r"^cdef enum.*\n((?:    .*\n)+)", re.M)
 
