@@ -1,4 +1,4 @@
-"""What programs and pickles of earlier releases rely on. The first was commit 6802dc1."""
+"""What programs and pickles of earlier releases rely on. Their files bear the commit's name."""
 
 import inspect
 import json
@@ -15,14 +15,18 @@ from lmx import networks
 
 STORED = Path(__file__).parent / "stored"
 # For each public name, its parameters: the name, the kind, and the `repr` of any default.
-SIGNATURES = json.loads((STORED / "first_release_signatures.json").read_text())
+SIGNATURES = {
+    (release, name): parameters
+    for release in ("6802dc1", "dda5b4a")
+    for name, parameters in json.loads((STORED / f"{release}_signatures.json").read_text()).items()
+}
 # Defaults that are now written as None, and still mean the same.
 RESPELLED = {("lmx.networks.steady_state_batch", "chunk_size")}
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_each_released_call_still_binds_as_it_did(name):
-    found, released = pkgutil.resolve_name(name), SIGNATURES[name]
+@pytest.mark.parametrize("release, name", SIGNATURES)
+def test_each_released_call_still_binds_as_it_did(release, name):
+    found, released = pkgutil.resolve_name(name), SIGNATURES[release, name]
     if not released:
         return
     today = inspect.signature(found).parameters
@@ -36,7 +40,7 @@ def test_each_released_call_still_binds_as_it_did(name):
 
 @pytest.fixture
 def stored():
-    return pickle.loads((STORED / "first_release.pickle").read_bytes())
+    return pickle.loads((STORED / "6802dc1.pickle").read_bytes())
 
 
 def test_a_stored_network_and_its_states(stored):
@@ -66,6 +70,42 @@ def test_a_stored_kinetic_model_with_its_results():
         networks.control_coefficients(network, state).flux, stored["control"].flux, atol=1e-9
     )
     assert stored["course"]["B"][-1] == pytest.approx(state["B"]) and stored["course"].times[0] == 0
+
+
+@pytest.fixture
+def second():
+    return pickle.loads((STORED / "dda5b4a.pickle").read_bytes())
+
+
+def test_stored_compiled_functions(second):
+    t = np.linspace(0, 4, 20)
+    for name, truth in [("decorated", [2.5, 0.8]), ("wrapped", [2, -1]), ("method", [0.5])]:
+        assert_allclose(lmx.curve_fit(second[name], t, second[name](t, *truth))[0], truth)
+    assert second["method"](1, 2) == 6
+
+
+def test_stored_results_of_the_second_release(second):
+    fit, roots = second["fit"], second["roots"]
+    assert fit.success and len(fit.history["cost"]) == fit.nit + 1
+    assert_allclose(lmx.covariance(fit), second["covariance"])
+    assert_allclose(second["curves"].x, [fit.x, fit.x * [2, 1]], rtol=1e-6)
+    assert_allclose(second["curves"].cov[0], second["covariance"], rtol=1e-4)
+    assert_allclose(second["root"].x, np.sqrt(2))
+    assert roots.success.tolist() == [True, False] and "negative" in str(roots.errors[1])
+    assert not second["check"] and "row 0, column 0" in repr(second["check"])
+    assert second["comparison"].solved.all() and second["comparison"].results[0][0].success
+
+
+def test_stored_networks_of_the_second_release(second):
+    model, state = second["model"], second["state"]
+    assert networks.steady_state(model)["B"] == pytest.approx(0.625, abs=1e-3)
+    assert state.stable and second["course"]["B"][-1] == pytest.approx(state["B"], rel=1e-5)
+    original = model.with_values({"S": state.value("S")})
+    assert_allclose(
+        networks.control_coefficients(original, state).flux, second["control"].flux, atol=1e-9
+    )
+    assert_allclose(networks.sensitivities(original, state, ["Ki"]), second["sensitivities"])
+    assert_allclose(networks.steady_state(second["mass_action"]).x, second["mass_action_state"].x)
 
 
 def test_new_pickles_do_not_depend_on_how_lmx_was_built(stored):
