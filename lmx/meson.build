@@ -7,14 +7,16 @@ compiled = {
                      'sparse_solver', 'supernodes'],
   '_expr': ['machine'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'directional',
-            'function', 'lanes', 'quiet', 'stencil', 'traced'],
-  '_core': ['gateway', 'interior', 'limits', 'loop', 'loss', 'model', 'report', 'rows', 'scaling',
-            'step'],
+            'function', 'lanes', 'quiet', 'stencil', 'timer', 'traced'],
+  '_core': ['causes', 'gateway', 'interior', 'iteration', 'limits', 'log', 'loop', 'loss', 'model',
+            'report', 'rows', 'scaling', 'step', 'substitute'],
   '_core/searches': ['backtracking', 'broyden', 'correction', 'damping', 'line_search',
                      'multiplier', 'newton', 'newton_krylov', 'reference', 'region', 'search',
                      'secant', 'spectral', 'trust'],
-  '_core/endings': ['audit', 'axes', 'last_steps', 'probes', 'roots', 'roughness', 'saddles',
-                    'second_run', 'sidesteps', 'stopping', 'verdict'],
+  '_core/endings': ['acceptance', 'last_moves', 'probes', 'projection', 'rescue', 'scan',
+                    'stopping', 'undetermined', 'verdict'],
+  '_core/endings/checks': ['audit', 'check', 'conditioning', 'digits', 'noise', 'null_space',
+                           'stalls'],
   '_trace': ['arguments'],
   'networks/_kinetics': ['mass_action', 'rates'],
   'networks/_solvers': ['stiff'],
@@ -33,14 +35,14 @@ foreach folder, modules : compiled
 endforeach
 
 if is_joined
-  stand_ins = []
+  stubs = []
   folders = []
   foreach source : sources
-    stand_ins += [fs.stem(source) + '.py']
+    stubs += [fs.stem(source) + '.py']
     folders += [py.get_install_dir() / 'lmx' / fs.parent(source)]
   endforeach
   joined = custom_target(
-    input: sources + headers, output: ['_compiled.pyx'] + stand_ins,
+    input: sources + headers, output: ['_compiled.pyx'] + stubs,
     command: [py, files('_build/join.py'), '@OUTDIR@', '@INPUT@'],
     install: true, install_dir: [false] + folders, install_tag: 'python-runtime',
   )

@@ -9,8 +9,9 @@ import lmx
 
 @pytest.mark.parametrize("extra", [{}, {"method": "lmls"}], ids=["auto", "lmls"])
 def test_lmx_keeps_scipys_good_answers(extra):
-    counts = tally(sweep(FAMILIES.values(), range(2), lmx, **extra))
-    assert len(FAMILIES) >= 100
+    families = [family for family in FAMILIES.values() if not family.aside]  # those only measure
+    counts = tally(sweep(families, range(3), lmx, **extra))
+    assert len(families) >= 100
     assert counts["lost"] <= 0.015 * counts["SciPy good"]
     assert counts["good"] > counts["SciPy good"]
     assert counts["false success"] <= counts["SciPy false success"]

@@ -25,7 +25,7 @@ _PYTHON_DEFINITION = re.compile(
     r"^(?:def|class|cdef class|cpdef \w+) (\w+)|^(\w+(?:, \w+)*) = ", re.M
 )
 _C_DEFINITION = re.compile(r"^c(?:type)?def (?!class|extern|enum:)[^=(#\n]*?(\w+) *[=(:#\n]", re.M)
-_ENUM = re.compile(r"^cdef enum.*\n((?:    .*\n)+)", re.M)
+_ENUM = re.compile(r"^cp?def enum.*\n((?:    .*\n)+)", re.M)
 
 
 def module_name(source: Path) -> str:
@@ -86,9 +86,10 @@ def without_imports(text: str, modules: list[str]) -> str:
     return _IMPORT.sub(blank, text)
 
 
-def stand_in(source: Path) -> str:
+def stub(source: Path) -> str:
     """The Python module that offers a source's names."""
-    names = dict.fromkeys(python_names(source.read_text(encoding="utf-8")))
+    files = [file for file in (source, source.with_suffix(".pxd")) if file.exists()]
+    names = dict.fromkeys(python_names("".join(file.read_text(encoding="utf-8") for file in files)))
     statement = f"from {JOINED} import {', '.join(names)}" if names else f"import {JOINED}"
     return f"# Written by the build, in place of {source.name}.\n{statement}\n"
 
@@ -99,7 +100,7 @@ def write(path: Path, text: str) -> None:
 
 
 def join(output: Path, sources: list[Path]) -> None:
-    """Write `_compiled.pyx` and its .pxd, the copies that they include, and the stand-ins."""
+    """Write `_compiled.pyx` and its .pxd, the copies that they include, and the stubs."""
     check_names(sources)
     modules = in_order_of_need(sources)
     includes = {".pxd": "", ".pyx": ""}
@@ -108,7 +109,7 @@ def join(output: Path, sources: list[Path]) -> None:
         write(output / copy, without_imports(source.read_text(encoding="utf-8"), modules))
         includes[source.suffix] += f'include "{copy.as_posix()}"\n'
         if source.suffix == ".pyx":
-            write(output / f"{source.stem}.py", stand_in(source))
+            write(output / f"{source.stem}.py", stub(source))
     for suffix, text in includes.items():
         write(output / f"_compiled{suffix}", text)
 

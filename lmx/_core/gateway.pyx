@@ -1,7 +1,9 @@
 """Which calls of the function are ordinary, and which are optional."""
 
+from time import thread_time
+
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 from lmx._core.limits cimport Limits
 from lmx._eval.box cimport Box
@@ -10,6 +12,10 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, copy, equal
 
 cdef double SHORT = 0.5  # of a parameter: a step that moves none by more is ordinary
+# A large rate makes an integrator hang. A call is slow if it takes so many times the quickest one,
+# and so many seconds more.
+cdef double SLOWER = 10
+cdef double SLOW_SECONDS = 0.03
 
 
 cdef Gateway new_gateway(Arena arena, Function function, Box box, Limits limits):
@@ -28,16 +34,30 @@ cdef class Gateway:
 
     So it is for a bold step, which may well leave the domain where another solver's would not.
     If the way down does lead there, the steps shorten, become ordinary, and let the error out.
+
+    A rescue goes where no other solver would. There any exception means "outside the domain", if it
+    recurs when the call is repeated.
     """
 
     cdef void restart(self) noexcept nogil:
         self.all_optional = self.always_warns = self.knows_habits = self.has_strayed = False
-        self.calls_then = -1
+        self.calls_then, self.function.forgives_all = -1, False
 
     cdef bint make_all_optional(self, bint wanted) noexcept nogil:
         cdef bint before = self.all_optional
         self.all_optional = wanted
         return before
+
+    cdef void set_rescuing(self, bint is_rescuing) noexcept nogil:
+        self.all_optional = self.function.forgives_all = is_rescuing
+        self.quickest, self.was_slow = INFINITY, False
+
+    cdef double seconds(self) except? -1 nogil:
+        """Only a rescue is timed, and only with a Python function of one problem."""
+        if self.function.forgives_all and self.function.keeps_state:
+            with gil:
+                return thread_time()
+        return 0
 
     cdef bint is_optional_at(self, const double[::1] x) noexcept nogil:
         return self.all_optional or self.box.touches(x)
@@ -53,12 +73,12 @@ cdef class Gateway:
 
     cdef int call(self, const double[::1] x, double[::1] f, int kind,
                   const double[::1] home) except -1 nogil:
-        cdef bint warned
+        cdef bint warned, must_recur = kind == BOLD or self.function.forgives_all
         if not all_finite(x):
             self.limits.nfev += 1
             return False
         warned = self.pass_on(x, f, kind)
-        if kind == BOLD and self.function.raised and not self.limits.spent(0):
+        if must_recur and self.function.raised and not self.limits.spent(0):
             self.function.raise_unless_it_recurs(&x[0], &f[0])
             self.limits.nfev += 1
         if not warned or self.always_warns:
@@ -72,11 +92,15 @@ cdef class Gateway:
     cdef int pass_on(self, const double[::1] x, double[::1] f, int kind) except -1 nogil:
         """Returns whether a silent call would have warned."""
         cdef bint warned = False
+        cdef double seconds = self.seconds()
         self.limits.nfev += 1
         if kind == ORDINARY:
             self.function.evaluate(1, &x[0], &f[0])
         else:
             warned = self.function.venture(1, &x[0], &f[0])
+        seconds = self.seconds() - seconds
+        self.quickest = min(self.quickest, seconds)
+        self.was_slow = seconds > SLOWER * self.quickest + SLOW_SECONDS
         copy(self.last, x)
         self.calls_then, self.last_kind = self.function.calls, kind
         self.has_strayed |= kind == OPTIONAL

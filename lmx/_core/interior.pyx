@@ -62,12 +62,12 @@ cdef class Interior:
                    const double[::1] guess) except -1 nogil:
         """Start as far inside as a typical move is long, with forces like the gradient there."""
         cdef Py_ssize_t j, k, n = self.model.n
-        cdef double typical = 0, longest = self.model.length, force = 0, margin
+        cdef double typical = 0, longest = self.model.residual_norm, force = 0, margin
         cdef double[::1] norms = self.model.norms
         for j in range(n):
             typical += (guess[j] * norms[j]) ** 2 / n
             longest = larger(longest, fabs(guess[j] * norms[j]))
-        typical = larger(sqrt(typical), self.model.length / sqrt(n))
+        typical = larger(sqrt(typical), self.model.residual_norm / sqrt(n))
         for j in range(n):
             margin = smaller(typical / norms[j], START_MARGIN * (high[j] - low[j]))
             self.d[j] = (clip(0, low[j] + margin, high[j] - margin) if self.model.is_movable(j)

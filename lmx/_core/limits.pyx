@@ -1,40 +1,30 @@
-"""Counts, budgets and interruption."""
+"""Counts and budgets."""
 
 cimport cython
-from cpython.time cimport monotonic
-from libc.math cimport INFINITY
 
-from lmx._linalg.solver cimport check_signals
-
-cdef double SIGNAL_SECONDS = 0.2  # between looks for Ctrl-C, each of which takes the GIL
+from lmx._core.causes cimport MAX_CALLS, MAX_ITER, MAX_NFEV, MAX_TIME, UNDECIDED
 
 
 @cython.final
 cdef class Limits:
-    """What a run has spent, and what it may."""
+    """What a solve has spent, and what it may."""
 
     cdef void restart(self) noexcept nogil:
-        cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
         self.nfev = self.njev = self.nit = self.set_aside = 0
-        self.deadline = now + self.max_time
-        self.next_signals = self.next_signals or now + SIGNAL_SECONDS  # a batch keeps its clock
+        self.timer.restart()
 
     cdef void keep_back(self, Py_ssize_t calls) noexcept nogil:
         self.set_aside = calls
 
     cdef int spent(self, Py_ssize_t reserve) except -1 nogil:
-        cdef double now
-        if self.nfev >= self.max_nfev:
+        cdef bint must_return = self.set_aside > 0  # which counts as a step, and takes a call
+        if self.nfev + must_return >= self.max_nfev:
             return MAX_NFEV
-        if self.nit >= self.max_iter:
+        if self.nit + must_return >= self.max_iter:
             return MAX_ITER
         if self.function.calls + reserve + self.set_aside >= self.max_calls:
             return MAX_CALLS
-        if self.watch_signals or self.max_time < INFINITY:
-            now = monotonic()
-            if now >= self.deadline:
-                return MAX_TIME
-            if self.watch_signals and now >= self.next_signals:
-                self.next_signals = now + SIGNAL_SECONDS
-                check_signals()
-        return GOING
+        return MAX_TIME if self.timer.is_up() else UNDECIDED
+
+    cdef Py_ssize_t calls_left(self) noexcept nogil:
+        return min(self.max_nfev - self.nfev, self.max_calls - self.function.calls - self.set_aside)

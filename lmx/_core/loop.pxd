@@ -1,10 +1,12 @@
 cimport cython
 
-from lmx._core.endings.stopping cimport Stopping
+from lmx._core.endings.rescue cimport Rescue
 from lmx._core.endings.verdict cimport Verdict
+from lmx._core.iteration cimport Iteration
+from lmx._core.log cimport Log
 from lmx._core.model cimport Model
 from lmx._core.searches.search cimport Search
-from lmx._core.step cimport Step
+from lmx._core.substitute cimport Substitute
 from lmx._linalg.arena cimport Arena
 
 
@@ -12,22 +14,19 @@ from lmx._linalg.arena cimport Arena
 cdef class Loop:
     # One method on one shape of problem, with all its workspace. It can be run many times.
     cdef readonly Model model
-    cdef readonly bint found_root  # in the last run, if the rules ask for one
-    cdef Stopping stopping
-    cdef Step step
     cdef readonly Search search
+    cdef readonly Log log
+    cdef Iteration iteration
     cdef Verdict verdict
+    cdef Rescue rescue
+    cdef Substitute substitute
     cdef Arena arena
     cdef object observer
-    cdef Py_ssize_t observed
-    cdef bint free_gil
+    cdef bint free_gil, wants_root
 
-    # From `model.current.x`. Returns a Reason, and leaves the answer in `model.current`.
+    # From `model.current.x`. Returns a Cause, and leaves the answer in `model.current`.
     cdef int minimize(self) except -1 nogil
-    # The same in parts, each of which returns a Reason.
+    # The same in parts. `conclude` follows when the run `is_over`.
     cdef int start(self) except -1 nogil
-    cdef int iterate(self) except -1 nogil
-    cdef int conclude(self, int reason) except -1 nogil
-
-    cdef int observe(self, int reason) except -1 nogil
-    cdef int call_observer(self) except -1 with gil
+    cdef bint is_over(self, int cause) noexcept nogil
+    cdef int conclude(self, int cause) except -1 nogil

@@ -2,6 +2,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from lmx._core.log import Log
 from lmx._core.loss import Loss
 from lmx._core.model import Model
 from lmx._core.searches.search import Search
@@ -11,7 +12,7 @@ from lmx._eval.function import Function
 class Loop:
     model: Model
     search: Search
-    found_root: bool
+    log: Log
     @property
     def bad_column(self) -> int: ...
     def __init__(
@@ -28,3 +29,4 @@ class Loop:
     ) -> None: ...
     def set_bounds(self, lower: Any, upper: Any) -> None: ...
     def run(self, x0: ArrayLike) -> int: ...
+    def review(self, x0: ArrayLike, signal: str) -> int: ...

@@ -1,21 +1,31 @@
-"""The one iteration loop, and the wiring of its parts."""
+"""A whole solve, and the wiring of its parts."""
+
+from functools import partial
 
 from lmx._linalg.choice import new_matrix, new_solver
 
 cimport cython
 
+from lmx._core.causes cimport (BAD_JACOBIAN, BAD_START, MISMATCH, SLOW, STALLED, SUCCESS,
+                               UNDECIDED, VANISHING, outcome_of)
+from lmx._core.endings.last_moves cimport land_on_bounds, take_last_step
+from lmx._core.endings.rescue cimport new_rescue
 from lmx._core.endings.stopping cimport Stopping
 from lmx._core.endings.verdict cimport new_verdict
 from lmx._core.gateway cimport new_gateway
-from lmx._core.limits cimport BAD_START, CALLBACK, GOING, Limits, is_success
+from lmx._core.iteration cimport Iteration
+from lmx._core.limits cimport Limits
+from lmx._core.log cimport new_log
 from lmx._core.loss cimport Loss
 from lmx._core.model cimport Model
 from lmx._core.scaling cimport new_scaling
 from lmx._core.searches.search cimport Search
 from lmx._core.step cimport new_step
+from lmx._core.substitute cimport new_substitute
 from lmx._eval.box cimport new_box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
+from lmx._eval.timer cimport Timer
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.dense.dense_matrix cimport dense_matrix
@@ -33,49 +43,37 @@ cdef class Loop:
     """`rules` is a `lmx._methods.options.Rules`. `observer(loop)` follows each step."""
 
     cdef int minimize(self) except -1 nogil:
-        cdef int reason = self.start()
-        while reason == GOING:
-            reason = self.iterate()
-        return self.conclude(reason)
-
-    cdef int iterate(self) except -1 nogil:
-        cdef int reason = self.stopping.test() or self.verdict.watch() or self.search.advance()
-        if reason != GOING:
-            reason = self.verdict.review(reason)
-        return self.observe(reason) if reason == GOING else reason
+        cdef int cause = self.start()
+        while not self.is_over(cause):
+            cause = self.iteration.advance()
+        return self.conclude(cause)
 
     cdef int start(self) except -1 nogil:
-        cdef int reason
-        self.verdict.restart()
-        reason, self.observed = self.model.start(), -1
-        if reason != GOING:
-            return reason
-        self.model.trial.cost = 0  # no trial has failed yet
-        self.step.restart()
-        self.stopping.restart()
-        self.search.restart()
-        return self.observe(GOING)
+        self.substitute.step_back(True)
+        self.rescue.undetermined.clear()
+        return self.iteration.start()
 
-    cdef int conclude(self, int reason) except -1 nogil:
-        if reason == BAD_START:
-            return reason
-        self.verdict.audit.conclude()
-        if not is_success(reason) and self.model.best.cost < self.model.current.cost:
-            self.model.current.take(self.model.best)
-        if self.verdict.roots is None:  # a root's Jacobian is taken only on request
+    cdef bint is_over(self, int cause) noexcept nogil:
+        return cause != UNDECIDED or self.rescue.is_overdue()
+
+    cdef int conclude(self, int cause) except -1 nogil:
+        if cause == BAD_START:
+            return cause
+        if cause != BAD_JACOBIAN or self.model.steps_taken():
+            cause = self.rescue.improve(cause)
+        if outcome_of(cause) != SUCCESS:
+            if self.model.best.cost < self.model.current.cost:
+                self.model.current.take(self.model.best)
+        else:
+            if self.verdict.has_a_last_step(cause):
+                take_last_step(self.model, self.verdict.step)
+            if self.model.is_bounded() and not self.model.box.is_open:
+                land_on_bounds(self.model)
+        self.substitute.step_back(False)
+        if not self.wants_root:  # whose Jacobian is taken only on request
             self.model.report()
-        self.found_root = self.verdict.is_at_root(reason)
         self.model.gateway.return_to(self.model.current.x, self.model.trial.f)
-        return self.observe(reason)
-
-    cdef int observe(self, int reason) except -1 nogil:
-        if self.observer is None or self.observed == self.model.limits.nit:
-            return reason
-        self.observed = self.model.limits.nit
-        return CALLBACK if self.call_observer() else reason
-
-    cdef int call_observer(self) except -1 with gil:
-        return bool(self.observer(self))
+        return self.iteration.observe(cause)
 
     def __init__(self, Function function not None, Derivative derivative not None,
                  Search search not None, Loss loss, bounds, x_scale, rules, observer=None,
@@ -84,13 +82,16 @@ cdef class Loop:
         cdef Arena arena = Arena.__new__(Arena)
         cdef Model model = Model.__new__(Model)
         cdef Limits limits = Limits.__new__(Limits)
+        cdef Timer timer = Timer.__new__(Timer)
+        cdef Iteration iteration
         cdef Stopping stopping = Stopping.__new__(Stopping)
         (stopping.ftol, stopping.xtol, stopping.gtol, stopping.fatol, stopping.gatol,
          stopping.frtol, stopping.grtol, stopping.published, limits.max_nfev, limits.max_iter,
-         limits.max_calls, limits.max_time, solver, krylov, wants_root) = rules
+         limits.max_calls, timer.max_time, solver, krylov, self.wants_root, is_open,
+         skipped) = rules
         limits.max_nfev = limits.max_nfev or BASE_NFEV + NFEV_PER_PARAMETER * n
-        limits.function, limits.watch_signals = function, watch_signals
-        derivative.max_calls = limits.max_calls
+        limits.function, limits.timer, timer.watch_signals = function, timer, watch_signals
+        derivative.max_calls, derivative.timer = limits.max_calls, timer
         if solver == "auto" and derivative.storage == "dense" and n <= m:  # spare the usual case
             model.matrix = dense_matrix(arena, m, n)
             model.solver = dense_solver(arena, model.matrix)
@@ -102,33 +103,51 @@ cdef class Loop:
             model.solver = new_solver(arena, model.matrix, solver, **dict(krylov))
         model.function, model.derivative, model.limits = function, derivative, limits
         model.loss = Loss.__new__(Loss) if loss is None else loss
-        model.box, model.scaling = new_box(arena, n, bounds), new_scaling(arena, m, n, x_scale)
+        model.box = new_box(arena, n, bounds, is_open)
+        model.scaling = new_scaling(arena, m, n, x_scale, model.has_cheap_steps())
+        model.holds_faded = not (stopping.published or self.wants_root)
         model.gateway = new_gateway(arena, function, model.box, limits)
         model.attach(arena)
         self.model = stopping.model = model
-        self.step = stopping.step = new_step(arena, model)
+        stopping.step = new_step(arena, model)
         search.attach(arena, stopping)
-        self.stopping, self.search = stopping, search
-        self.verdict = new_verdict(arena, search, wants_root)
-        self.arena, self.observer = arena, observer
+        self.search, self.arena, self.log = search, arena, new_log(observer is not None)
+        self.substitute = new_substitute(arena, model)
+        self.verdict = new_verdict(arena, search, self.substitute, self.log, rules)
+        self.iteration = iteration = Iteration.__new__(Iteration)
+        iteration.model, iteration.stopping, iteration.search = model, stopping, search
+        iteration.verdict = self.verdict
+        self.rescue, self.observer = new_rescue(arena, iteration, skipped), observer
         self.free_gil = not function.needs_gil or <double>m * n > WORTH_RELEASING
 
     @property
     def bad_column(self):
         """A column of the user's Jacobian that proved grossly wrong, or -1."""
-        return self.verdict.audit.bad_column
+        return self.substitute.bad_column
 
     def set_bounds(self, lower, upper):
         """For the next run of a loop that was made with bounds."""
         read_vector(self.model.box.lower, lower)
         read_vector(self.model.box.upper, upper)
 
-    def run(self, x0):
-        """Returns the Reason for stopping."""
-        cdef int reason
+    def review(self, x0, str signal):
+        """Start at x0, and put one Signal to the verdict, for tests of a check. Returns a Cause."""
         read_vector(self.model.current.x, x0)
-        if not self.free_gil:
-            return self.minimize()
-        with nogil:
-            reason = self.minimize()
-        return reason
+        self.start()
+        return self.verdict.review({"slow": SLOW, "mismatch": MISMATCH, "vanishing": VANISHING,
+                                    "stalled": STALLED}[signal])
+
+    def run(self, x0):
+        """Returns the Cause of the end."""
+        cdef int cause
+        read_vector(self.model.current.x, x0)
+        if self.observer is not None:
+            self.iteration.observer = partial(self.observer, self)
+        try:
+            if not self.free_gil:
+                return self.minimize()
+            with nogil:
+                cause = self.minimize()
+            return cause
+        finally:
+            self.iteration.observer = None  # or the loop would hold itself

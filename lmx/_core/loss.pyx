@@ -6,11 +6,11 @@ from lmx._linalg.formats import real_array
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, atan, exp2, fabs, log1p, logb, sqrt
+from libc.math cimport INFINITY, NAN, atan, exp2, fabs, log1p, logb, sqrt
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport read_vector, to_array
-from lmx._linalg.vector cimport all_finite, dot, larger, largest
+from lmx._linalg.vector cimport all_finite, clip, dot, fill, larger, largest
 
 LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
 
@@ -18,6 +18,11 @@ LOSSES = ("linear", "huber", "soft_l1", "cauchy", "arctan")
 cdef double HUGE_RESIDUAL = 1e120
 cdef double TINY_RESIDUAL = 1e-100
 cdef double HEADROOM = 300  # a huge one is scaled to this power of two, since it has far to fall
+# An equation whose terms are below this part of the largest is all but left out of the cost and
+# of J's rank. It is raised to the second part, so that the units still say which rows matter most.
+cdef double SLIGHT_ROW = 1e-4
+cdef double RAISED_ROW = 1e-2
+cdef double MOST_BOOST = 1e100  # keeps a weighted square within the range of floats
 
 cdef enum Kind:
     CALLABLE
@@ -31,14 +36,34 @@ cdef class Loss:
     """Plain squares. A residual whose square would leave the range of floats gets a unit."""
 
     cdef int attach(self, Arena arena, Py_ssize_t m) except -1:
+        self.boosts = arena.take(m)
         return 0
 
     cdef void restart(self, const double[::1] f) noexcept nogil:
         cdef double size = largest(f)
         self.weighted = size > HUGE_RESIDUAL or 0 < size < TINY_RESIDUAL
-        self.unit = 1
+        self.unit, self.is_equilibrated = 1, False
         if self.weighted:
             self.unit = exp2(logb(size) - (HEADROOM if size > 1 else 0))
+
+    cdef bint equilibrate(self, const double[::1] terms) noexcept nogil:
+        cdef double top = largest(terms), level = RAISED_ROW * top
+        cdef bint has_slight_row = False
+        cdef Py_ssize_t i
+        for i in range(terms.shape[0]):
+            has_slight_row |= 0 < terms[i] < SLIGHT_ROW * top < INFINITY
+        if not has_slight_row:
+            return False
+        if not self.is_equilibrated:
+            fill(self.boosts, 1)
+        for i in range(terms.shape[0]):
+            if terms[i] > 0:
+                self.boosts[i] = clip(self.boosts[i] * level / terms[i], 1, MOST_BOOST)
+        self.weighted = self.is_equilibrated = True
+        return True
+
+    cdef double row_weight(self, Py_ssize_t i) noexcept nogil:
+        return (self.boosts[i] if self.is_equilibrated else 1) / self.unit
 
     cdef double cost(self, const double[::1] f) except? -1 nogil:
         cdef double total = 0
@@ -46,14 +71,14 @@ cdef class Loss:
         if not self.weighted:
             return 0.5 * dot(f, f)
         for i in range(f.shape[0]):
-            total += (f[i] / self.unit) ** 2
+            total += (f[i] * self.row_weight(i)) ** 2
         return 0.5 * total
 
     cdef int weigh(self, const double[::1] f, double caution, double[::1] weights,
                    double[::1] r) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(f.shape[0]):
-            weights[i] = 1 / self.unit if caution > 0 else 1
+            weights[i] = self.row_weight(i) if caution > 0 else 1
             r[i] = f[i] * weights[i]
         return 0
 
@@ -84,6 +109,9 @@ cdef class RobustLoss(Loss):
 
     cdef void restart(self, const double[::1] f) noexcept nogil:
         self.weighted = True
+
+    cdef bint equilibrate(self, const double[::1] terms) noexcept nogil:
+        return False
 
     cdef int call(self) except -1 with gil:
         rho = real_array(self.function(to_array(self.z)), "loss")

@@ -37,29 +37,41 @@ cdef class Model:
 
     cdef double[::1] r, weights, gradient, norms
     cdef double[::1] scale      # the damping's units; zero where a parameter cannot move
-    cdef double length          # |r|
+    cdef double residual_norm   # |r|
     cdef double slope           # |scale * gradient|
     cdef double cosine          # the largest between r and a free column
     cdef double rounding        # the error that r would have in exact code
-    cdef double start_cost, start_length, most_rounding
+    cdef double noise           # ... and the one that was measured, if that is larger; or zero
+    cdef double start_cost      # of the solve, ...
+    cdef double start_norm, most_rounding  # ... and of this run of it
     cdef double progress        # the last decrease of the cost, as a fraction of it
     cdef double last_move       # ... and the largest move in it, as a fraction of the size
     cdef Py_ssize_t version     # counts the linear models
     cdef double[::1] origin     # where the Jacobian was taken
     cdef bint has_jacobian
-    cdef bint is_stale          # whether the point has moved on from it, or none is ever formed
-    cdef double[::1] changes    # of each residual over the last steps since then
-    cdef double[::1] held       # nonzero for a parameter that a kink or a wall keeps still
-    cdef bint holding           # whether there is one
-    cdef Py_ssize_t dead        # columns that are zero
+    cdef bint is_frozen         # whether the point has moved on from it
+    cdef double[::1] seen_terms  # a lower bound on |J| |x|, from the short moves since then
+    cdef bint holds_faded       # whether a parameter that has lost its effect is kept still
+    cdef Py_ssize_t zero_columns  # such parameters, and those that have none
 
     cdef int attach(self, Arena arena) except -1
-    cdef int start(self) except -1 nogil
+    cdef int start(self) except -1 nogil  # at `current.x`; returns a Cause
+    cdef int start_again(self) except -1 nogil  # at the trial point; False if it has no Jacobian
+    # Go back to the end of an earlier run, whose Jacobian had this price.
+    cdef int return_to(self, Point point, Py_ssize_t price) except -1 nogil
+    cdef int open_run(self) except -1 nogil
     cdef int spent(self) except -1 nogil
     cdef int differentiate(self, Point point) except -1 nogil
     cdef int linearize(self) except -1 nogil
     cdef int relinearize(self) except -1 nogil
     cdef bint change_metric(self) noexcept nogil  # False if it has no other form
+    # Weigh the equations by their terms here, and forget the Jacobian's weights. False if they
+    # are level enough. `terms` is scratch.
+    cdef int equilibrate(self, double[::1] terms) except -1 nogil
+    # These two return whether the next `linearize` will take a better Jacobian.
+    cdef bint allows_for_noise(self) noexcept nogil
+    cdef bint refines(self) noexcept nogil
+    cdef void open_walls(self) noexcept nogil
     cdef void summarize(self) noexcept nogil
     # The inner product in the metric of the damping.
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil
@@ -74,29 +86,32 @@ cdef class Model:
     cdef int price_trial(self, int kind) except -1 nogil
     cdef void discard_trial(self) noexcept nogil  # as if the function had no value there
     cdef void stay(self) noexcept nogil  # put the trial point at the current one
-    cdef void open_jumping_bounds(self) noexcept nogil
     cdef double cost_rounding(self) noexcept nogil
     cdef double weight(self, Py_ssize_t i) noexcept nogil  # of row i of the model
     cdef double change_in_row(self, Py_ssize_t i) noexcept nogil  # at the trial point, weighted
     cdef bint is_movable(self, Py_ssize_t j) noexcept nogil  # if need be, off its bound
-    cdef void hold(self, Py_ssize_t j) noexcept nogil
+    cdef bint has_zero_column(self, Py_ssize_t j) noexcept nogil
+    cdef bint is_held_by_wall(self, Py_ssize_t j) noexcept nogil
+    cdef void hold(self, Py_ssize_t j) noexcept nogil  # until `release`, or the next model
     cdef void release(self) noexcept nogil
-    # These three move without a new linear model.
+    # These two move without a new linear model.
     cdef void step_to_trial(self) noexcept nogil
     cdef void jump_to(self, Point point) noexcept nogil
-    cdef void return_to_start(self) noexcept nogil  # and forget the sizes seen since
     cdef void use_derivative(self, Derivative derivative) noexcept
     cdef double decrease(self) noexcept nogil
     cdef double slope_at_trial(self, const double[::1] d, double[::1] work) except? -1 nogil
     cdef void exchange(self) noexcept nogil
     cdef int advance(self) except -1 nogil
-    cdef void coast(self) noexcept nogil  # the same move, without a new Jacobian
+    cdef void observe_terms(self) noexcept nogil  # from the move to the trial point
+    cdef void advance_frozen(self) noexcept nogil  # the same move, with a frozen Jacobian
     cdef int report(self) except -1 nogil
     cdef int report_gradient(self) except -1 nogil
     # A cost, or a gradient, without the unit that kept it within the range of floats.
     cdef double unscaled(self, double cost) noexcept nogil
-    # -1 or 1 for a parameter on a bound, or pressed against an open one; otherwise 0.
+    cdef double true_cost(self) noexcept nogil  # at the current point, with no weights of rows
+    # -1 or 1 for a parameter on a bound, or pressed against one; otherwise 0.
     cdef int active_bound(self, Py_ssize_t j) noexcept nogil
+    cdef double gradient_norm(self) noexcept nogil  # over the parameters that can move
     # The largest entry of the gradient that no bound excuses.
     cdef double optimality(self) noexcept nogil
 
@@ -108,17 +123,14 @@ cdef class Model:
     cdef inline double peak_of(self, Py_ssize_t j) noexcept nogil:
         return self.scaling.peak[j]
 
+    cdef inline double given_start(self, Py_ssize_t j) noexcept nogil:
+        return self.scaling.start[j]
+
     cdef inline bint is_bounded(self) noexcept nogil:
         return self.box.bounded
 
-    cdef inline bint has_room(self, Py_ssize_t j) noexcept nogil:
-        return self.box.lower[j] < self.box.upper[j]
-
-    cdef inline bint is_inside(self, Py_ssize_t j, double value) noexcept nogil:
-        return self.box.lower[j] < value < self.box.upper[j]
-
-    cdef inline bint is_feasible(self, Py_ssize_t j, double value) noexcept nogil:
-        return self.box.lower[j] <= value <= self.box.upper[j]
+    cdef inline bint has_gradient(self) noexcept nogil:
+        return self.matrix.has_transpose and not self.is_frozen
 
     cdef inline bint is_deficient(self) noexcept nogil:
         return self.solver.deficient

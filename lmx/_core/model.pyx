@@ -3,18 +3,15 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
+from lmx._core.causes cimport BAD_JACOBIAN, BAD_START, UNDECIDED
 from lmx._core.gateway cimport OPTIONAL
-from lmx._core.limits cimport BAD_JACOBIAN, BAD_START, GOING
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
 
-cdef double ON_BOUND = 1e-6  # of its size: a parameter this near an open bound counts as on it
-cdef double CHANGE_MEMORY = 1e-3  # the part of a residual's change that is remembered a step later
+cdef double ON_BOUND = 1e-6  # of its size: a parameter this near a wall that it presses is on it
+cdef double SAME_TERMS = 1e-2  # of each unknown: a move that leaves the terms of a row as they were
 cdef double CANCELLING = 1e-10  # of the cost: a smaller difference of two costs has too few digits
-# A move onto a bound that is shorter than this part of the largest size that the parameter has had,
-# and raises the cost by this factor, suggests a jump at the bound.
-cdef double SHORT_LANDING = 0.1
-cdef double JUMP_IN_COST = 2
+cdef double WORTH_RECEDING = 1e-8  # of the cost: a gain beyond a wall, at the default `ftol`
 # A difference across a jump is huge, and must not make everything look like rounding. So rounding
 # may grow only by this factor from the start, or to this part of the first |r|.
 cdef double ROUNDING_GROWTH = 10
@@ -52,34 +49,63 @@ cdef class Model:
         self.best, self.first = new_point(arena, m, n), new_point(arena, m, n)
         self.r, self.weights = arena.take(m), arena.take(m)
         self.gradient, self.norms = arena.take(n), arena.take(n)
-        self.scale, self.origin, self.held = arena.take(n), arena.take(n), arena.take(n)
-        self.changes = arena.take(m) if self.matrix.has_transpose else arena.full(m, 0)
+        self.scale, self.origin = arena.take(n), arena.take(n)
+        self.seen_terms = arena.take(m) if self.matrix.has_transpose else arena.full(m, 0)
         self.loss.attach(arena, m)
         return self.derivative.attach(arena, self.matrix, self.box)
 
     cdef int start(self) except -1 nogil:
-        """Begin at `current.x`. Returns a Reason."""
         self.limits.restart()
-        self.solver.set_deadline(self.limits.deadline)
+        self.solver.set_deadline(self.limits.timer.deadline)
         copy(self.scaling.start, self.current.x)
         self.box.restart(self.current.x)
         self.derivative.restart(self.scaling.start)
         self.scaling.restart()
         self.gateway.restart()
         self.function.evaluate(1, &self.current.x[0], &self.current.f[0])
-        self.limits.nfev, self.has_jacobian, self.progress = 1, False, 1
-        self.most_rounding, self.holding, self.is_stale = INFINITY, False, False
+        self.limits.nfev = 1
         self.loss.restart(self.current.f)
         self.start_cost = self.current.cost = self.loss.cost(self.current.f)
         self.best.take(self.current)
         if not isfinite(self.current.cost):
             return BAD_START
-        if not self.linearize() and self.current.cost != 0:
-            return self.spent() or BAD_JACOBIAN
-        self.start_length, self.last_move = self.length, 1
-        self.most_rounding = larger(ROUNDING_GROWTH * self.rounding, ROUNDING_SHARE * self.length)
         self.first.take(self.current)
-        return GOING
+        return UNDECIDED if self.open_run() else self.spent() or BAD_JACOBIAN
+
+    cdef int start_again(self) except -1 nogil:
+        cdef Py_ssize_t j
+        self.step_to_trial()
+        self.best.take(self.current)
+        for j in range(self.n):
+            if not self.box.admits(j, self.current.x[j]):
+                self.box.recede(j, self.current.x[j])
+        self.derivative.relocate(self.current.x)
+        self.scaling.restart()
+        return self.open_run()
+
+    cdef int return_to(self, Point point, Py_ssize_t price) except -1 nogil:
+        self.jump_to(point)
+        self.current.cost = self.loss.cost(point.f)
+        self.best.take(self.current)
+        self.derivative.relocate(self.scaling.start)
+        if self.derivative.price < price:
+            self.derivative.refine()
+        self.scaling.restart()
+        self.scaling.remember(self.first.x)
+        return self.open_run()
+
+    cdef int open_run(self) except -1 nogil:
+        self.has_jacobian = self.is_frozen = False
+        self.progress, self.last_move, self.most_rounding, self.noise = 1, 1, INFINITY, 0
+        if not self.linearize() and self.current.cost != 0:
+            return False
+        if self.holds_faded and self.scaling.frees_undersized(
+                self.current.x, self.norms, self.gradient, self.residual_norm):
+            self.summarize()
+        self.start_norm, self.trial.cost = self.residual_norm, 0  # no trial has failed yet
+        self.most_rounding = larger(ROUNDING_GROWTH * self.rounding,
+                                    ROUNDING_SHARE * self.residual_norm)
+        return True
 
     cdef int spent(self) except -1 nogil:
         return self.limits.spent(self.derivative.price)
@@ -104,13 +130,14 @@ cdef class Model:
             self.matrix.weigh(self.weights)
         else:
             copy(self.r, self.current.f)
-        self.version, self.is_stale = self.version + 1, not self.matrix.has_transpose
-        self.length = norm(self.r)
+        self.version, self.is_frozen = self.version + 1, False
+        self.residual_norm = norm(self.r)
         self.solver.prepare(self.r, self.norms)
         self.matrix.transposed_times(self.r, self.gradient)
         if not (all_finite(self.norms) and all_finite(self.gradient)):
             return False
-        self.scaling.update(self.current.x, self.norms, self.length)
+        self.scaling.update(self.current.x, self.norms, self.residual_norm)
+        self.open_walls()
         self.summarize()
         return True
 
@@ -118,10 +145,39 @@ cdef class Model:
         self.has_jacobian = False
         return self.linearize()
 
+    cdef bint allows_for_noise(self) noexcept nogil:
+        cdef double precision = self.precision() * self.noise / self.rounding
+        cdef bint is_better = self.derivative.allow_for(precision)
+        self.has_jacobian &= not is_better
+        return is_better
+
+    cdef bint refines(self) noexcept nogil:
+        cdef bint is_better = self.derivative.refine()
+        self.has_jacobian &= not is_better
+        return is_better
+
+    cdef int equilibrate(self, double[::1] terms) except -1 nogil:
+        cdef Py_ssize_t i, j
+        for j in range(self.n):
+            self.trial.x[j] = fabs(self.current.x[j])
+        self.matrix.absolute_times(self.trial.x, terms)
+        for i in range(self.m):
+            terms[i] += fabs(self.r[i])
+        self.stay()
+        if not self.loss.equilibrate(terms):
+            return False
+        self.current.cost = self.loss.cost(self.current.f)
+        self.start_cost = self.first.cost = self.loss.cost(self.first.f)
+        self.best.take(self.current)
+        self.start_norm = sqrt(2 * larger(self.start_cost, self.current.cost))
+        self.most_rounding, self.noise = INFINITY, 0
+        self.scaling.forget_columns()
+        return True
+
     cdef bint change_metric(self) noexcept nogil:
         if not self.scaling.change_metric():
             return False
-        self.scaling.update(self.current.x, self.norms, self.length)
+        self.scaling.update(self.current.x, self.norms, self.residual_norm)
         self.version += 1
         self.summarize()
         return True
@@ -130,24 +186,36 @@ cdef class Model:
         """Decide which parameters may move, and measure the gradient and the rounding."""
         cdef Py_ssize_t j
         cdef double slope = 0, terms = 0, x, g
-        cdef bint is_held, is_leaving_zero = (
-            self.box.bounded and self.limits.nit == 0
-            and self.scaling.is_leaving_zero(self.current.x, self.gradient))
-        self.cosine = self.dead = 0
+        cdef bint is_zero
+        self.cosine = self.zero_columns = 0
         for j in range(self.n):
-            x, g = self.current.x[j], self.gradient[j]
+            x, g, is_zero = self.current.x[j], self.gradient[j], self.has_zero_column(j)
             terms += (self.norms[j] * x) ** 2
             self.scale[j] = 0
-            self.dead += self.norms[j] == 0
-            is_held = self.box.bounded and self.box.holds(j, x, g) or self.holding and self.held[j]
-            is_held |= is_leaving_zero and self.scaling.is_lent(j, self.norms[j] * x, self.length)
-            if self.norms[j] > 0 and not is_held:
+            self.zero_columns += is_zero
+            if not (is_zero or self.box.bounded and self.is_held_by_wall(j)):
                 self.scale[j] = self.scaling.units[j]
-                slope += (g / self.length * self.scale[j]) ** 2 if g != 0 else 0
-                self.cosine = larger(fabs(g) / self.norms[j] / self.length, self.cosine)
-        self.slope = sqrt(slope) * self.length
-        self.rounding = smaller(self.function.precision * (self.length + sqrt(terms)),
+                slope += (g / self.residual_norm * self.scale[j]) ** 2 if g != 0 else 0
+                self.cosine = larger(fabs(g) / self.norms[j] / self.residual_norm, self.cosine)
+        self.slope = sqrt(slope) * self.residual_norm
+        self.rounding = smaller(self.function.precision * (self.residual_norm + sqrt(terms)),
                                 self.most_rounding)
+
+    cdef bint has_zero_column(self, Py_ssize_t j) noexcept nogil:
+        return self.norms[j] == 0 or self.holds_faded and self.scaling.has_faded(
+            j, self.norms[j], self.residual_norm)
+
+    cdef bint is_held_by_wall(self, Py_ssize_t j) noexcept nogil:
+        return self.box.holds(j, self.current.x[j], self.gradient[j])
+
+    cdef void open_walls(self) noexcept nogil:
+        """A parameter may belong between a wall and its bound, as a picofarad does above zero."""
+        cdef Py_ssize_t j
+        cdef double gain
+        for j in range(self.n if self.box.bounded else 0):
+            gain = self.gradient[j] * (self.current.x[j] - self.box.bound(j, self.gradient[j] < 0))
+            if self.is_held_by_wall(j) and gain > WORTH_RECEDING * self.current.cost:
+                self.box.recede(j, self.current.x[j])
 
     cdef double inner(self, const double[::1] a, const double[::1] b) noexcept nogil:
         cdef double total = 0
@@ -193,12 +261,9 @@ cdef class Model:
             self.trial.cost = self.loss.cost(self.trial.f)
         if not isfinite(self.trial.cost):
             self.trial.cost = INFINITY
-            self.box.open_at(self.trial.x, self.current.x)
             return False
         if self.trial.cost < self.best.cost:
             self.best.take(self.trial)
-        elif self.box.bounded and self.trial.cost > JUMP_IN_COST * self.current.cost:
-            self.open_jumping_bounds()
         return True
 
     cdef void discard_trial(self) noexcept nogil:
@@ -207,15 +272,8 @@ cdef class Model:
     cdef void stay(self) noexcept nogil:
         self.trial.take(self.current)
 
-    cdef void open_jumping_bounds(self) noexcept nogil:
-        """Keep off the bounds that the trial point met by a short move, as at a jump of 0 ** x."""
-        cdef Py_ssize_t j
-        for j in range(self.n):
-            if fabs(self.trial.x[j] - self.current.x[j]) <= SHORT_LANDING * self.scaling.peak[j]:
-                self.box.open_one(j, self.trial.x[j], self.current.x[j])
-
     cdef double cost_rounding(self) noexcept nogil:
-        return self.length * self.rounding
+        return self.residual_norm * self.rounding
 
     cdef double weight(self, Py_ssize_t i) noexcept nogil:
         return self.weights[i] if self.loss.weighted else 1
@@ -224,16 +282,13 @@ cdef class Model:
         return self.weight(i) * (self.trial.f[i] - self.current.f[i])
 
     cdef bint is_movable(self, Py_ssize_t j) noexcept nogil:
-        return self.norms[j] > 0 and self.has_room(j) and not (self.holding and self.held[j])
+        return not (self.has_zero_column(j) or self.box.is_fixed(j))
 
     cdef void hold(self, Py_ssize_t j) noexcept nogil:
-        if not self.holding:
-            fill(self.held, 0)
-        self.held[j], self.holding, self.version = 1, True, self.version + 1
-        self.summarize()
+        self.scale[j], self.version = 0, self.version + 1
 
     cdef void release(self) noexcept nogil:
-        self.holding, self.version = False, self.version + 1
+        self.version += 1
         self.summarize()
 
     cdef void step_to_trial(self) noexcept nogil:
@@ -243,15 +298,7 @@ cdef class Model:
     cdef void jump_to(self, Point point) noexcept nogil:
         self.trial.take(point)
         self.step_to_trial()
-        self.progress, self.last_move, self.holding = 1, 1, False
-
-    cdef void return_to_start(self) noexcept nogil:
-        """A large system also takes its other metric, so that it does not go the same way again."""
-        self.jump_to(self.first)
-        self.scaling.restart()
-        if self.scaling.by_columns and self.m <= self.n:
-            self.scaling.change_metric()
-        self.derivative.relocate(self.scaling.start)
+        self.progress = self.last_move = 1
 
     cdef void use_derivative(self, Derivative derivative) noexcept:
         self.derivative, self.has_jacobian = derivative, False
@@ -297,21 +344,30 @@ cdef class Model:
             self.limits.nit += 1
             return True
         self.exchange()
-        self.box.open_at(self.trial.x, self.current.x)
         self.linearize()
         return False
 
-    cdef void coast(self) noexcept nogil:
-        cdef Py_ssize_t i
-        if not self.is_stale:
-            fill(self.changes, 0)
+    cdef void observe_terms(self) noexcept nogil:
+        """A move by a part of each unknown changes a row by at most that part of its terms."""
+        cdef Py_ssize_t i, j
+        cdef double part = self.function.precision
+        for j in range(self.n):
+            part = larger(fabs(self.trial.x[j] / self.current.x[j] - 1), part)
         for i in range(self.m):
-            self.changes[i] = larger(fabs(self.change_in_row(i)), CHANGE_MEMORY * self.changes[i])
+            self.seen_terms[i] = larger(fabs(self.change_in_row(i)) / part,
+                                        self.seen_terms[i]) if part < SAME_TERMS else 0
+
+    cdef void advance_frozen(self) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.has_gradient():
+            fill(self.seen_terms, 0)
+        self.observe_terms()
+        for i in range(self.m):
             self.r[i] = self.weight(i) * self.trial.f[i]
         self.progress = self.decrease() / self.current.cost
         self.step_to_trial()
-        self.length, self.is_stale, self.version = norm(self.r), True, self.version + 1
-        self.scaling.update(self.current.x, self.norms, self.length)
+        self.residual_norm, self.is_frozen, self.version = norm(self.r), True, self.version + 1
+        self.scaling.update(self.current.x, self.norms, self.residual_norm)
 
     cdef int report(self) except -1 nogil:
         """Make the Jacobian and the gradient those of the current point, as SciPy defines them."""
@@ -336,12 +392,25 @@ cdef class Model:
     cdef double unscaled(self, double cost) noexcept nogil:
         return cost * self.loss.unit * self.loss.unit
 
+    cdef double true_cost(self) noexcept nogil:
+        if self.loss.is_equilibrated:
+            return 0.5 * dot(self.current.f, self.current.f)
+        return self.unscaled(self.current.cost)
+
     cdef int active_bound(self, Py_ssize_t j) noexcept nogil:
         cdef double x = self.current.x[j], g = self.gradient[j]
-        cdef double near = ON_BOUND * self.scaling.peak[j]
-        if x - self.box.lower[j] <= (near if g > 0 and self.box.is_open(j, False) else 0):
+        cdef double near = ON_BOUND * self.size_of(j)
+        if self.box.room(j, x, False) >= (-near if g > 0 else 0):
             return -1
-        return self.box.upper[j] - x <= (near if g < 0 and self.box.is_open(j, True) else 0)
+        return self.box.room(j, x, True) <= (near if g < 0 else 0)
+
+    cdef double gradient_norm(self) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            if self.scale[j] != 0:
+                total += self.gradient[j] ** 2
+        return self.unscaled(sqrt(total))
 
     cdef double optimality(self) noexcept nogil:
         cdef double worst = 0, g
@@ -349,8 +418,7 @@ cdef class Model:
         cdef bint is_excused
         for j in range(self.n):
             g = self.gradient[j]
-            is_excused = self.box.bounded and (self.active_bound(j) * g < 0
-                                               or self.box.lower[j] == self.box.upper[j])
+            is_excused = self.box.bounded and (self.active_bound(j) * g < 0 or self.box.is_fixed(j))
             if isnan(g) or fabs(g) > worst and not is_excused:
                 worst = fabs(g)
         return worst

@@ -15,7 +15,7 @@ cdef double REORDERING = 10  # by which two orders of the same arithmetic may di
 
 def answer(Loop loop not None):
     """The current point and its cost."""
-    return to_array(loop.model.current.x), loop.model.unscaled(loop.model.current.cost)
+    return to_array(loop.model.current.x), loop.model.true_cost()
 
 
 def confirms(Loop loop not None, value):
@@ -35,8 +35,15 @@ def last_jacobian(Loop loop not None, bint renewed):
     return loop.model.matrix.export()
 
 
-def dead_columns(Loop loop not None):
-    return loop.model.dead
+def zero_columns(Loop loop not None):
+    return loop.model.zero_columns
+
+
+def undetermined(Loop loop not None):
+    """The indices of the parameters that the end leaves so."""
+    cdef double[::1] kinds = loop.rescue.undetermined.kinds
+    cdef Py_ssize_t j
+    return [j for j in range(kinds.shape[0]) if kinds[j]]
 
 
 def start_cost(Loop loop not None):
@@ -45,7 +52,7 @@ def start_cost(Loop loop not None):
 
 def inner_state(Loop loop not None):
     """The damping of the last step, the level D_k, and the norm of the residual."""
-    return (loop.step.mu, loop.model.unscaled(loop.model.current.cost + loop.search.excess()),
+    return (loop.search.step.mu, loop.model.true_cost() + loop.model.unscaled(loop.search.excess()),
             norm(loop.model.current.f))
 
 
@@ -59,7 +66,7 @@ def describe_end(Loop loop not None, fields, int status, str message, str method
     """The whole result. `message` may have places for a quantity and its threshold."""
     cdef dict into = <dict>fields
     if "%" in message:
-        message %= loop.stopping.quantity, loop.stopping.threshold
+        message %= loop.verdict.stopping.passed.quantity, loop.verdict.stopping.passed.threshold
     into["message"], into["success"], into["status"] = message, status > 0, status
     into["jac"], into["active_mask"] = loop.model.matrix.export(), active_mask(loop.model)
     into["method"] = method
@@ -69,7 +76,7 @@ def describe_end(Loop loop not None, fields, int status, str message, str method
 
 cdef int fill_point(Model model, dict into) except -1:
     into["x"], into["fun"] = to_array(model.current.x), to_array(model.current.f)
-    into["cost"] = numpy_float(model.unscaled(model.current.cost))
+    into["cost"] = numpy_float(model.true_cost())
     into["grad"], into["optimality"] = to_array(model.gradient), numpy_float(model.optimality())
     into["nfev"], into["njev"] = model.limits.nfev, model.limits.njev
     into["nit"], into["ncalls"] = model.limits.nit, model.function.calls

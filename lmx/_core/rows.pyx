@@ -6,22 +6,21 @@ cimport cython
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from lmx._core.limits cimport BAD_START, GOING, is_success
+from lmx._core.causes cimport BAD_START, SUCCESS, outcome_of
 from lmx._core.loop cimport Loop
 from lmx._eval.compiled cimport RowFunction
 from lmx._linalg.dense.dense_solver cimport DenseSolver
 from lmx._linalg.vector cimport all_finite
 
-COUNTS = ("reason", "nfev", "njev", "nit", "ncalls", "rank", "is_root")
+COUNTS = ("cause", "nfev", "njev", "nit", "ncalls", "rank")
 
 cdef enum:  # their rows in `Rows.counts`
-    REASON_ROW
+    CAUSE_ROW
     NFEV_ROW
     NJEV_ROW
     NIT_ROW
     NCALLS_ROW
     RANK_ROW
-    IS_ROOT_ROW
 
 
 cdef inline RowFunction function_of(Loop loop):
@@ -49,6 +48,7 @@ cdef class Rows:
     cdef double[:, ::1] x, values, inverses, residuals
     cdef const double[:, ::1] lower, upper
     cdef Py_ssize_t[:, ::1] counts
+    cdef unsigned char[:, ::1] undetermined
     cdef Py_ssize_t taken
     cdef bint bounded
     cdef object careful
@@ -60,6 +60,7 @@ cdef class Rows:
         self.x, self.values, self.counts, self.careful = x, values, counts, careful
         self.results = {"x": x, **dict(zip(("cost", "optimality"), values)),
                         **dict(zip(COUNTS, counts))}
+        self.undetermined = self.results["undetermined"] = np.zeros((size, n), dtype=np.uint8)
         self.residuals = np.full((size, n if wants_root else 0), np.nan)
         if wants_root:
             self.results["fun"] = self.residuals.base
@@ -90,7 +91,7 @@ cdef class Rows:
         cdef double[::1] points = np.empty((n + 1) * n)
         cdef unsigned char[::1] is_new = np.ones(len(loops), dtype=np.uint8)
         cdef Loop loop
-        cdef int reason
+        cdef int cause
         loops = [loop for loop in loops if self.fits(loop) and self.take(loop)]
         while loops:
             for k, loop in enumerate(loops):
@@ -100,10 +101,10 @@ cdef class Rows:
                 function_of(loop).collect()
             for k in range(len(loops) - 1, -1, -1):
                 loop = loops[k]
-                reason = loop.start() if is_new[k] else loop.iterate()
-                is_new[k] = reason != GOING
+                cause = loop.start() if is_new[k] else loop.iteration.advance()
+                is_new[k] = loop.is_over(cause)
                 if is_new[k]:
-                    self.record(loop, function_of(loop).row, loop.conclude(reason))
+                    self.record(loop, function_of(loop).row, loop.conclude(cause))
                     if not self.take(loop):
                         loops[k], is_new[k] = loops[len(loops) - 1], is_new[len(loops) - 1]
                         loops.pop()
@@ -124,32 +125,33 @@ cdef class Rows:
             (<RowFunction>loop.model.function).select(row)
             memcpy(&loop.model.current.x[0], &self.x[row, 0], size)
             if self.bounded:
-                memcpy(&loop.model.box.lower[0], &self.lower[row, 0], size)
-                memcpy(&loop.model.box.upper[0], &self.upper[row, 0], size)
+                loop.model.box.set_bounds(&self.lower[row, 0], &self.upper[row, 0])
             if all_finite(loop.model.current.x):
                 return True
-            self.counts[REASON_ROW, row] = BAD_START
+            self.counts[CAUSE_ROW, row] = BAD_START
         return False
 
     cdef int solve_all(self, Loop loop, RowFunction function, DenseSolver solver) except -1 nogil:
-        cdef int reason
+        cdef int cause
         while self.take(loop):
-            reason = loop.minimize()
-            self.record(loop, function.row, reason)
-            if self.careful is not None and is_success(reason):
+            cause = loop.minimize()
+            self.record(loop, function.row, cause)
+            if self.careful is not None and outcome_of(cause) == SUCCESS:
                 self.invert(loop, solver, function.row)
         return 0
 
-    cdef void record(self, Loop loop, Py_ssize_t row, int reason) noexcept nogil:
+    cdef void record(self, Loop loop, Py_ssize_t row, int cause) noexcept nogil:
+        cdef Py_ssize_t j
         memcpy(&self.x[row, 0], &loop.model.current.x[0], self.x.shape[1] * sizeof(double))
-        self.counts[REASON_ROW, row] = reason
-        self.values[0, row] = loop.model.unscaled(loop.model.current.cost)
-        self.values[1, row] = NAN if reason == BAD_START else loop.model.optimality()
+        self.counts[CAUSE_ROW, row] = cause
+        self.values[0, row] = loop.model.true_cost()
+        self.values[1, row] = NAN if cause == BAD_START else loop.model.optimality()
         self.counts[NFEV_ROW, row] = loop.model.limits.nfev
         self.counts[NJEV_ROW, row] = loop.model.limits.njev
         self.counts[NIT_ROW, row] = loop.model.limits.nit
         self.counts[NCALLS_ROW, row] = loop.model.function.calls
-        self.counts[IS_ROOT_ROW, row] = loop.found_root and reason != BAD_START
+        for j in range(self.x.shape[1]):
+            self.undetermined[row, j] = loop.rescue.undetermined.kinds[j] != 0
         if self.residuals.shape[1]:
             memcpy(&self.residuals[row, 0], &loop.model.current.f[0],
                    self.residuals.shape[1] * sizeof(double))
@@ -158,7 +160,7 @@ cdef class Rows:
         cdef Py_ssize_t j, n = self.x.shape[1]
         cdef bint plain = solver is not None
         for j in range(n if self.bounded else 0):
-            plain &= self.lower[row, j] < self.upper[row, j]
+            plain &= not loop.model.box.is_fixed(j)
         if not (plain and solver.invert(solver.inverse)):
             return self.invert_carefully(loop, row)
         memcpy(&self.inverses[row, 0], &solver.inverse[0], n * n * sizeof(double))

@@ -12,8 +12,7 @@ from lmx._linalg.vector cimport axpy, clip, copy, dot, fill, larger, smaller
 # itself others may lose all effect, as a rate does when its amplitude is zero.
 cdef double APPROACH = 0.9
 cdef double PRESSED = 1e-3        # the room, over the move that it wants, of a pressed parameter
-cdef double NEAR_BOUND = 1e-2     # of its size: from here it goes all the way, ...
-cdef double OPEN_APPROACH = 0.99  # ... or this part, if the function has no value there
+cdef double NEAR_BOUND = 1e-2     # of its size: from here it goes all the way
 # Solves in which an active set may settle.
 cdef Py_ssize_t CHEAP_ROUNDS = 50
 cdef Py_ssize_t DEAR_ROUNDS = 4
@@ -44,8 +43,9 @@ cdef class Step:
     """A solution of the damped linear model, kept inside the bounds."""
 
     cdef void restart(self) noexcept nogil:
-        self.version, self.mu, self.length = -1, INFINITY, 0
+        self.version, self.mu, self.scaled_norm = -1, INFINITY, 0
         self.rest = self.last_rest = 0
+        self.newton_version, self.is_deficient = -1, False
         if self.model.is_bounded():
             fill(self.approached, INFINITY)
 
@@ -53,16 +53,29 @@ cdef class Step:
         return self.solve(mu) and self.confine(True)
 
     cdef int newton(self) except -1 nogil:
-        return self.solve_within(0, 0) and self.confine(False)
+        if self.newton_version != self.model.version:
+            if not self.solve_within(0, 0):
+                return False
+            self.is_deficient = self.model.is_deficient()
+            if not self.confine(False):
+                return False
+        self.newton_version = self.model.version
+        return True
+
+    cdef int has_newton(self) except -1 nogil:
+        """A truncated solve is none, if one parameter alone would gain more."""
+        cdef double alone = (self.model.cosine ** 2 - self.least_gain) * self.model.current.cost
+        return self.newton() and (self.model.solver.exact or self.predicted(1) >= 0.5 * alone)
 
     cdef int solve(self, double mu) except -1 nogil:
         # An iterative solver is asked for more as the residual, or its angle, falls.
-        cdef double forcing = sqrt(smaller(self.model.length / self.model.start_length,
+        cdef double forcing = sqrt(smaller(self.model.residual_norm / self.model.start_norm,
                                            self.model.cosine * sqrt(self.model.n)))
         forcing = larger(forcing, LEAST_STEP_FORCING) if self.model.n > ALWAYS_EXACT else 0
         return self.solve_within(mu, forcing)
 
     cdef int solve_within(self, double mu, double forcing) except -1 nogil:
+        self.newton_version = -1
         if self.version == self.model.version and self.mu == mu and self.forcing <= forcing:
             return True
         self.mu, self.version = mu, -1
@@ -73,31 +86,45 @@ cdef class Step:
             return False
         self.version = self.model.version
         self.forcing = 0 if self.model.solver.exact else forcing
-        self.measure_length()
+        self.measure_norm()
         return True
 
-    cdef void measure_length(self) noexcept nogil:
-        self.length, self.curvature = sqrt(self.model.inner(self.d, self.d)), -1
+    cdef void measure_norm(self) noexcept nogil:
+        self.scaled_norm, self.curvature = sqrt(self.model.inner(self.d, self.d)), -1
 
     cdef void resize(self, double length) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.model.n):
-            self.d[j] = self.d[j] / self.length * length
-        self.length, self.version, self.curvature = length, -1, -1
+            self.d[j] = self.d[j] / self.scaled_norm * length
+        self.scaled_norm, self.version, self.curvature = length, -1, -1
+        self.newton_version = -1
 
-    cdef void forget(self) noexcept nogil:
+    cdef void forget_factors(self) noexcept nogil:
         self.version = -1
 
     cdef void fail(self, double length) noexcept nogil:
-        self.length, self.slope, self.curvature = length, -INFINITY, 0
+        self.scaled_norm, self.slope, self.curvature = length, -INFINITY, 0
+        self.newton_version = -1
 
     cdef void replace(self, const double[::1] d, double curvature) noexcept nogil:
         copy(self.d, d)
-        self.measure_length()
-        self.slope, self.curvature, self.version = dot(self.model.gradient, d), curvature, -1
+        self.measure_norm()
+        self.slope, self.curvature = dot(self.model.gradient, d), curvature
+        self.version = self.newton_version = -1
 
     cdef void measure_slope(self) noexcept nogil:
         self.slope = dot(self.model.gradient, self.d)
+
+    cdef double relative_move(self) noexcept nogil:
+        cdef double worst = 0, size, move
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            move, size = fabs(self.d[j]), self.model.size_of(j)
+            # A parameter on its way to zero has no size of its own to be measured against.
+            if move * self.model.norms[j] <= self.model.rounding:
+                size = larger(size, self.model.peak_of(j))
+            worst = larger(move / size, worst)
+        return worst
 
     cdef double predicted(self, double t) noexcept nogil:
         return -t * (self.slope + 0.5 * t * self.curvature)
@@ -141,7 +168,7 @@ cdef class Step:
             else:
                 copy(self.d, self.base)
         self.version = -1
-        self.measure_length()
+        self.measure_norm()
         return is_settled
 
     cdef bint is_worth_more_work(self, bint is_for_a_move) noexcept nogil:
@@ -185,7 +212,7 @@ cdef class Step:
             copy(self.d, self.base)
             for j in range(self.model.n):
                 self.free[j] = self.model.scale[j] * (self.low[j] < self.d[j] < self.high[j])
-            self.measure_length()
+            self.measure_norm()
             self.measure_image()
         return isfinite(self.curvature) and (is_converged or self.predicted(1) > 0)
 
@@ -194,23 +221,19 @@ cdef class Step:
         cdef Py_ssize_t j
         cdef bint fits = True, is_first
         for j in range(self.model.n):
-            self.low[j] = self.model.box.lower[j] - self.model.current.x[j]
-            self.high[j] = self.model.box.upper[j] - self.model.current.x[j]
             is_first = gently and self.approached[j] >= self.model.steps_taken()
-            self.low[j] *= self.part_of_the_way(j, False, is_first)
-            self.high[j] *= self.part_of_the_way(j, True, is_first)
+            self.low[j] = self.usable_room(j, False, is_first)
+            self.high[j] = self.usable_room(j, True, is_first)
             if not self.low[j] <= self.d[j] <= self.high[j]:
                 fits = False
                 if gently:
                     self.approached[j] = smaller(self.approached[j], self.model.steps_taken())
         return fits
 
-    cdef double part_of_the_way(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil:
-        """How much of the room between a parameter and one of its bounds a step may use."""
-        cdef double room = self.high[j] if above else -self.low[j]
-        if self.model.box.is_open(j, above):
-            return APPROACH if room > NEAR_BOUND * self.model.peak_of(j) else OPEN_APPROACH
-        return APPROACH if is_first and room > NEAR_BOUND * self.model.size_of(j) else 1
+    cdef double usable_room(self, Py_ssize_t j, bint above, bint is_first) noexcept nogil:
+        cdef double room = self.model.box.room(j, self.model.current.x[j], above)
+        cdef bint is_far = fabs(room) > NEAR_BOUND * self.model.size_of(j)
+        return APPROACH * room if is_first and is_far else room
 
     cdef bint pin_pressed(self) noexcept nogil:
         """Pin the parameters that are all but on a bound, and would descend through it.

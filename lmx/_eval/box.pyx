@@ -5,15 +5,17 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport is_plain_number, is_plain_vector, new_array, read_vector
-from lmx._linalg.vector cimport clip, copy, smaller
+from lmx._linalg.vector cimport clip, larger, smaller
 
 cnp.import_array()
 
-cdef double INSET = 1e-10  # how far inside a bound a start is put, as in SciPy
+cdef double INSET = 1e-10  # how far inside a bound a start is put, as in SciPy, and a wall
+cdef double LEAST_INSET = 4 * DBL_EPSILON  # of a bound: one that survives rounding
 
 
 cdef double inside(double x, double lower, double upper) noexcept nogil:
@@ -52,7 +54,7 @@ def plain_bounds(bounds, Py_ssize_t n):
     """New lower and upper vectors, if `bounds` is plainly a valid pair that bounds something."""
     cdef Py_ssize_t j
     cdef bint is_bounded = False
-    if not (type(bounds) is tuple or type(bounds) is list) or len(bounds) != 2:
+    if not (isinstance(bounds, tuple) or type(bounds) is list) or len(bounds) != 2:
         return None
     lower, upper = new_array(n), new_array(n)
     if not (read_side(bounds[0], n, entries(lower)) and read_side(bounds[1], n, entries(upper))):
@@ -81,64 +83,90 @@ cdef bint read_side(object side, Py_ssize_t n, double* out) except -1:
     return True
 
 
-cdef Box new_box(Arena arena, Py_ssize_t n, object bounds):
+cdef Box new_box(Arena arena, Py_ssize_t n, object bounds, bint is_open):
     """`bounds` is None, or a pair of vectors."""
     cdef Box self = Box.__new__(Box)
-    self.lower, self.upper = arena.full(n, -INFINITY), arena.full(n, INFINITY)
-    self.bounded = bounds is not None
+    self.floor = self.lower = arena.full(n, -INFINITY)
+    self.ceiling = self.upper = arena.full(n, INFINITY)
+    self.bounded, self.is_open = bounds is not None, is_open
     if self.bounded:
         read_vector(self.lower, bounds[0])
         read_vector(self.upper, bounds[1])
-        self.closed_lower, self.closed_upper = arena.take(n), arena.take(n)
+        self.floor, self.ceiling = arena.take(n), arena.take(n)
     return self
+
+
+cdef double wall_between(double bound, double x) noexcept nogil:
+    """It goes all but a tiny part of the way from x to the bound, in any unit and at any offset."""
+    cdef double inset = larger(fabs(INSET * x - INSET * bound), LEAST_INSET * fabs(bound))
+    if fabs(bound) == INFINITY:
+        return bound
+    if not inset > 0:
+        return x
+    return smaller(bound + inset, x) if x > bound else larger(bound - inset, x)
 
 
 @cython.final
 cdef class Box:
-    """Lower and upper bounds, and which of them the function has no value on."""
+    """SciPy's `trf` never calls a function on a bound, and models count on that."""
+
+    cdef void set_bounds(self, const double* lower, const double* upper) noexcept nogil:
+        memcpy(&self.lower[0], lower, self.lower.shape[0] * sizeof(double))
+        memcpy(&self.upper[0], upper, self.upper.shape[0] * sizeof(double))
 
     cdef void restart(self, double[::1] x) noexcept nogil:
         cdef Py_ssize_t j
-        if self.bounded:
-            copy(self.closed_lower, self.lower)
-            copy(self.closed_upper, self.upper)
-            for j in range(x.shape[0]):
-                x[j] = inside(x[j], self.lower[j], self.upper[j])
+        cdef double given
+        for j in range(x.shape[0] if self.bounded else 0):
+            given, x[j] = x[j], inside(x[j], self.lower[j], self.upper[j])
+            self.floor[j] = x[j] if given == self.lower[j] else wall_between(self.lower[j], x[j])
+            self.ceiling[j] = x[j] if given == self.upper[j] else wall_between(self.upper[j], x[j])
+
+    cdef void recede(self, Py_ssize_t j, double x) noexcept nogil:
+        if x <= self.floor[j]:
+            self.floor[j] = wall_between(self.lower[j], x)
+        if x >= self.ceiling[j]:
+            self.ceiling[j] = wall_between(self.upper[j], x)
 
     cdef double moved(self, Py_ssize_t j, double x, double move) noexcept nogil:
-        """x + move. A move to a bound, or to zero, arrives exactly in spite of rounding."""
-        if move <= self.lower[j] - x:
-            return self.lower[j]
-        if move >= self.upper[j] - x:
-            return self.upper[j]
+        """x + move. A move to a wall, or to zero, arrives exactly in spite of rounding."""
+        if move <= self.floor[j] - x:
+            return self.floor[j]
+        if move >= self.ceiling[j] - x:
+            return self.ceiling[j]
         return clip(0 if fabs(x + move) <= 2 * DBL_EPSILON * fabs(x) else x + move,
-                    self.lower[j], self.upper[j])
+                    self.floor[j], self.ceiling[j])
+
+    cdef double fitted_move(self, Py_ssize_t j, double x, double move) noexcept nogil:
+        cdef double above = self.ceiling[j] - x, below = x - self.floor[j]
+        cdef double length = smaller(fabs(move), 0.5 * larger(above, below))
+        if self.admits(j, x + move):
+            return move
+        return length if above > below else -length
+
+    cdef double room(self, Py_ssize_t j, double x, bint above) noexcept nogil:
+        return (self.ceiling[j] if above else self.floor[j]) - x
+
+    cdef bint admits(self, Py_ssize_t j, double x) noexcept nogil:
+        return self.floor[j] <= x <= self.ceiling[j]
 
     cdef bint holds(self, Py_ssize_t j, double x, double gradient) noexcept nogil:
-        """Whether a bound stops this parameter from descending."""
-        return (x == self.lower[j] and (gradient > 0 or x == self.upper[j])
-                or x == self.upper[j] and gradient < 0)
-
-    cdef bint is_on(self, Py_ssize_t j, double x) noexcept nogil:
-        return (x == self.lower[j]) != (x == self.upper[j])
+        """Whether a wall stops this parameter from descending."""
+        return (x <= self.floor[j] and (gradient > 0 or x >= self.ceiling[j])
+                or x >= self.ceiling[j] and gradient < 0)
 
     cdef bint touches(self, const double[::1] x) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(x.shape[0] if self.bounded else 0):
-            if self.is_on(j, x[j]):
+            if not (self.floor[j] < x[j] < self.ceiling[j] or self.is_fixed(j)):
                 return True
         return False
 
-    cdef void open_at(self, const double[::1] x, const double[::1] before) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(x.shape[0] if self.bounded else 0):
-            self.open_one(j, x[j], before[j])
+    cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil:
+        return self.lower[j] == self.upper[j]
 
-    cdef void open_one(self, Py_ssize_t j, double x, double before) noexcept nogil:
-        if x != before and x == self.lower[j]:
-            self.closed_lower[j] = NAN
-        elif x != before and x == self.upper[j]:
-            self.closed_upper[j] = NAN
+    cdef bint is_inside(self, Py_ssize_t j, double x) noexcept nogil:
+        return self.lower[j] < x < self.upper[j]
 
-    cdef bint is_open(self, Py_ssize_t j, bint above) noexcept nogil:
-        return self.bounded and isnan(self.closed_upper[j] if above else self.closed_lower[j])
+    cdef double bound(self, Py_ssize_t j, bint above) noexcept nogil:
+        return self.upper[j] if above else self.lower[j]

@@ -1,5 +1,6 @@
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
+from lmx._eval.timer cimport Timer
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport Matrix
 
@@ -14,6 +15,7 @@ cdef class Derivative:
     cdef bint is_hasty         # whether the first step is left to check the first Jacobian
     cdef Py_ssize_t price      # calls of the function for one Jacobian
     cdef Py_ssize_t max_calls  # ... and the count that they may not pass
+    cdef Timer timer
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1
     # Begin a run, from the start as the user gave it.
@@ -30,12 +32,10 @@ cdef class Derivative:
     cdef bint is_smooth(self, Py_ssize_t j) noexcept nogil
     # Whether the Jacobian taken at `origin` is as good at x as a new one would be.
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil
-    # Whether the Jacobian may be too coarse to place the minimum of a residual of this norm.
-    cdef bint doubtful(self, double length) noexcept nogil
-    # These four return whether the next Jacobian will be better for them.
+    cdef bint can_refine(self) noexcept nogil  # or sharpen
+    # These three return whether the next Jacobian will be better for them.
     cdef bint refine(self) noexcept nogil
     cdef bint sharpen(self) noexcept nogil  # for linear parameters, as in a polynomial
-    cdef bint revive(self) noexcept nogil   # for columns that were given up at an earlier point
     cdef bint allow_for(self, double precision) noexcept nogil
     # Claim no more accuracy than before `sharpen`, since some columns have no more.
     cdef void blunt(self) noexcept nogil

@@ -43,13 +43,10 @@ cdef class Derivative:
     cdef bint covers(self, const double[::1] origin, const double[::1] x) noexcept nogil:
         return equal(origin, x)
 
-    cdef bint doubtful(self, double length) noexcept nogil:
+    cdef bint can_refine(self) noexcept nogil:
         return False
 
     cdef bint refine(self) noexcept nogil:
-        return False
-
-    cdef bint revive(self) noexcept nogil:
         return False
 
     cdef bint sharpen(self) noexcept nogil:

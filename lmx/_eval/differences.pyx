@@ -35,7 +35,6 @@ cdef double JUMPING = 0.5   # ... that of one that spans a jump
 cdef double UNBENT = 1e-8   # ... and the most of a linear parameter's
 cdef double LONG = 0.05     # of its size: the step of such a one, where digits are short
 cdef double NEARER = 1e-3   # of the step, after both sides were outside the domain
-cdef double DOUBTFUL_CHANGE = 0.03  # of |r|: a forward difference this large may hide a minimum
 
 # A step that is too short.
 cdef double RESOLVED = 1e3  # a change below this many roundings has too few digits, ...
@@ -51,7 +50,7 @@ cdef double STEADY_BEND = 0.1   # the most bend of a longer step that shows floa
 cdef double ZERO_LIKE = 1e-10  # a start this small may stand for zero, and have no size
 cdef double TINY = 1e-2     # a parameter this small may have a step too short for some rows, ...
 cdef double HIDDEN = 1e-4   # ... if an entry of this part of its column would not show there
-# `missed` holds the longest step that changed nothing; or this, after one that changed too little.
+# `unseen` holds the longest step that changed nothing; or this, after one that changed too little.
 cdef double LENGTHENED = 1e-300
 
 # A Jacobian serves for a point within so many forward steps, and this part of a feature's width.
@@ -62,12 +61,13 @@ cdef double COVERED_SPAN = 1e-6
 cdef double NOISIER = 30
 cdef double LEAST_NOISE = 1e-12
 cdef double MOST_NOISE = 1e-4
+cdef double COARSE_NOISE = 1e-6  # above this, forward differences would move the answer
 
 cdef enum:  # what is known of a column from earlier Jacobians
     UNCHECKED
     STRAIGHT  # its large change was checked
     LINEAR    # it showed no curvature at all, and takes long steps
-    DEAD      # longer steps changed nothing either
+    ZERO_COLUMN  # longer steps changed nothing either
 
 
 @cython.final
@@ -88,9 +88,9 @@ cdef class Differences(Derivative):
     cdef double[::1] peaks     # the largest size that each parameter has had
     cdef double[::1] floors    # the least size to assume, so that the change stands out
     cdef double[::1] spans     # the distance over which the function bends, if it is short
-    cdef double[::1] slopes    # the norms of the last columns
+    cdef double[::1] last_norms  # of the columns of the last Jacobian
     cdef double[::1] true_zeros  # nonzero where a longer step found no more entries
-    cdef double[::1] notes, sizes, terms, missed
+    cdef double[::1] notes, sizes, terms, unseen
 
     def __init__(self, Function function not None, str scheme, diff_step=None, pattern=None):
         self.function, self.diff_step, self.pattern = function, diff_step, pattern
@@ -100,11 +100,12 @@ cdef class Differences(Derivative):
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         cdef Py_ssize_t n = matrix.n
-        self.matrix, self.stencil = matrix, new_stencil(arena, self.function, matrix, box)
+        self.matrix = matrix
+        self.stencil = new_stencil(arena, self.function, matrix, box, self.timer)
         self.peaks, self.floors, self.spans = arena.take(n), arena.take(n), arena.take(n)
         self.notes, self.sizes, self.terms = arena.take(n), arena.take(n), arena.take(n)
-        self.slopes, self.true_zeros = arena.take(n), arena.take(n)
-        self.missed, self.given = arena.take(n), self.diff_step is not None
+        self.last_norms, self.true_zeros = arena.take(n), arena.take(n)
+        self.unseen, self.given = arena.take(n), self.diff_step is not None
         if self.given:
             self.relative = arena.take(n)
             read_vector(self.relative, self.diff_step)
@@ -120,7 +121,7 @@ cdef class Differences(Derivative):
         for j in range(x0.shape[0]):
             self.floors[j] = self.peaks[j] = fabs(x0[j]) if fabs(x0[j]) > NO_SIZE else 1
         self.fresh = True
-        fill(self.slopes, 0)
+        fill(self.last_norms, 0)
         fill(self.true_zeros, 0)
         fill(self.spans, INFINITY)
         self.configure(self.requested, self.precision)
@@ -153,9 +154,9 @@ cdef class Differences(Derivative):
         cdef Py_ssize_t j
         for j in range(x.shape[0]):
             self.stencil.schemes[j], self.stencil.steps[j] = self.scheme, self.step_for(j, x[j])
-            self.missed[j] = 0
-            if self.stencil.box.lower[j] == self.stencil.box.upper[j]:
-                self.stencil.schemes[j], self.stencil.steps[j], self.notes[j] = DONE, 0, DEAD
+            self.unseen[j] = 0
+            if self.stencil.box.is_fixed(j):
+                self.stencil.schemes[j], self.stencil.steps[j], self.notes[j] = DONE, 0, ZERO_COLUMN
                 self.stencil.clear(j)
 
     cdef int evaluate(self, const double[::1] x, const double[::1] f,
@@ -174,15 +175,17 @@ cdef class Differences(Derivative):
                 if attempt == 0:
                     fill(self.stencil.values, NAN)
                 break
-            self.stencil.sweep(x, f, optional or attempt > 0)
+            if not self.stencil.sweep(x, f, optional or attempt > 0):
+                return False
             if self.scheme == COMPLEX_STEP or not (self.retry_unsound(x, f)
                                                    or self.retry_unresolved(x, f)):
                 break
-        copy(self.slopes, self.stencil.norms)
+        copy(self.last_norms, self.stencil.norms)
         if self.scheme != COMPLEX_STEP and self.request_hidden_entries(x):
-            self.stencil.sweep(x, f, True)
+            if not self.stencil.sweep(x, f, True):
+                return False
             for j in range(x.shape[0]):
-                if self.stencil.schemes[j] == FILL and self.stencil.norms[j] == self.slopes[j]:
+                if self.stencil.schemes[j] == FILL and self.stencil.norms[j] == self.last_norms[j]:
                     self.true_zeros[j] = True
         self.stencil.publish()
         return True
@@ -226,15 +229,15 @@ cdef class Differences(Derivative):
             if self.stencil.schemes[j] == DONE:
                 continue
             h, bend = self.stencil.steps[j], self.stencil.bends[j]
-            has_leapt = 0 < LEAP * self.slopes[j] < self.stencil.norms[j]
+            has_leapt = 0 < LEAP * self.last_norms[j] < self.stencil.norms[j]
             if has_leapt and self.notes[j] == STRAIGHT:
                 self.notes[j] = UNCHECKED
             large = self.may_be_too_long(j, has_leapt or bend > SHARP, f)
             if not isfinite(self.stencil.norms[j]):
-                h *= -NEARER if self.missed[j] < 0 else -1  # the other side first, then nearer
-                self.missed[j], self.notes[j], self.stencil.schemes[j] = -1, UNCHECKED, FORWARD
+                h *= -NEARER if self.unseen[j] < 0 else -1  # the other side first, then nearer
+                self.unseen[j], self.notes[j], self.stencil.schemes[j] = -1, UNCHECKED, FORWARD
                 self.stencil.steps[j] = copysign(larger(fabs(h), SHORTEST_STEP * fabs(x[j])), h)
-            elif self.missed[j] > 0 or not large or self.precision > DBL_EPSILON:
+            elif self.unseen[j] > 0 or not large or self.precision > DBL_EPSILON:
                 self.stencil.schemes[j] = DONE
             elif self.stencil.schemes[j] == FORWARD and self.notes[j] == UNCHECKED:
                 self.stencil.schemes[j], self.notes[j] = CENTRAL, STRAIGHT
@@ -257,7 +260,7 @@ cdef class Differences(Derivative):
         """Whether a step that changed nothing should have, so that something inside is rounded."""
         if self.given or self.precision >= FLT_EPSILON:
             return False
-        return (self.missed[j] * self.stencil.norms[j] > RESOLVED * rounding
+        return (self.unseen[j] * self.stencil.norms[j] > RESOLVED * rounding
                 and self.stencil.bends[j] < STEADY_BEND)
 
     cdef bint retry_unresolved(self, const double[::1] x, const double[::1] f) noexcept nogil:
@@ -276,10 +279,10 @@ cdef class Differences(Derivative):
                 self.configure(self.scheme, FLT_EPSILON)
                 self.request_all(x)
                 return True
-            if change <= INVISIBLE * rounding and self.notes[j] == DEAD:
+            if change <= INVISIBLE * rounding and self.notes[j] == ZERO_COLUMN:
                 self.erase(j)
                 slope = 0
-            elif self.notes[j] == DEAD:
+            elif self.notes[j] == ZERO_COLUMN:
                 self.notes[j] = UNCHECKED
             if slope > 0 and (self.notes[j] == LINEAR or not self.sharpened):
                 self.matrix.accuracy = clip(0.5 * rounding / change, self.matrix.accuracy,
@@ -289,9 +292,9 @@ cdef class Differences(Derivative):
             if self.floors[j] < NO_SIZE or slope == 0:
                 self.floors[j] = self.peaks[j]
             if (change <= smaller(RESOLVED, FEWEST_DIGITS / sqrt(self.precision)) * rounding
-                    and self.notes[j] != DEAD and self.missed[j] >= 0):
+                    and self.notes[j] != ZERO_COLUMN and self.unseen[j] >= 0):
                 again |= self.lengthen(j, x[j], change, rounding)
-            elif self.missed[j] > LENGTHENED and self.stencil.bends[j] > JUMPING:
+            elif self.unseen[j] > LENGTHENED and self.stencil.bends[j] > JUMPING:
                 again |= self.lengthen(j, x[j], 0, rounding)  # many small stairs make a slope
         return again
 
@@ -306,7 +309,7 @@ cdef class Differences(Derivative):
                                   if change > 0 else MOST_GROWTH)
         if h >= limit:
             if change <= INVISIBLE * rounding:
-                self.notes[j] = DEAD
+                self.notes[j] = ZERO_COLUMN
                 self.erase(j)
             return False
         if h < FAR_BELOW * limit and h >= within and change == 0:
@@ -314,7 +317,7 @@ cdef class Differences(Derivative):
         # Beyond the parameter's own size, only the side away from zero is likely to be valid.
         self.stencil.schemes[j] = CENTRAL if h < within else FORWARD
         self.stencil.steps[j] = copysign(smaller(wanted, within if h < within else limit), x)
-        self.missed[j] = h if change == 0 else larger(self.missed[j], LENGTHENED)
+        self.unseen[j] = h if change == 0 else larger(self.unseen[j], LENGTHENED)
         self.spans[j] = INFINITY
         return True
 
@@ -332,28 +335,18 @@ cdef class Differences(Derivative):
                 return False
         return True
 
-    cdef bint doubtful(self, double length) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(self.stencil.n):
-            if self.scheme == FORWARD and self.stencil.changes[j] > DOUBTFUL_CHANGE * length:
-                self.extent = smaller(self.extent, length)
-                return True
-        return False
+    cdef bint can_refine(self) noexcept nogil:
+        return self.scheme != COMPLEX_STEP and not self.sharpened
 
     cdef bint refine(self) noexcept nogil:
+        cdef Py_ssize_t j
         if self.scheme != FORWARD:
             return False
+        copy(self.unseen, self.notes)
         self.configure(CENTRAL, self.precision)
+        for j in range(self.stencil.n):  # longer steps need not be tried on these again
+            self.notes[j] = ZERO_COLUMN if self.unseen[j] == ZERO_COLUMN else UNCHECKED
         return True
-
-    cdef bint revive(self) noexcept nogil:
-        """A dead column gets only a short step, although the others may have given it an effect."""
-        cdef Py_ssize_t j
-        cdef bint found = False
-        for j in range(self.stencil.n):
-            if self.notes[j] == DEAD and self.missed[j] == 0 and self.stencil.steps[j] != 0:
-                self.notes[j], found = UNCHECKED, True
-        return found
 
     cdef bint sharpen(self) noexcept nogil:
         cdef Py_ssize_t j, count = 0
@@ -381,5 +374,5 @@ cdef class Differences(Derivative):
         if self.scheme == COMPLEX_STEP or self.given or not precision > worth_allowing:
             return False
         fill(self.spans, INFINITY)
-        self.configure(CENTRAL, precision)
+        self.configure(CENTRAL if precision > COARSE_NOISE else self.scheme, precision)
         return True

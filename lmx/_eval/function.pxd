@@ -5,6 +5,7 @@ cdef class Function:
     cdef readonly Py_ssize_t calls
     cdef bint keeps_state           # whether it may remember its last call
     cdef bint raised                # whether the last `venture` at one point met an error
+    cdef bint forgives_all          # whether any Exception in a venture marks the domain's edge
     cdef readonly double precision  # the relative rounding of the type that it returns
     cdef readonly bint is_complex
     cdef bint needs_gil

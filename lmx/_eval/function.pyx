@@ -7,6 +7,7 @@ from lmx._linalg.formats import as_vector, numeric_array
 from lmx._linalg.matrix import ShapeError
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport Py_REFCNT
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN
@@ -135,6 +136,7 @@ cdef class PythonFunction(Function):
                 self.first = None
                 return 0
             self.calls += count
+            PyErr_CheckSignals()  # which a function that is written in C does not do
             if count == 1:
                 return self.one(points, out)
             for k, value in enumerate(self.mapped(rows_at(points, count, self.n), False)):
@@ -145,6 +147,7 @@ cdef class PythonFunction(Function):
         cdef Py_ssize_t k
         with gil:
             self.calls += count
+            PyErr_CheckSignals()  # which a function that is written in C does not do
             if count == 1:
                 return self.venture_one(points, out)
             for k, value in enumerate(self.mapped(rows_at(points, count, self.n), True)):
@@ -169,7 +172,9 @@ cdef class PythonFunction(Function):
         silence.begin()
         try:
             self.one(x, out)
-        except DOMAIN_ERRORS as error:  # which include a change of shape, as in `store_if_any`
+        except Exception as error:  # a change of shape is a domain error, as in `store_if_any`
+            if not (self.forgives_all or isinstance(error, DOMAIN_ERRORS)):
+                raise
             self.error, self.raised = error, True
             self.store_if_any(None, out)
         finally:

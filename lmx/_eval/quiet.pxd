@@ -14,6 +14,7 @@ cdef class Silence:
     cdef Hush hush
     cdef object undo
     cdef list filters
+    cdef object catcher
     cdef set flags  # NumPy's floating-point errors in that time
 
     cdef int begin(self) except -1

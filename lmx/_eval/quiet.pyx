@@ -4,6 +4,7 @@ Such a call must do no harm: a model may fail there, and need not say so.
 """
 
 import contextvars
+import sys
 import threading
 import warnings
 
@@ -14,6 +15,9 @@ from cpython.contextvars cimport PyContextVar_Reset, PyContextVar_Set
 
 # How a model says that it has no value: by its arithmetic, a table's end, or a guard of its own.
 DOMAIN_ERRORS = (ArithmeticError, ValueError, IndexError, AssertionError)
+# Python 3.14 can keep the filters in a context variable. `warnings.filters` may then go unread,
+# and `catch_warnings` is safe among threads.
+cdef bint FILTERS_BY_CONTEXT = getattr(sys.flags, "context_aware_warnings", False)
 cdef dict MODES = {"divide by zero": "divide", "overflow": "over", "invalid value": "invalid"}
 
 
@@ -67,8 +71,12 @@ cdef class Silence:
             self.undo.__enter__()
         else:
             self.undo = PyContextVar_Set(self.hush.variable, self.hush.setting)
-        self.filters = warnings.filters
-        self.filters.insert(0, self.hush.entry)
+        if FILTERS_BY_CONTEXT:
+            self.catcher = warnings.catch_warnings(action="ignore")
+            self.catcher.__enter__()
+        else:
+            self.filters = warnings.filters
+            self.filters.insert(0, self.hush.entry)
         return 0
 
     cdef int end(self) except -1:
@@ -77,7 +85,9 @@ cdef class Silence:
             self.undo.__exit__(None, None, None)
         else:
             PyContextVar_Reset(self.hush.variable, self.undo)
-        if self.hush.entry in self.filters:  # the function may have reset them
+        if FILTERS_BY_CONTEXT:
+            self.catcher.__exit__(None, None, None)
+        elif self.hush.entry in self.filters:  # the function may have reset them
             self.filters.remove(self.hush.entry)
         return 0
 

@@ -2,6 +2,7 @@ cimport cython
 
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
+from lmx._eval.timer cimport Timer
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
@@ -20,6 +21,7 @@ cdef class Stencil:
     # Takes the differences that it is told to, a group of columns at a time.
     cdef Function function
     cdef Box box
+    cdef Timer timer
     cdef DenseMatrix dense
     cdef SparseMatrix sparse
     cdef bint is_sparse
@@ -37,6 +39,7 @@ cdef class Stencil:
     cdef double[::1] norms, changes, bends
 
     cdef Py_ssize_t calls_needed(self) noexcept nogil
+    # Fill each column whose scheme is not DONE. False, with all of J NaN, if the time ran out.
     cdef int sweep(self, const double[::1] x, const double[::1] f, bint optional) except -1 nogil
     cdef void measure_terms(self, const double[::1] f, const double[::1] sizes,
                             double[::1] out) noexcept nogil
@@ -47,6 +50,7 @@ cdef class Stencil:
     cdef void mark_group(self, Py_ssize_t group, double* direction) noexcept nogil
     cdef void store_group(self, Py_ssize_t group, const double* product) noexcept nogil
     cdef void publish(self) noexcept nogil
+    cdef int is_abandoned(self) except -1 nogil  # for want of time, with all of J set to NaN
 
     cdef Py_ssize_t first_member(self, Py_ssize_t group) noexcept nogil
     cdef Py_ssize_t member(self, Py_ssize_t k) noexcept nogil
@@ -62,4 +66,4 @@ cdef class Stencil:
                       const double* moved) noexcept nogil
 
 
-cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)
+cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box, Timer timer)

@@ -5,26 +5,27 @@ import numpy as np
 from lmx._eval.colouring import colour_columns
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
+from lmx._eval.timer cimport Timer
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
-from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, larger, smaller, wide_void
+from lmx._linalg.vector cimport absolute_dot_at, clip, dot_at, fill, larger, smaller, wide_void
 
 # Squared slopes in this ratio mean a jump on one side, and only the other has the slope.
 cdef double LOPSIDED = 1e-6
 cdef double MOST_ROOM = 0.75  # the part of the way to a bound that a cramped difference goes
 
 
-cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box):
+cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box, Timer timer):
     cdef Stencil self = Stencil.__new__(Stencil)
     cdef Py_ssize_t m = matrix.m, n = matrix.n
-    self.function, self.box, self.m, self.n = function, box, m, n
+    self.function, self.box, self.timer, self.m, self.n = function, box, timer, m, n
     self.is_sparse = isinstance(matrix, SparseMatrix)
     if self.is_sparse:
         self.sparse = matrix
@@ -45,8 +46,8 @@ cdef Stencil new_stencil(Arena arena, Function function, Matrix matrix, Box box)
     return self
 
 
-cdef wide_void forward_slopes(Py_ssize_t m, const double* f, const double* moved, double inverse,
-                              double* out) noexcept nogil:
+cdef wide_void forward_differences(Py_ssize_t m, const double* f, const double* moved,
+                                   double inverse, double* out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(m):
         out[i] = (moved[i] - f[i]) * inverse
@@ -94,8 +95,8 @@ cdef class Stencil:
 
     cdef void place(self, Py_ssize_t j, double x) noexcept nogil:
         """Choose the one or two values of parameter j, strictly inside its bounds."""
-        cdef double lower = self.box.lower[j], upper = self.box.upper[j], h = self.steps[j]
-        cdef double span = 2 if self.schemes[j] == CENTRAL else 1
+        cdef double lower = self.box.bound(j, False), upper = self.box.bound(j, True)
+        cdef double h = self.steps[j], span = 2 if self.schemes[j] == CENTRAL else 1
         if span == 2 and lower < x - fabs(h) and x + fabs(h) < upper:
             self.near[j], self.far[j] = x + h, x - h
             return
@@ -107,7 +108,6 @@ cdef class Stencil:
         self.near[j] = clip(x + h, lower, upper) if x + h != x else self.far[j]
 
     cdef int sweep(self, const double[::1] x, const double[::1] f, bint optional) except -1 nogil:
-        """Fill each column whose scheme is not DONE."""
         cdef Py_ssize_t group, j, k, needed, queued = 0, count = 0, n = self.n
         self.optional = optional
         for group in range(self.groups):
@@ -117,6 +117,8 @@ cdef class Stencil:
             if count + needed > self.width or count and self.function.width == 1:
                 self.flush(queued, count, x, f)
                 queued = count = 0
+                if self.is_abandoned():
+                    return False
             for k in range(count, count + needed):
                 if self.imaginary:  # the rows hold offsets, not points
                     memset(&self.points[k * n], 0, n * sizeof(double))
@@ -133,7 +135,16 @@ cdef class Stencil:
                     self.points[count * n + j] = self.steps[j]
             self.queue[queued] = group
             queued, count = queued + 1, count + needed
-        return self.flush(queued, count, x, f) if queued else 0
+        if queued:
+            self.flush(queued, count, x, f)
+        return True
+
+    cdef int is_abandoned(self) except -1 nogil:
+        if not self.timer.is_long_up():
+            return False
+        fill(self.values, NAN)
+        self.publish()
+        return True
 
     cdef int call(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         if self.optional:
@@ -190,7 +201,7 @@ cdef class Stencil:
                 column[k] = (first[i] / self.steps[j] if self.schemes[j] == COMPLEX_STEP
                              else (first[i] - f[i]) / a)
         else:
-            forward_slopes(size, f, first, 1 / a, column)
+            forward_differences(size, f, first, 1 / a, column)
         self.norms[j] = sqrt(dot_at(column, column, size))
         self.changes[j] = (sqrt(larger(ones, others)) if parabola else self.norms[j]) * fabs(a)
         self.bends[j] = sqrt(gaps / larger(ones, others)) if gaps > 0 else 0

@@ -149,7 +149,8 @@ cdef class TracedDerivative(Derivative):
         self.is_seeded, self.accuracy = function.trace.is_seeded, function.trace.accuracy
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
-        self.matrix, self.stencil = matrix, new_stencil(arena, self.function, matrix, box)
+        self.matrix = matrix
+        self.stencil = new_stencil(arena, self.function, matrix, box, self.timer)
         if self.stencil.is_sparse and not self.is_seeded:
             raise ValueError("A sparse Jacobian needs a seeded trace.")
         return 0
@@ -160,7 +161,8 @@ cdef class TracedDerivative(Derivative):
         if not (self.traced.is_current and equal(self.traced.x, x)):
             self.traced.compute(&x[0], &self.stencil.results[0])
         if self.is_seeded:
-            self.fill_by_groups()
+            if not self.fill_by_groups():
+                return False
         else:
             self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
             for j in range(self.traced.n):
@@ -170,7 +172,8 @@ cdef class TracedDerivative(Derivative):
         self.stencil.publish()
         return True
 
-    cdef void fill_by_groups(self) noexcept nogil:
+    cdef int fill_by_groups(self) except -1 nogil:
+        """False if the time ran out."""
         cdef double* product = &self.stencil.results[0]
         cdef Py_ssize_t group
         self.traced.machine.run(PARTIALS_STAGE, NULL)
@@ -180,6 +183,9 @@ cdef class TracedDerivative(Derivative):
             self.traced.machine.run(DERIVATIVES_STAGE, product)
             self.weigh(product)
             self.stencil.store_group(group, product)
+            if self.stencil.is_abandoned():
+                return False
+        return True
 
     cdef void weigh(self, double* column) noexcept nogil:
         cdef const double* weights = row_of(self.traced.weights, self.traced.row)
@@ -198,7 +204,7 @@ cdef class TracedDerivative(Derivative):
             for j in range(x.shape[0]):
                 self.stencil.schemes[j] = DONE if self.is_finite(j, j + 1) else FORWARD
                 self.stencil.steps[j] = step * (x[j] or 1)
-                if self.stencil.box.lower[j] == self.stencil.box.upper[j]:
+                if self.stencil.box.is_fixed(j):
                     self.stencil.schemes[j] = DONE
                     self.stencil.clear(j)
             if self.stencil.calls_needed() > self.max_calls - self.function.calls:

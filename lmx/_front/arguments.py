@@ -26,6 +26,10 @@ class BadStartError(ValueError):
     """The start, or the residual there, is not finite."""
 
 
+class OpenBounds(tuple[Vector, Vector]):
+    """Lower and upper bounds that not even the result may touch."""
+
+
 def _floats(value: Any, name: str) -> Vector:
     return real_array(cast(as_vector(value), name), name)
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
 from lmx._front.arguments import UNBOUNDED, read_bounds, require_inside, start_vector
-from lmx._front.slopes import Slopes
+from lmx._front.line_differences import LineDifferences
 from lmx._linalg.formats import as_matrix, checked_csr, numeric_array
 
 _GROUPS = 100  # up to so many columns are tested singly, and more in so many groups
@@ -117,11 +117,11 @@ def check_jacobian(
     box = read_bounds(bounds, n)
     if box is not None:
         require_inside(point, box, "x")
-    slopes = Slopes(lambda x: fun(x, *args, **(kwargs or {})), point, box)
-    jacobian = _read(jac(point.copy(), *args, **(kwargs or {})), (len(slopes.value), n))
+    differences = LineDifferences(lambda x: fun(x, *args, **(kwargs or {})), point, box)
+    jacobian = _read(jac(point.copy(), *args, **(kwargs or {})), (len(differences.value), n))
     entries: list[tuple[Any, ...]] = []
     groups = np.array_split(np.arange(n), min(n, _GROUPS) or 1)
-    for found, column in enumerate(_wrong_columns(groups, slopes, jacobian, rtol), 1):
+    for found, column in enumerate(_wrong_columns(groups, differences, jacobian, rtol), 1):
         entries += sorted(column, key=_badness)[:count]
         if found == count and n > _GROUPS:
             break
@@ -148,24 +148,24 @@ def _read(value: Any, shape: tuple[int, int]) -> Any:
 
 
 def _wrong_columns(
-    groups: list[NDArray[np.intp]], slopes: Slopes, jacobian: Any, rtol: float
+    groups: list[NDArray[np.intp]], differences: LineDifferences, jacobian: Any, rtol: float
 ) -> Iterator[list[tuple[Any, ...]]]:
     """For each wrong column, its wrong entries as the fields of a `JacobianCheck`."""
     for group in groups:
-        direction = slopes.direction(group)
+        direction = differences.direction(group)
         if not direction.any():
             continue
         if isinstance(jacobian, LinearOperator):
             given = np.ravel(jacobian.matvec(direction))
         else:
             given = jacobian[:, group] @ direction[group]
-        expected, doubt = slopes.along(direction, given, rtol)
+        expected, doubt = differences.along(direction, given, rtol)
         with np.errstate(all="ignore"):
             size = np.maximum(abs(given), abs(expected))
             is_wrong = (abs(given - expected) > rtol * size + doubt) | ~np.isfinite(given)
             errors = np.nan_to_num(abs(given - expected) / size, nan=np.inf)
         if is_wrong.any() and len(group) > 1:
-            yield from _wrong_columns(np.array_split(group, 2), slopes, jacobian, rtol)
+            yield from _wrong_columns(np.array_split(group, 2), differences, jacobian, rtol)
         elif is_wrong.any():
             column, move = group[0], direction[group[0]]
             yield [

@@ -10,22 +10,28 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from lmx._front import minpack
-from lmx._front.arguments import UNBOUNDED, BadStartError, read_bounds
+from lmx._core.causes import Cause
+from lmx._front import minpack, scipy_words
+from lmx._front.arguments import UNBOUNDED, BadStartError, OpenBounds, read_bounds
 from lmx._front.covariance import NO_COVARIANCE
 from lmx._front.curve_data import parameter_count
 from lmx._front.curve_fit import curve_fit as own_curve_fit
 from lmx._front.fsolve import fsolve as own_fsolve
+from lmx._front.fsolve import run_fsolve
 from lmx._front.least_squares import least_squares as own_least_squares
 from lmx._front.leastsq import leastsq as own_leastsq
+from lmx._front.leastsq import run_leastsq
 from lmx._front.notices import warn
 from lmx._front.root import root as own_root
+from lmx._front.scipy_words import NOT_FOUND, default_maxfev, with_scipys_errors
+from lmx._front.solving.reasons import REASONS
 from lmx._front.solving.root_options import SHAPED
 from lmx._front.solving.traced import is_traced
 
 _NO_WAY_ON = {"leastsq": 6, "root": 4}  # the status that each gives to a failure
 
 
+@with_scipys_errors
 def least_squares(
     fun: Any,
     x0: Any,
@@ -36,7 +42,8 @@ def least_squares(
     **keywords: Any,
 ) -> OptimizeResult:
     """The result has no ``method``, which wrappers would copy over their own."""
-    if method == "lm" and _has_bounds(bounds, np.size(x0)):
+    bounds = _as_scipy_keeps(bounds, np.size(x0), method)
+    if method == "lm" and bounds is not UNBOUNDED:
         raise ValueError("Method 'lm' doesn't support bounds.")
     result = own_least_squares(fun, x0, jac, bounds, method, *args, **keywords)
     if method == "lm" and result.fun.size < result.x.size:
@@ -45,13 +52,21 @@ def least_squares(
             "variables."
         )
     del result["method"]
+    result.message = scipy_words.of_least_squares(result.message)
     return result
 
 
 def leastsq(func: Any, x0: Any, *args: Any, **keywords: Any) -> tuple[Any, ...]:
     """Too few residuals are a TypeError, and a start that is not finite comes back."""
+
+    def reword(message: str) -> str:
+        if not message.startswith(scipy_words.AT_MAXFEV):
+            return message
+        given = _arguments(own_leastsq, func, x0, *args, **keywords)
+        return scipy_words.of_leastsq(message, _maxfev(given, np.size(x0), given["Dfun"]))
+
     try:
-        return own_leastsq(_with_enough_values(func, np.size(x0)), x0, *args, **keywords)
+        return run_leastsq(reword, _with_enough_values(func, np.size(x0)), x0, *args, **keywords)
     except BadStartError as error:
         given = _arguments(own_leastsq, func, x0, *args, **keywords)
         x, f = _at_start(func, x0, given["args"])
@@ -61,6 +76,7 @@ def leastsq(func: Any, x0: Any, *args: Any, **keywords: Any) -> tuple[Any, ...]:
         return x, _NO_WAY_ON["leastsq"]
 
 
+@with_scipys_errors
 def curve_fit(
     f: Any,
     xdata: Any,
@@ -76,7 +92,9 @@ def curve_fit(
 ) -> tuple[Any, ...]:
     """Where SciPy would run MINPACK, as for `leastsq`; the covariance is then infinite."""
     n, points = parameter_count(f) if p0 is None else np.size(p0), np.size(ydata)
-    is_bounded = _has_bounds(bounds, n)
+    box = _as_scipy_keeps(bounds, n, method)
+    is_bounded = box is not UNBOUNDED
+    bounds = box if is_bounded else bounds
     if method == "lm" and is_bounded:
         raise ValueError(
             "Method 'lm' only works for unconstrained problems. Use 'trf' or 'dogbox' instead."
@@ -89,6 +107,13 @@ def curve_fit(
     leading = f, xdata, ydata, p0, sigma, absolute_sigma, check_finite, bounds, method
     try:
         return own_curve_fit(*leading, *args, **keywords)
+    except RuntimeError as error:
+        message = str(error).removeprefix(NOT_FOUND)
+        if not (str(error).startswith(NOT_FOUND) and message.startswith(scipy_words.AT_MAXFEV)):
+            raise
+        maxfev = _maxfev(keywords, n, args[0] if args else keywords.get("jac"))
+        theirs = scipy_words.of_leastsq(message, maxfev) if is_minpack else scipy_words.AT_MAXFEV[0]
+        raise RuntimeError(NOT_FOUND + theirs) from error
     except BadStartError as error:
         if not is_minpack:
             raise
@@ -114,14 +139,27 @@ def root(
         status = _NO_WAY_ON["leastsq" if name == "lm" else "root"]
         result = OptimizeResult(x=x, fun=f, success=False, status=status, message=str(error))
         result.update(nit=0, nfev=1, **({"cov_x": None} if name == "lm" else _no_factors(x)))
+    if name in ("hybr", "lm") and not result.success:
+        given = _arguments(own_root, fun, x0, args, method, *others, **keywords)
+        options = given["options"] or {}
+        limit = {"maxfev": options.get("maxfev" if name == "hybr" else "maxiter")}
+        reword = scipy_words.of_fsolve if name == "hybr" else scipy_words.of_leastsq
+        result.message = reword(result.message, _maxfev(limit, np.size(x0), given["jac"]))
     result.method = name
     return result
 
 
 def fsolve(func: Any, x0: Any, *args: Any, **keywords: Any) -> Any:
     """A start that is not finite is a failure."""
+
+    def reword(message: str) -> str:
+        if message == REASONS[Cause.ROOT].message:
+            return message
+        given = _arguments(own_fsolve, func, x0, *args, **keywords)
+        return scipy_words.of_fsolve(message, _maxfev(given, np.size(x0), given["fprime"]))
+
     try:
-        return own_fsolve(func, x0, *args, **keywords)
+        return run_fsolve(reword, func, x0, *args, **keywords)
     except BadStartError as error:
         given = _arguments(own_fsolve, func, x0, *args, **keywords)
         x, f = _at_start(func, x0, given["args"])
@@ -131,8 +169,14 @@ def fsolve(func: Any, x0: Any, *args: Any, **keywords: Any) -> Any:
         return x
 
 
-def _has_bounds(bounds: Any, n: int) -> bool:
-    return bounds is not UNBOUNDED and read_bounds(bounds, n) is not None
+def _as_scipy_keeps(bounds: Any, n: int, method: str | None) -> Any:
+    """Only `dogbox` ever touches a bound."""
+    box = None if bounds is UNBOUNDED else read_bounds(bounds, n)
+    return UNBOUNDED if box is None else box if method == "dogbox" else OpenBounds(box)
+
+
+def _maxfev(given: dict[str, Any], n: int, jac: Any) -> int:
+    return int(given.get("maxfev") or default_maxfev(n, jac is True or callable(jac)))
 
 
 def _with_enough_values(func: Any, n: int) -> Any:

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from lmx._core.loop import Loop
+from lmx._core.report import undetermined
 from lmx._front.arguments import EPS, Box
 from lmx._front.notices import warn
 from lmx._linalg.dense.dense_solver import DenseSolver
@@ -45,11 +46,20 @@ def require_room(m: int, n: int) -> None:
 def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
     """(J'J)^-1 at the end of a run, the rank of J, and whether all of the former is finite."""
     solver, matrix = loop.model.solver, loop.model.matrix
-    inverse = solver.inverse_gram() if type(solver) is DenseSolver else None
-    if inverse is not None and (box is None or (box[0] < box[1]).all()):
+    inverse, lost = (
+        solver.inverse_gram() if type(solver) is DenseSolver else None,
+        undetermined(loop),
+    )
+    if inverse is not None and not lost and (box is None or (box[0] < box[1]).all()):
         return inverse, matrix.n, True
     inverse, rank = careful_inverse_gram(dense(matrix.to_python()), matrix.accuracy, box)
+    mark_unknown(inverse, lost)
     return inverse, rank, bool(np.isfinite(inverse).all())
+
+
+def mark_unknown(covariance: Matrix, which: Any) -> None:
+    """Give these parameters an infinite row and column."""
+    covariance[which] = covariance[:, which] = np.inf
 
 
 def scale_by_misfit(pcov: Matrix, finite: bool, chi_square: float | None, spare: int) -> Matrix:
@@ -96,5 +106,5 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
         # The error of J leaks into a null vector, and most where a parameter is weakly known.
         leak = LEAK_MARGIN * floor * np.linalg.norm(vectors[:rank] / values[:rank, None], axis=0)
         lost[live] = np.linalg.norm(vectors[rank:], axis=0) > np.clip(leak, *_LEAKS)
-    inverse[lost] = inverse[:, lost] = np.inf
+    mark_unknown(inverse, lost)
     return inverse, rank

@@ -120,7 +120,8 @@ class CurveData:
 
     def _read_sigma(self, sigma: NDArray[np.float64], keep: NDArray[np.bool_] | None) -> None:
         size = self.y.size if keep is None else keep.size
-        if sigma.size == 1 or sigma.shape in ((size,), self.y.shape):
+        is_one_variance = size == 1 and sigma.shape == (1, 1) != self.y.shape
+        if not is_one_variance and (sigma.size == 1 or sigma.shape in ((size,), self.y.shape)):
             sigma = sigma.ravel() if sigma.size == size else np.full(size, sigma.item())
             sigma = sigma if keep is None else sigma[keep]
             if not abs(sigma).min() > 0:

@@ -71,6 +71,39 @@ def fsolve(
     >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
     array([0.739085])
     """
+    return run_fsolve(
+        str,
+        func,
+        x0,
+        args,
+        fprime,
+        full_output,
+        col_deriv,
+        xtol,
+        maxfev,
+        band,
+        epsfcn,
+        factor,
+        diag,
+    )
+
+
+def run_fsolve(
+    reword: Callable[[str], str],
+    func: Any,
+    x0: Any,
+    args: Any = (),
+    fprime: Any = None,
+    full_output: Any = 0,
+    col_deriv: Any = 0,
+    xtol: Any = minpack.XTOL,
+    maxfev: Any = 0,
+    band: Any = None,
+    epsfcn: Any = None,
+    factor: Any = 100,
+    diag: Any = None,
+) -> Any:
+    """`fsolve`, with its message in other words."""
     is_tuned = not (
         band is epsfcn is diag is None
         and xtol is minpack.XTOL
@@ -93,7 +126,7 @@ def fsolve(
     if full_output:
         result = found.report(factors_up_to=_FACTORED_BAND)
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}
-        return result.x, {**info, "fvec": result.fun}, result.status, result.message
+        return result.x, {**info, "fvec": result.fun}, result.status, reword(result.message)
     if not found.success:
-        warn(found.message, RuntimeWarning)
+        warn(reword(found.message), RuntimeWarning)
     return found.x

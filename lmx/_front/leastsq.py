@@ -77,6 +77,27 @@ def leastsq(
     >>> x.round(6), ier in (1, 2, 3, 4)
     (array([3., 2.]), True)
     """
+    tuning = ftol, xtol, gtol, maxfev, epsfcn, factor, diag
+    return run_leastsq(str, func, x0, args, Dfun, full_output, col_deriv, *tuning)
+
+
+def run_leastsq(
+    reword: Callable[[str], str],
+    func: Any,
+    x0: Any,
+    args: Any = (),
+    Dfun: Any = None,
+    full_output: Any = False,
+    col_deriv: Any = False,
+    ftol: Any = minpack.XTOL,
+    xtol: Any = minpack.XTOL,
+    gtol: Any = 0.0,
+    maxfev: Any = 0,
+    epsfcn: Any = None,
+    factor: Any = 100,
+    diag: Any = None,
+) -> tuple[Any, ...]:
+    """`leastsq`, with its message in other words."""
     start = start_vector(x0, flatten=True)
     if full_output:
         require_room(len(start), len(start))
@@ -96,7 +117,7 @@ def leastsq(
     result, ier = solve.result(), solve.reason.ier
     if full_output:
         info = minpack.information(result, solve.loop, Dfun is not None)
-        return result.x, minpack.cov_x(solve), info, result.message, ier
+        return result.x, minpack.cov_x(solve), info, reword(result.message), ier
     if not result["success"]:
-        warn(result.message, RuntimeWarning)
+        warn(reword(result.message), RuntimeWarning)
     return result["x"], ier

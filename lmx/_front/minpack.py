@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
 from lmx._core.loop import Loop
-from lmx._front.arguments import EPS, UNBOUNDED, positive_vector, read_bounds
+from lmx._front.arguments import EPS, UNBOUNDED, positive_vector
 from lmx._front.covariance import dense, inverse_gram
 from lmx._front.solving.settings import Settings
 from lmx._front.solving.solve import Solve
@@ -39,7 +39,7 @@ def settings(
     made = Settings.__new__(Settings)
     vars(made).update(vars(original))
     if bounds is not UNBOUNDED:
-        made.box = read_bounds(bounds, n)
+        made.set_bounds(bounds, n)
     return made
 
 

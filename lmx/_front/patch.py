@@ -62,11 +62,11 @@ def patch_scipy() -> AbstractContextManager[None]:
             return _Scope(was_patched=True)
         with contextlib.ExitStack() as stack:
             pairs = [(getattr(scipy.optimize, name), name) for name in NAMES]
-            stand_ins = [(original, _stand_in(original, name)) for original, name in pairs]
+            replacements = [(original, _replacement(original, name)) for original, name in pairs]
             for original, name in pairs:
                 stack.enter_context(_redirected(original, getattr(conventions, name)))
-            stack.callback(_rebind, [(new, old) for old, new in stand_ins])
-            _rebind(stand_ins)
+            stack.callback(_rebind, [(new, old) for old, new in replacements])
+            _rebind(replacements)
             _undo.append(stack.pop_all())
         return _Scope(was_patched=False)
 
@@ -88,16 +88,16 @@ def unpatch_scipy() -> None:
             _undo.pop().close()
 
 
-def _stand_in(original: Any, name: str) -> Callable[..., Any]:
+def _replacement(original: Any, name: str) -> Callable[..., Any]:
     """A reference to it that outlives the patch leads to SciPy again."""
     ours = getattr(conventions, name)
 
     @functools.wraps(original)
-    def stand_in(*args: Any, **keywords: Any) -> Any:
+    def patched(*args: Any, **keywords: Any) -> Any:
         return (ours if _undo else original)(*args, **keywords)
 
-    stand_in.__signature__ = inspect.signature(original)  # type: ignore[attr-defined]
-    return stand_in
+    patched.__signature__ = inspect.signature(original)  # type: ignore[attr-defined]
+    return patched
 
 
 def _rebind(pairs: list[tuple[Any, Any]]) -> None:

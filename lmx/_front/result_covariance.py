@@ -8,8 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from lmx._front.arguments import Box
-from lmx._front.covariance import Matrix, careful_inverse_gram, dense, rank_floor, scale_by_misfit
-from lmx._front.solving.solve import jacobian_notes
+from lmx._front.covariance import (
+    Matrix,
+    careful_inverse_gram,
+    dense,
+    mark_unknown,
+    rank_floor,
+    scale_by_misfit,
+)
+from lmx._front.solving.solve import jacobian_notes, undetermined_in
 from lmx._linalg.gram_inverse import GramInverse
 from lmx._linalg.memory import require_memory
 
@@ -70,6 +77,7 @@ def covariance(
         block = inverse[np.ix_(chosen, chosen)]
     else:
         block, rank = _large_block(jacobian, chosen, accuracy, box)
+    mark_unknown(block, np.isin(chosen, undetermined_in(result)))
     chi_square = None if absolute_sigma else 2 * result.cost
     return scale_by_misfit(block, bool(np.isfinite(block).all()), chi_square, m - rank)
 
@@ -116,5 +124,5 @@ def _large_block(
         else:
             block[place] = column[chosen] * inverse.units[chosen] * inverse.units[chosen[place]]
     block = 0.5 * (block + block.T)
-    block[lost] = block[:, lost] = np.inf
+    mark_unknown(block, lost)
     return block, inverse.rank()

@@ -14,6 +14,7 @@ cdef class StepSolver:
     cdef double forcing           # the relative residual at which an iteration may stop
     cdef double reach             # ... or the length of d / scale at which it may
 
+    cdef bint shows_full_rank(self) noexcept nogil
     cdef void set_deadline(self, double deadline) noexcept nogil  # after which they fail soon
     cdef void set_forcing(self, double forcing) noexcept nogil
     cdef void set_reach(self, double reach) noexcept nogil

@@ -20,6 +20,9 @@ cdef class StepSolver:
         self.exact = True
         self.reach = INFINITY
 
+    cdef bint shows_full_rank(self) noexcept nogil:
+        return not (self.deficient or self.blind_to_rank)
+
     cdef void set_deadline(self, double deadline) noexcept nogil:
         pass
 

@@ -42,6 +42,8 @@ class Rules(NamedTuple):
     linear_solver: str = "auto"
     krylov: tuple[tuple[str, float], ...] = ()
     wants_root: bool = False  # a minimum of the residual is then no answer
+    keeps_off_bounds: bool = False  # even at the end
+    skipped: frozenset[str] = frozenset()  # checks and rescues, to measure what each one wins
 
 
 def check_keys(options: Any) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""`lmx.compile`: calling a NumPy function with stand-ins, to record it as an expression graph."""
+"""`lmx.compile`: calling a NumPy function with tracers, to record it as an expression graph."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmx._trace.standin import Recording, StandIn
+from lmx._trace.tracer import Recording, Tracer
 
 # Each of these only moves the entries of its first argument, or of each array in that.
 _MOVING = (
@@ -13,7 +13,7 @@ _MOVING = (
     "moveaxis repeat resize roll rot90 split squeeze swapaxes take tile transpose vsplit"
 ).split()
 _JOINING = ["column_stack", "concatenate", "dstack", "hstack", "stack", "vstack"]
-# What these return may be filled in afterwards, so it is a stand-in even if it is constant.
+# What these return may be filled in afterwards, so it is a tracer even if it is constant.
 MAKERS = frozenset(
     "array copy empty empty_like eye full full_like identity ones ones_like zeros "
     "zeros_like".split()
@@ -28,7 +28,7 @@ def _moving(move: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _joining(join: Callable[..., Any]) -> Callable[..., Any]:
-    def function(g: Recording, arrays: Any, *args: Any, **keywords: Any) -> StandIn:
+    def function(g: Recording, arrays: Any, *args: Any, **keywords: Any) -> Tracer:
         return g.joined(list(arrays), lambda places: join(places, *args, **keywords))
 
     return function
@@ -57,9 +57,9 @@ def _array(g: Recording, a: Any, dtype: Any = None, *, copy: Any = True, ndmin: 
     return a.reshape((1,) * (ndmin - a.ndim) + a.shape) if ndmin > a.ndim else a
 
 
-def _full(g: Recording, shape: Any, fill_value: Any, dtype: Any = None) -> StandIn:
+def _full(g: Recording, shape: Any, fill_value: Any, dtype: Any = None) -> Tracer:
     value, shape = _as_array(g, fill_value, dtype), np.broadcast_to(0, shape).shape
-    return StandIn(g, value.spread(shape), shape, value.kind)
+    return Tracer(g, value.spread(shape), shape, value.kind)
 
 
 def _full_like(g: Recording, a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) -> Any:
@@ -67,7 +67,7 @@ def _full_like(g: Recording, a: Any, fill_value: Any, dtype: Any = None, shape: 
     return _full(g, a.shape if shape is None else shape, fill_value, dtype or a.dtype)
 
 
-def _filled_like(value: float) -> Callable[..., StandIn]:
+def _filled_like(value: float) -> Callable[..., Tracer]:
     return lambda g, a, dtype=None, shape=None: _full_like(g, a, value, dtype, shape)
 
 
@@ -83,7 +83,7 @@ def _pad(g: Recording, a: Any, width: Any, mode: str = "constant", constant_valu
     return _moving(np.pad)(g, a, width, mode)
 
 
-def _among_zeros(move: Callable[..., Any]) -> Callable[..., StandIn]:
+def _among_zeros(move: Callable[..., Any]) -> Callable[..., Tracer]:
     """For a function that fills the rest with zeros: place 0 is that of a zero."""
     return lambda g, a, k=0: g.joined([0, a], lambda places: move(places[1], k))
 
@@ -117,7 +117,7 @@ ARRAYS: dict[str, Any] = {
     "shape": lambda g, a: g.lift(a).shape,
     "ndim": lambda g, a: g.lift(a).ndim,
     "size": lambda g, a, axis=None: g.lift(a).size if axis is None else g.lift(a).shape[axis],
-    "isscalar": lambda g, a: type(a) is StandIn and not a.shape,
+    "isscalar": lambda g, a: type(a) is Tracer and not a.shape,
     "iscomplexobj": lambda g, a: g.lift(a).kind == "c",
     "isrealobj": lambda g, a: g.lift(a).kind != "c",
 }

@@ -1,4 +1,4 @@
-"""Where a call of NumPy or SciPy on stand-ins goes."""
+"""Where a call of NumPy or SciPy on tracers goes."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from lmx._trace.arrays import ARRAYS, MAKERS
 from lmx._trace.errors import UNCOMPILED
 from lmx._trace.pointwise import POINTWISE, call_ufunc, where
 from lmx._trace.selection import Selection, everywhere
-from lmx._trace.standin import Recording, StandIn, has_stand_ins, stand_ins
+from lmx._trace.tracer import Recording, Tracer, has_tracers, tracers
 
 FUNCTIONS = ARRAYS | POINTWISE | reductions.REDUCTIONS
 _INSTEAD = f"Write it with arithmetic, ufuncs, `np.where`, sums and indexing, or {UNCOMPILED}."
@@ -24,15 +24,15 @@ def name_of(function: Any) -> str:
 
 
 class Library:
-    """The operations that a stand-in hands on."""
+    """The operations that a tracer hands on."""
 
     selection = Selection
 
     @staticmethod
     def function(g: Recording, function: Any, args: Any, keywords: Any) -> Any:
-        """A call of a function that is no ufunc, with or without stand-ins in its arguments."""
+        """A call of a function that is no ufunc, with or without tracers in its arguments."""
         name, values = name_of(function), [*args, *keywords.values()]
-        is_traced = has_stand_ins(values)
+        is_traced = has_tracers(values)
         if is_traced and name in FUNCTIONS and Selection not in map(type, values):
             return FUNCTIONS[name](g, *args, **keywords)
         if is_traced:
@@ -61,13 +61,13 @@ class Library:
         if mask is not True:
             result = where(g, mask, result, out)
         # A number never changes in place. Nor can a real array, but `+=` takes the result anyway.
-        if type(out) is not StandIn or not out.shape:
+        if type(out) is not Tracer or not out.shape:
             return result
         out[...] = result
         return out
 
     @staticmethod
-    def merged(target: StandIn, mask: StandIn, value: Any) -> StandIn:
+    def merged(target: Tracer, mask: Tracer, value: Any) -> Tracer:
         """What `target[mask] = value` leaves."""
         return where(target.graph, mask, everywhere(value, mask), target)
 
@@ -89,11 +89,11 @@ def _apply(g: Recording, ufunc: np.ufunc, method: str, inputs: Any, keywords: An
 
 
 def _known(g: Recording, value: Any, reason: str) -> Any:
-    """With arrays in place of the stand-ins, if all are constant."""
+    """With arrays in place of the tracers, if all are constant."""
     if type(value) is dict:
         return dict(zip(value, _known(g, list(value.values()), reason), strict=True))
-    if any(each.node.op != "constant" for each in stand_ins(value)):
+    if any(each.node.op != "constant" for each in tracers(value)):
         g.refuse(reason, value)
     if type(value) in (list, tuple):
         return type(value)(_known(g, item, reason) for item in value)
-    return value.known(reason) if type(value) is StandIn else value
+    return value.known(reason) if type(value) is Tracer else value

@@ -31,7 +31,7 @@ _NEAR = 0.1  # of a parameter, or of one
 def compile(model: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Let the solvers run a NumPy function at compiled speed, with exact derivatives.
 
-    The first solve calls `model` with stand-ins, and records what it does. Later solves with data
+    The first solve calls `model` with tracers, and records what it does. Later solves with data
     of the same shape use that record, without the GIL. No compiler is needed. :doc:`/compile` lists
     what a function may do.
 
@@ -179,7 +179,7 @@ class Call:
             else:
                 if self.agrees(value, x) and self.agrees_near(x):
                     return
-                needed = set(live)  # real arrays may serve where stand-ins do not
+                needed = set(live)  # real arrays may serve where tracers do not
                 if not needed:
                     raise differs(function, x)
             frozen |= needed

@@ -1,4 +1,4 @@
-"""Copies of the user's functions whose NumPy knows about stand-ins.
+"""Copies of the user's functions whose NumPy knows about tracers.
 
 NumPy's protocols do not reach `np.array([a, b])`, `np.asarray(x)` or an array from `np.zeros` that
 is filled in later. So the function is traced as a copy with other globals, and so are the functions
@@ -17,7 +17,7 @@ from lmx._trace.arrays import MAKERS
 from lmx._trace.errors import is_library
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.reductions import matmul
-from lmx._trace.standin import Recording, StandIn, has_stand_ins
+from lmx._trace.tracer import Recording, Tracer, has_tracers
 
 
 class Wrapper:
@@ -120,7 +120,7 @@ def _is_replaced(value: Any) -> bool:
 
 
 def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:
-    if others or not has_stand_ins(coefficients):
+    if others or not has_tracers(coefficients):
         return np.poly1d(coefficients, *others)
     return functools.partial(np.polyval, graph.lift(coefficients))
 
@@ -143,7 +143,7 @@ class _RealArray(np.ndarray):
         return self._graph.lift(np.asarray(self))
 
     def __getitem__(self, key: Any) -> Any:
-        return self.copy()[key] if type(key) is StandIn else super().__getitem__(key)
+        return self.copy()[key] if type(key) is Tracer else super().__getitem__(key)
 
 
 class _Module:
@@ -164,7 +164,7 @@ class _Joiner:
         self._joiner, self._graph = joiner, graph
 
     def __getitem__(self, key: Any) -> Any:
-        if not has_stand_ins(key):
+        if not has_tracers(key):
             return self._joiner[key]
         items = [np.r_[item] if type(item) is slice else item for item in _as_tuple(key)]
         return self._graph.joined(items, lambda places: self._joiner[tuple(places)])
@@ -183,7 +183,7 @@ class _SparseMatrix:
         self._matrix, self._graph = matrix, graph
 
     def __matmul__(self, other: Any) -> Any:
-        if not has_stand_ins(other):
+        if not has_tracers(other):
             return self._like(self._matrix @ getattr(other, "_matrix", other))
         return matmul(self._graph, self._matrix, other)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lmx._trace.standin import Recording, StandIn, widest
+from lmx._trace.tracer import Recording, Tracer, widest
 
 _PREDICATES = frozenset(
     (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.signbit)
@@ -31,7 +31,7 @@ _ON_TRUTH_VALUES = {
 
 
 def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
-    """One stand-in, or a tuple of them."""
+    """One tracer, or a tuple of them."""
     items = [g.lift(value) for value in inputs]
     kind = widest(items)
     if ufunc in _OF_WHOLE_ORDER:
@@ -92,8 +92,8 @@ def _interp(
         xp, fp = xp[wrapped] + abs(period) * np.r_[-1, 0 * order, 1], fp[wrapped]
     places = g.search(xp[:-1].node, x.node)
 
-    def at_places(table: StandIn) -> StandIn:
-        return StandIn(g, g.lookup(table.node, places), x.shape, widest([table, g.lift(0.0)]))
+    def at_places(table: Tracer) -> Tracer:
+        return Tracer(g, g.lookup(table.node, places), x.shape, widest([table, g.lift(0.0)]))
 
     line = at_places(np.diff(fp) / np.diff(xp)) * (x - at_places(xp[:-1])) + at_places(fp[:-1])
     line = where(g, x < xp[0], fp[0] if left is None else left, line)

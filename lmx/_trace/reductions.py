@@ -1,4 +1,4 @@
-"""NumPy's sums, products and other reductions, for stand-ins. Each takes the `Recording` first."""
+"""NumPy's sums, products and other reductions, for tracers. Each takes the `Recording` first."""
 
 import math
 from collections import Counter
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmx._trace.standin import Recording, StandIn, widest
+from lmx._trace.tracer import Recording, Tracer, widest
 
 _FEW_TERMS = 32  # a sum of so few vectors is written out, term by term
 
 
-def _axes(a: StandIn, axis: Any) -> list[int]:
+def _axes(a: Tracer, axis: Any) -> list[int]:
     if axis is None or not a.shape:
         return list(range(a.ndim))
     return [range(a.ndim)[each] for each in np.atleast_1d(axis)]
@@ -20,7 +20,7 @@ def _axes(a: StandIn, axis: Any) -> list[int]:
 
 def reduce(
     g: Recording, ufunc: np.ufunc, a: Any, axis: Any = None, keepdims: bool = False
-) -> StandIn:
+) -> Tracer:
     """`ufunc.reduce`, for a ufunc whose order does not matter."""
     a = g.lift(a)
     axes = _axes(a, axis)
@@ -38,21 +38,21 @@ def reduce(
             paired = ufunc(rows[:, :half], rows[:, half : 2 * half])
             rows = np.concatenate([paired, rows[:, 2 * half :]], axis=1)
     shape = [1 if k in axes else size for k, size in enumerate(a.shape) if keepdims or k in kept]
-    return StandIn(g, rows.node, tuple(shape), rows.kind)
+    return Tracer(g, rows.node, tuple(shape), rows.kind)
 
 
-def _sum_of_rows(g: Recording, a: StandIn, order: list[int], groups: int, width: int) -> StandIn:
+def _sum_of_rows(g: Recording, a: Tracer, order: list[int], groups: int, width: int) -> Tracer:
     if width <= _FEW_TERMS and groups > width:
         node = g.zero
         for places in a.numbering().transpose(order).reshape(groups, width).T:
             node = node + g.pick(a.node, places)
     else:
         node = g.sum(a.transpose(order).node, np.arange(groups + 1) * width)
-    return StandIn(g, node, (groups,), "i" if a.kind == "b" else a.kind)
+    return Tracer(g, node, (groups,), "i" if a.kind == "b" else a.kind)
 
 
 def _reduction(ufunc: np.ufunc) -> Any:
-    def function(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> StandIn:
+    def function(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> Tracer:
         return reduce(g, ufunc, a, axis, keepdims)
 
     return function
@@ -95,7 +95,7 @@ def cumsum(g: Recording, a: Any, axis: int | None = None) -> Any:
     a = g.lift(a)
     rows = a.reshape(-1) if axis is None else np.moveaxis(a, axis, -1)
     node = g.cumsum(rows.node, a.size, rows.shape[-1]) if a.size else g.zero
-    sums: Any = StandIn(g, node, rows.shape, widest([a, g.lift(0)]))
+    sums: Any = Tracer(g, node, rows.shape, widest([a, g.lift(0)]))
     return np.moveaxis(sums, -1, axis or 0)
 
 
@@ -155,16 +155,16 @@ def matmul(g: Recording, a: Any, b: Any) -> Any:
     if not a.size * b.size:
         return g.lift(np.zeros(shape))
     node = g.matmul(a.node, b.node, (a.size // inner, inner, b.size // inner))
-    return StandIn(g, node, shape, widest([a, b]))
+    return Tracer(g, node, shape, widest([a, b]))
 
 
-def _sparse_product(g: Recording, a: Any, b: StandIn) -> Any:
+def _sparse_product(g: Recording, a: Any, b: Tracer) -> Any:
     if b.ndim == 2:
         return np.stack([_sparse_product(g, a, column) for column in b.T], axis=1)
     if b.shape != a.shape[1:]:
         raise ValueError(f"the shapes {a.shape} and {b.shape} do not fit a matrix product")
     terms = a.data * b[a.indices]
-    return StandIn(g, g.sum(terms.node, a.indptr), a.shape[:1], terms.kind)
+    return Tracer(g, g.sum(terms.node, a.indptr), a.shape[:1], terms.kind)
 
 
 def _dot(g: Recording, a: Any, b: Any) -> Any:
@@ -199,7 +199,7 @@ def _convolve(g: Recording, a: Any, v: Any, mode: str = "full") -> Any:
     a, v = (g.lift(value).reshape(-1) for value in (a, v))
     shorter, longer = sorted((a.size, v.size))
     node = g.convolve(a.node, v.node, (a.size, v.size))
-    full = StandIn(g, node, (a.size + v.size - 1,), widest([a, v]))
+    full = Tracer(g, node, (a.size + v.size - 1,), widest([a, v]))
     if mode == "same":
         return full[(shorter - 1) // 2 :][:longer]
     return {"full": full, "valid": full[shorter - 1 : longer]}[mode]
@@ -240,7 +240,7 @@ def _nansum(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -
 
 def _logsumexp(
     g: Recording, a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False
-) -> StandIn:
+) -> Tracer:
     a = g.lift(a)
     top = reduce(g, np.maximum, a, axis, True)
     total = reduce(g, np.add, b * np.exp(a - top), axis, keepdims)

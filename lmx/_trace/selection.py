@@ -5,16 +5,16 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from lmx._trace.standin import StandIn
+from lmx._trace.tracer import Tracer
 
 
 class Selection(NDArrayOperatorsMixin):
     """It holds all the `values`, and can go through ufuncs, into a sum, or back under its mask."""
 
-    def __init__(self, values: StandIn, mask: StandIn) -> None:
+    def __init__(self, values: Tracer, mask: Tracer) -> None:
         self._values, self._mask = values, mask
 
-    def under(self, mask: StandIn) -> StandIn:
+    def under(self, mask: Tracer) -> Tracer:
         """The values, if that is the mask."""
         if mask.node is not self._mask.node or mask.shape != self._mask.shape:
             self._refuse()
@@ -58,7 +58,7 @@ class Selection(NDArrayOperatorsMixin):
         return self.sum() / np.sum(self._mask)
 
 
-def everywhere(value: Any, mask: StandIn) -> Any:
+def everywhere(value: Any, mask: Tracer) -> Any:
     """What stands beside `x[mask]`, for all the entries of x: another selection, or one number."""
     if type(value) is Selection:
         return value.under(mask)

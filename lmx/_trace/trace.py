@@ -1,4 +1,4 @@
-"""One trace of a function: from a call with stand-ins to a program with its derivatives."""
+"""One trace of a function: from a call with tracers to a program with its derivatives."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from lmx._trace.arguments import rebuilt
 from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.library import Library
 from lmx._trace.namespace import Namespace
-from lmx._trace.standin import Recording, StandIn
+from lmx._trace.tracer import Recording, Tracer
 
 Vector = NDArray[np.float64]
 Form = Callable[[Any, Any, Any], Any]  # calls a function with the parameters and the data
@@ -55,7 +55,7 @@ class Trace:
     is_complex: bool
     is_seeded: bool
     live: tuple[int, ...]
-    has_slopes: bool  # unless some parameter acts only through jumps, as of `round`
+    has_derivatives: bool  # unless some parameter acts only through jumps, as of `round`
     accuracy: float  # of the derivatives
     precision: float  # of the function itself, which may use narrower floats
     changes_its_data: bool
@@ -63,8 +63,8 @@ class Trace:
     def agrees(self, value: Any, x: Vector, start: Vector, leaves: list[Any]) -> bool:
         """Whether the function's own `value` at x is that of the program, to rounding.
 
-        A value may be all cancellation, so it is also measured by its slopes, and by what it was
-        at the `start` of the solve.
+        A value may be all cancellation, so it is also measured by its derivatives, and by what it
+        was at the `start` of the solve.
         """
         value = np.ravel(value)
         if value.dtype.kind not in "biufc" or np.iscomplexobj(value) != self.is_complex:
@@ -104,7 +104,7 @@ def record(
     frozen: Collection[int],
     is_seeded: bool,
 ) -> Trace:
-    """Trace with stand-ins for the parameters, and for the leaves that are not `frozen`."""
+    """Trace with tracers for the parameters, and for the leaves that are not `frozen`."""
     graph = Recording(MOST_NODES, Library)
     namespace, x, seed = Namespace(graph), graph.input(n), graph.input(n)
     given = [_leaf(graph, leaf, k in frozen) for k, leaf in enumerate(leaves)]
@@ -139,7 +139,7 @@ def record(
             not any(x in node.args and _is_lost(node, tangents, is_seeded) for node in nodes),
             float(np.finfo(float).eps) if derivatives.is_exact else DIFFERENCED_ACCURACY,
             graph.precision,
-            any(type(each) is StandIn and each.store.version for each in given),
+            any(type(each) is Tracer and each.store.version for each in given),
         )
     except UnsupportedError as error:
         raise RefusalError(f"Its derivative needs {error}: {UNCOMPILED}.", 1 << X) from None
@@ -168,12 +168,12 @@ def _leaf(graph: Recording, leaf: Any, is_frozen: bool) -> Any:
     kind = graph.kind_of(array.dtype)
     if is_frozen:
         return leaf.copy() if array.ndim else leaf
-    return StandIn(graph, graph.input(array.size, kind == "c"), array.shape, kind)
+    return Tracer(graph, graph.input(array.size, kind == "c"), array.shape, kind)
 
 
-def _output(graph: Recording, form: Form, function: Any, x: Node, data: Any) -> StandIn:
+def _output(graph: Recording, form: Form, function: Any, x: Node, data: Any) -> Tracer:
     try:
-        return graph.lift(form(function, StandIn(graph, x, (x.length,), "f"), data))
+        return graph.lift(form(function, Tracer(graph, x, (x.length,), "f"), data))
     except RefusalError:
         raise
     except TooLargeError as error:
@@ -186,7 +186,7 @@ def _output(graph: Recording, form: Form, function: Any, x: Node, data: Any) -> 
         if graph.refusal is not None:  # which NumPy has turned into an error of its own
             raise graph.refusal from None
         reason = (
-            f"It runs on arrays, but on the stand-ins for them it raises {error!r}. Write it with "
+            f"It runs on arrays, but on the tracers for them it raises {error!r}. Write it with "
             f"NumPy's ufuncs and plain indexing, or {UNCOMPILED}."
         )
         raise RefusalError(reason, None, error) from error

@@ -134,10 +134,10 @@ def sensitivities(
     names, values = [ids] if isinstance(ids, str) else list(ids), motion.initial_values
     places = {name: k for k, name in enumerate(model.values)}
     units = np.array([_unit(model, name, values) for name in names])
-    slopes = units * _responses(motion, y, t, [places[name] for name in names])
+    derivatives = units * _responses(motion, y, t, [places[name] for name in names])
     changing = dict.fromkeys([*network.species, *model.rates, *model.assigned])
-    rows = [*map(places.get, changing), *range(len(places), len(slopes))]
-    return Coefficients(slopes[rows], [*changing, *network.reactions], names)
+    rows = [*map(places.get, changing), *range(len(places), len(derivatives))]
+    return Coefficients(derivatives[rows], [*changing, *network.reactions], names)
 
 
 def control_coefficients(network: Network, state: SteadyState) -> ControlCoefficients:
@@ -175,14 +175,14 @@ def control_coefficients(network: Network, state: SteadyState) -> ControlCoeffic
     motion, y, t = _operating_point(network, state)
     reactions = network.reactions
     places = {name: k for k, name in enumerate(motion.system.ids)}
-    slopes = _responses(motion, y, t, range(len(places), len(places) + len(reactions)))
+    derivatives = _responses(motion, y, t, range(len(places), len(places) + len(reactions)))
     cancelling = abs(motion.responses(y, t)[2 * len(y) + len(places) :, : len(y)]) @ abs(y)
     fluxes = np.where(abs(state.fluxes) > _NO_FLUX * cancelling, state.fluxes, np.nan)
     levels = np.where(state.concentrations != 0, state.concentrations, np.nan)
-    of_species = slopes[[places[name] for name in network.species]]
+    of_species = derivatives[[places[name] for name in network.species]]
     return ControlCoefficients(
         Coefficients(of_species / levels[:, None], network.species, reactions),
-        Coefficients(slopes[len(places) :] / fluxes[:, None], reactions, reactions),
+        Coefficients(derivatives[len(places) :] / fluxes[:, None], reactions, reactions),
     )
 
 

@@ -67,7 +67,7 @@ class Equations:
     def jac(self, x: ArrayLike) -> Any:
         """The Jacobian of h, as a CSR array whose pattern does not depend on x."""
         rates, c = self._state(x)
-        return self._product(np.concatenate([self._kinetics.slopes(rates), c]))
+        return self._product(np.concatenate([self._kinetics.derivatives(rates), c]))
 
     def _state(self, x: ArrayLike) -> tuple[Vector, Vector]:
         point = np.ascontiguousarray(real_array(x, "x"))

@@ -18,7 +18,7 @@ def test_random_fits_beside_scipy():
         for method in DEFAULT_METHODS:
             result = lmx.least_squares(fun, x0, method=method, **keywords)
             worse[method] += result.cost > theirs * (1 + 1e-6)
-            assert not result.success or first_order_error(fun, result.x, **keywords) < 1e-3, seed
+            assert result.success and first_order_error(fun, result.x, **keywords) < 1e-3, seed
     assert worse["auto"] <= 8 and max(worse.values()) <= 12, worse
 
 

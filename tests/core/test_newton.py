@@ -97,13 +97,12 @@ def test_a_limit_on_calls_is_not_spent_on_a_reserve():
 @pytest.mark.parametrize("factor", [1, 10, 100])
 def test_the_square_problems_of_the_collection(factor):
     problems = [each for each in lmx.problems.collection() if each.m == each.n]
-    solved = 0
     with np.errstate(all="ignore"):
         for problem in problems:
             result = lmx.root(problem.fun, factor * problem.x0)
-            assert not result.success or np.linalg.norm(result.fun) < 1e-6, problem.name
-            solved += result.success
-    assert solved >= len(problems) - 4
+            # One has no root, and the other a deep minimum beside its start.
+            assert result.success == (problem.name not in ("chebyquad", "freudenstein_roth"))
+            assert result.success == (np.linalg.norm(result.fun) < 1e-6), problem.name
 
 
 @needs_data

@@ -68,4 +68,4 @@ def test_no_two_columns_of_a_colour_share_a_row():
 
 
 def test_success_is_the_same_for_every_front_end():
-    assert all((reason.status > 0) == (reason.ier <= 4) for reason in REASONS)
+    assert all((reason.status > 0) == (reason.ier <= 4) for reason in REASONS.values())

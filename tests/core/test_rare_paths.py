@@ -44,7 +44,7 @@ def test_a_start_on_a_maximum_is_left_although_the_jacobian_has_full_rank():
     assert_allclose(abs(result.x), [np.sqrt(1.5), 1], rtol=1e-4)
 
 
-def test_an_unguarded_method_that_ends_above_its_start_fails():
+def test_a_method_with_no_globalisation_that_ends_above_its_start_fails():
     def fun(x):
         return [np.cos(x[0]) + 1.2 + 0.05 * abs(x[0] - np.pi) ** 1.5]
 

@@ -74,12 +74,12 @@ def test_a_model_that_always_warns_still_lands_on_its_bound():
 
 @each_method
 @pytest.mark.parametrize("unused", [1e-6, 0.7, 4e3])
-def test_an_unused_parameter_is_probed_nearby_and_cheaply(method, unused):
+def test_an_unused_parameter_is_named_after_a_few_calls(method, unused):
     spy = Spy(lambda p: noisy(p[:2]))
     result = lmx.least_squares(spy, [1, 1, unused], method=method)
-    seen = np.array(spy.points)[:, 2] / unused
-    assert result.success and result.x[2] == unused and 0.099 < seen.min() < seen.max() < 10
-    assert result.ncalls < 1.5 * lmx.least_squares(noisy, [1, 1], method=method).ncalls + 12
+    assert result.success and result.x[2] == unused and "x[2] is undetermined" in result.message
+    assert (np.array(spy.points)[:, 2] > 0).all()
+    assert result.ncalls < 1.5 * lmx.least_squares(noisy, [1, 1], method=method).ncalls + 35
     assert_array_equal(spy.points[-1], result.x)
 
 
@@ -88,7 +88,7 @@ def test_an_unused_parameter_is_probed_nearby_and_cheaply(method, unused):
 )
 def test_a_domain_error_at_a_probe_is_silent_and_another_is_not(error):
     def fun(p, kind):
-        if p[2] > 2:
+        if p[2] < 0.95:
             warnings.warn("far out", stacklevel=1)
             raise kind("beyond the table")
         return noisy(p[:2])
@@ -96,6 +96,17 @@ def test_a_domain_error_at_a_probe_is_silent_and_another_is_not(error):
     assert lmx.least_squares(fun, [1, 1, 1], args=(error,)).success
     with pytest.raises(KeyError):
         lmx.least_squares(fun, [1, 1, 1], args=(KeyError,))
+
+
+def test_any_error_that_recurs_in_a_rescue_is_silent_but_an_interrupt_is_not():
+    def fun(p, kind):
+        if p[2] > 2:
+            raise kind
+        return noisy(p[:2])
+
+    assert lmx.least_squares(fun, [1, 1, 1], args=(KeyError,)).success
+    with pytest.raises(KeyboardInterrupt):
+        lmx.least_squares(fun, [1, 1, 1], args=(KeyboardInterrupt,))
 
 
 @each_method

@@ -47,12 +47,20 @@ def test_the_unit_of_the_residual_changes_nothing_for_any_step_solver(storage, l
 
 
 @each_method
-@pytest.mark.parametrize("units", [(1e200, 1), (1, 1e170), (1e300, 1e300), (1e-200, 1)])
-def test_a_column_whose_square_leaves_the_floats_is_never_a_wrong_success(method, units):
+@pytest.mark.parametrize(
+    "units, cause",
+    [
+        ((1e200, 1), "plateau"),
+        ((1, 1e170), "plateau"),
+        ((1e300, 1e300), "plateau"),
+        ((1e-200, 1), "Jacobian is not finite"),
+    ],
+)
+def test_a_column_whose_square_leaves_the_floats_is_a_failure(method, units, cause):
     for jac in ("2-point", lambda p: slopes(p / units) / units):
         x0 = np.multiply([9, 0.3], units)
         result = lmx.least_squares(lambda p: exact(p / units), x0, jac, method=method)
-        assert not result.success or np.allclose(result.x / units, TRUTH)
+        assert not result.success and cause in result.message
 
 
 @each_method
@@ -83,10 +91,11 @@ def test_equations_in_very_different_units(method):
 @pytest.mark.parametrize(
     "wrong", [lambda J: -J, lambda J: J[:, ::-1], lambda J: J * [1, 0], lambda J: 1e12 * J]
 )
-def test_a_wrong_jacobian_is_never_a_wrong_success(method, wrong):
-    result = lmx.least_squares(noisy, [1, 0.3], lambda p: wrong(slopes(p)), method=method)
-    assert not result.success or np.allclose(result.x, TRUTH, rtol=0.02)
-    assert result.cost <= 0.5 * np.sum(noisy([1, 0.3]) ** 2) * (1 + 1e-15)
+def test_every_method_replaces_a_wrong_jacobian(method, wrong):
+    with pytest.warns(lmx.OptimizeWarning, match="check_jacobian"):
+        result = lmx.least_squares(noisy, [1, 0.3], lambda p: wrong(slopes(p)), method=method)
+    assert result.success
+    assert_allclose(result.x, TRUTH, rtol=0.02)
 
 
 @pytest.mark.parametrize("method", ["auto", *PAPER_METHODS])
@@ -98,16 +107,17 @@ def test_a_wall_before_the_minimum_is_a_failure(method, beyond):
 
 
 @each_method
-@pytest.mark.parametrize(
-    "fun, x0",
-    [
-        (lambda x: [3.0, 4.0], [1, 2]),
-        (lambda x: np.exp(-((T - x[0]) ** 2)) - decay(T, 1, 1), [-700]),
-    ],
-)
-def test_a_start_on_a_plateau_is_no_success(method, fun, x0):
-    result = lmx.least_squares(fun, x0, method=method)
-    assert not result.success or -3 < result.x[0] < 0.9
+def test_a_function_that_is_constant_is_no_success(method):
+    result = lmx.least_squares(lambda x: [3.0, 4.0], [1, 2], method=method)
+    assert not result.success and "plateau" in result.message and list(result.x) == [1, 2]
+
+
+@each_method
+def test_a_start_on_a_plateau_is_left(method):
+    result = lmx.least_squares(
+        lambda x: np.exp(-((T - x[0]) ** 2)) - decay(T, 1, 1), [-700], method=method
+    )
+    assert result.success and result.x[0] == pytest.approx(-0.0969, abs=1e-4)
 
 
 @each_method
@@ -172,7 +182,8 @@ def test_a_failed_nonmonotone_run_returns_its_best_point():
             method="almm",
             options={"globalization": "none", "delta": 2, "max_iter": steps, "history": True},
         )
-        assert result.success or result.cost == result.history["cost"].min()
+        assert result.success == (result.cost < 1e-16)
+        assert result.cost == result.history["cost"].min()
 
 
 @each_method

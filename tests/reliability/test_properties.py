@@ -15,6 +15,7 @@ from random_fits import exact_jacobian, first_order_error, random_fit
 import lmx
 
 METHODS = ["auto", *PAPER_METHODS]
+SLOW_METHODS = ["almm", "lm-yf", "lm-fy", "zhao-fan"]  # which may need more than 150 calls
 SOURCES = ["2-point", "3-point", *STORAGES]
 
 
@@ -50,10 +51,14 @@ def test_invariants(method, source):
         assert_allclose(result.jac @ np.eye(len(x0)), there.jac, atol=1e-4 * size)
         assert_allclose(result.grad, there.grad, atol=1e-4 * abs(jac.function(result.x)).max())
         assert result.optimality <= abs(result.grad).max()
-        assert_array_equal(result.active_mask, 1 * (result.x == upper) - (result.x == lower))
+        on_upper, on_lower = (abs(result.x - side) <= 1e-8 for side in (upper, lower))
+        assert_array_equal(result.active_mask, 1 * on_upper - on_lower)
 
         assert result.success == (result.status > 0)
-        assert not result.success or first_order_error(model, result.x, **keywords) < 1e-3, seed
+        if result.success:
+            assert first_order_error(model, result.x, **keywords) < 1e-3, seed
+        else:
+            assert method in SLOW_METHODS and result.status == 0, seed
         again = solve(seed, method, source)
         assert (list(again.x), again.ncalls) == (list(result.x), result.ncalls)
 
@@ -78,7 +83,7 @@ def test_success_implies_the_stated_test(test, method, source):
         result = lmx.least_squares(
             fun, x0, jac, method=method, max_nfev=150, callback=seen.append, **rules
         )
-        if f"`{test}` termination" in result.message and "no nearby" not in result.message:
+        if f"`{test}` termination" in result.message and "undetermined" not in result.message:
             f, J = fun(result.x), exact_jacobian(model)(result.x)
             step = np.linalg.lstsq(J, -f, rcond=None)[0]
             quantity = {

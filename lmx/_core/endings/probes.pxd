@@ -3,32 +3,30 @@ cimport cython
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
 
-cdef enum Finding:  # of several, the greatest counts
-    LEVEL    # the cost does not change, or the model promises no more than the threshold
-    RISING   # it rises, or does not fall as promised
+cdef enum Slope:  # what the cost does along a line
+    LEVEL    # it does not change, or does not fall as promised
     BLOCKED  # it is not finite where it should fall
-    LOWER    # the model's trial point is lower
+    FALLING  # the model's trial point is lower
 
 cdef enum:
     AXES = 12  # the most parameters that are probed one at a time
-    VECTORS = 4
 
-cdef double NEARBY   # of a parameter's size: the neighbourhood of a point
-cdef double CLEARLY  # thresholds that a probe must be promised, to be worth a call
+cdef double NEARBY  # of a parameter's size: the neighbourhood of a point
+cdef double UNSETTLED  # ... and an undamped step that shows no minimum at hand
 
 
 @cython.final
 cdef class Probes:
     # Optional calls along lines through the current point.
     cdef Model model
-    cdef double[::1] direction, ranks, work  # scratch, for the users of probes too
-    cdef double[::1] vectors                 # ... and VECTORS more of n numbers, in a row
-    cdef double[::1] wall  # the last point that BLOCKED a way down
-    cdef double threshold  # the least change of cost that counts
-    cdef bint interrupted  # a limit cut a probe short
+    cdef double[::1] direction, spare, work  # scratch, for the users of probes too
+    cdef double[::1] bracketed  # nonzero where the cost was seen to rise on both sides
+    cdef double share       # the least gain that counts, as a fraction of the cost
+    cdef bint interrupted   # a limit cut a probe short
 
-    # Count only changes above this fraction of the cost, and above the residual's noise.
-    cdef void begin(self, double fraction, double noise) noexcept nogil
+    cdef double threshold(self) noexcept nogil  # that gain, or the noise of the cost
+    cdef double least_effect(self) noexcept nogil  # on the residual, of a move of full size
+    cdef bint is_silent(self, Py_ssize_t j) noexcept nogil  # whether J shows less than that
     # Evaluate x + t d as the model's trial point. False if that gives no value.
     cdef int visit(self, const double[::1] d, double t) except -1 nogil
     # The decrease at x + t d: minus infinity outside the domain, zero if not evaluated.
@@ -36,17 +34,16 @@ cdef class Probes:
     cdef double gain_on_axis(self, Py_ssize_t j, double move) except? -1 nogil
     # Set `direction` to an irregular move of each parameter that has room: at most `reach` of its
     # size, and changing the residual by at most `change`. `multiple` of it stays in the bounds.
+    # A size is at least `least_size` of the largest that it has been.
     cdef void scatter(self, double reach, double change, double multiple,
-                      int pattern=*) noexcept nogil
-    # The parameter of the highest rank above `least`, or -1. It is not offered again.
-    cdef Py_ssize_t take_highest(self, double least) noexcept nogil
-
+                      int pattern=*, double least_size=*) noexcept nogil
+    # Take from the move v what a step with the solver's present factors undoes of it. What is left
+    # lies in the directions that the damping outweighs. False if the solve fails.
+    cdef int keep_weak_part(self, double[::1] v) except -1 nogil
     # Whether a direction of descent promises a gain that counts, within the neighbourhood.
     cdef bint is_worth_a_call(self, const double[::1] d, double slope) noexcept nogil
-
-    # These return a Finding.
+    # Shorten such a direction until it gains, or promises too little. Returns a Slope.
     cdef int downhill(self, const double[::1] d, double slope, double reach=*) except -1 nogil
-    cdef int stretch(self, Py_ssize_t j, double move) except -1 nogil
 
 
 cdef Probes new_probes(Arena arena, Model model)

@@ -3,6 +3,10 @@ cimport cython
 from lmx._core.model cimport Model
 from lmx._core.step cimport Step
 
+cdef struct Test:  # one that has passed
+    int cause
+    double quantity, threshold
+
 
 @cython.final
 cdef class Stopping:
@@ -16,30 +20,31 @@ cdef class Stopping:
     cdef double ftol_move             # the relative move that `ftol` allows
     cdef double vanishing             # the |r| at which zero is next tried
     cdef Py_ssize_t wait, patience    # steps until a dear undamped step is next computed
-    cdef double quantity, threshold   # of the test that passed
+    cdef Test passed
 
     # What the last steps have been like.
     cdef Py_ssize_t watched, next_audit
-    cdef Py_ssize_t fading, creeping, held, held_limit
+    cdef Py_ssize_t fading, creeping
     cdef double last_progress
+    cdef bint had_full_rank
     cdef bint is_close  # whether the last undamped step was short, and promised little
 
     cdef void restart(self) noexcept nogil
-    cdef int test(self) except -1 nogil  # returns a Reason
+    cdef int test(self) except -1 nogil  # returns a Signal
+    # Note the test that has passed, and return the Signal of that name.
+    cdef int converged(self, int cause, double quantity, double threshold) noexcept nogil
+    cdef int satisfied(self, int cause, double quantity, double threshold) noexcept nogil
     # Whether t times the step is too small to be worth shortening.
     cdef bint negligible(self, double t) noexcept nogil
-    # The largest move of a parameter in the step, as a fraction of its size.
-    cdef double relative_step(self) noexcept nogil
-    cdef bint vanishes(self, Py_ssize_t j) noexcept nogil
-    cdef bint has_shrunk(self, Py_ssize_t j) noexcept nogil
+    # Whether a parameter has shrunk so that it may be on its way to zero, and unless
+    # `is_any_effect`, whether its effect is as small as the residual.
+    cdef bint vanishes(self, Py_ssize_t j, bint is_any_effect) noexcept nogil
+    cdef Py_ssize_t count_vanishing(self, bint is_any_effect) noexcept nogil
 
     cdef bint is_loose(self) noexcept nogil
-    cdef double gradient_norm(self) noexcept nogil
     cdef int test_thresholds(self) noexcept nogil
-    cdef bint is_time_to_try_zero(self) noexcept nogil
-    cdef bint starts_too_small(self) noexcept nogil
     cdef int watch_progress(self) noexcept nogil
     cdef bint may_have_converged(self) noexcept nogil
     cdef bint looks_settled(self) noexcept nogil
     cdef int judge_newton_step(self) noexcept nogil
-    cdef int passed(self, int reason, double quantity, double threshold) noexcept nogil
+    cdef double lost_in_noise(self) noexcept nogil

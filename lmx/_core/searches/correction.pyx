@@ -8,8 +8,9 @@ from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy, copy, dot, larger, norm, rescale, smaller
 
+NEARLY_LINEAR = 0.02
 cdef int CORRECTIONS = 6  # of one step, at most; each costs a call
-cdef double MISS_ROUNDINGS = 4  # a miss of so many roundings is no curvature
+cdef double REMAINDER_ROUNDINGS = 4  # a remainder of so many roundings is no curvature
 cdef double NO_CHANGE = 1e-300  # stands for an expected change of zero
 # A correction is tried if the trial point falls short by this part of the predicted decrease, or
 # this part of its own cost, and if it promises to make up this part of that.
@@ -27,42 +28,44 @@ cdef Corrector new_corrector(Arena arena, Step step):
     cdef Corrector self = Corrector.__new__(Corrector)
     cdef Py_ssize_t m = step.model.m, n = step.model.n
     self.model, self.step, self.before = step.model, step, new_point(arena, m, n)
-    self.missed, self.expected, self.residual = arena.take(m), arena.take(m), arena.take(m)
+    self.remainder, self.expected, self.residual = arena.take(m), arena.take(m), arena.take(m)
     self.correction, self.previous = arena.take(n), arena.take(n)
     return self
 
 
 @cython.final
 cdef class Corrector:
-    """What the linear model missed at a trial point is the curvature along the step.
+    """The linear model's error at a trial point is the curvature along the step.
 
     Solving for it bends the step along a curved valley, and near a root it is one more Newton
     step, for one call and no Jacobian.
     """
 
-    cdef double measure_miss(self, Point origin) noexcept nogil:
-        """Set `missed` to the change of the residual less the expected one. Returns its norm."""
+    cdef double measure_remainder(self, Point origin) noexcept nogil:
+        """It is the change of the residual less the expected one. Returns its norm."""
         cdef Py_ssize_t i
-        cdef double* missed = &self.missed[0]
+        cdef double* remainder = &self.remainder[0]
         cdef const double* after = &self.model.trial.f[0]
         cdef const double* before = &origin.f[0]
         cdef const double* expected = &self.expected[0]
         if self.model.loss.weighted:
             for i in range(self.model.m):
-                missed[i] = self.model.weights[i] * (after[i] - before[i]) - expected[i]
+                remainder[i] = self.model.weights[i] * (after[i] - before[i]) - expected[i]
         else:
             for i in range(self.model.m):
-                missed[i] = (after[i] - before[i]) - expected[i]
-        return norm(self.missed)
+                remainder[i] = (after[i] - before[i]) - expected[i]
+        return norm(self.remainder)
 
     cdef double nonlinearity(self) noexcept nogil:
-        cdef double miss
+        cdef double error
         copy(self.expected, self.step.image)
-        miss = self.measure_miss(self.model.current) - MISS_ROUNDINGS * self.model.rounding
-        return larger(miss, 0) / larger(sqrt(self.step.curvature), NO_CHANGE)
+        error = self.measure_remainder(self.model.current)
+        error -= REMAINDER_ROUNDINGS * self.model.rounding
+        return larger(error, 0) / larger(sqrt(self.step.curvature), NO_CHANGE)
 
     cdef int correct(self, bint may_extrapolate) except -1 nogil:
-        cdef double predicted = self.step.predicted(1), limit = FIRST_CORRECTION * self.step.length
+        cdef double predicted = self.step.predicted(1)
+        cdef double limit = FIRST_CORRECTION * self.step.scaled_norm
         cdef double gain, shortfall, length, along, factor
         cdef bint is_worth_a_call
         cdef int count
@@ -73,10 +76,10 @@ cdef class Corrector:
             if not shortfall > smaller(SHORT_OF_PREDICTED * predicted,
                                        SHORT_OF_COST * self.model.trial.cost):
                 break
-            if self.model.spent() or not self.model.solver.solve(self.missed, self.correction):
+            if self.model.spent() or not self.model.solver.solve(self.remainder, self.correction):
                 break
             axpy(self.residual, 1, self.expected)
-            axpy(self.residual, 1, self.missed)
+            axpy(self.residual, 1, self.remainder)
             self.model.matrix.times(self.correction, self.expected)
             gain = -dot(self.residual, self.expected) - 0.5 * dot(self.expected, self.expected)
             length = sqrt(self.model.inner(self.correction, self.correction))
@@ -96,7 +99,7 @@ cdef class Corrector:
                 self.model.trial.take(self.before)
                 break
             limit = NEXT_CORRECTION * length
-            self.measure_miss(self.before)
+            self.measure_remainder(self.before)
         return 0
 
 

@@ -3,9 +3,13 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from lmx._core.limits cimport GOING
+from lmx._core.causes cimport GOING, SPENT
+from lmx._core.endings.stopping cimport Stopping
 from lmx._core.searches.backtracking cimport safeguarded
+from lmx._core.searches.correction cimport NEARLY_LINEAR, Corrector, new_corrector
 from lmx._core.searches.search cimport DampedSearch
+from lmx._core.searches.secant cimport Secant, new_secant
+from lmx._linalg.arena cimport Arena
 
 cdef double MOST_ADAPTED = 1e8  # the multiplier of Armijo's search, which failures raise no further
 cdef int WOLFE_TRIALS = 30    # after which a bracket is taken not to close
@@ -14,36 +18,57 @@ cdef int STEPS_ON_TRUST = 30  # that may pass without a contraction
 
 @cython.final
 cdef class Armijo(DampedSearch):
-    """Backtrack from `alpha` by `rho` until psi(x + t d) <= D_k + sigma t g'd."""
+    """Backtrack from `alpha` by `rho` until psi(x + t d) <= D_k + sigma t g'd.
+
+    In the scaled form the whole step has the secant and the second-order corrections of "auto".
+    """
 
     cdef double alpha, rho, sigma
+    cdef Corrector corrector
+    cdef Secant secant
 
     def __init__(self, damping, multiplier, scaled, theta, alpha, rho, sigma):
         DampedSearch.__init__(self, damping, multiplier, theta, scaled)
         self.alpha, self.rho, self.sigma = alpha, rho, sigma
 
+    cdef int attach(self, Arena arena, Stopping stopping) except -1:
+        if self.scaled:
+            self.corrector = new_corrector(arena, stopping.step)
+            self.secant = new_secant(arena, stopping.step)
+        return DampedSearch.attach(self, arena, stopping)
+
+    cdef int restart(self) except -1 nogil:
+        if self.scaled:
+            self.secant.forget()
+        return DampedSearch.restart(self)
+
     cdef int advance(self) except -1 nogil:
         cdef double t = self.alpha
+        cdef bint is_secant, is_plain
         if not self.compute_step():
             return self.stall()
+        is_secant = self.scaled and self.secant.improve(self.step.scaled_norm)
         while not self.model.spent():
             if not self.model.place(self.model.current.x, self.step.d, t):
                 return self.stall()
             self.model.evaluate()
             if self.scaled and t == self.alpha:
+                is_plain = t == 1 and not is_secant and self.model.trial.cost < INFINITY
+                if is_plain and self.corrector.nonlinearity() > NEARLY_LINEAR:
+                    self.corrector.correct(False)
                 self.adapt()
+                self.secant.remember()
             if (self.reference.excess + self.model.decrease() >= -self.sigma * t * self.step.slope
                     and self.accept()):
                 return GOING
             if self.stopping.negligible(t):
                 return self.stall()
             t *= self.rho
-        return self.model.spent()
+        return SPENT
 
     cdef void adapt(self) noexcept nogil:
-        """Scale xi and omega together, by the ratio that LMTR would find at the first trial."""
-        cdef double ratio = ((self.reference.excess + self.model.decrease())
-                             / self.step.predicted(self.alpha))
+        """Scale xi and omega together, by the gain ratio of the first trial."""
+        cdef double ratio = self.model.decrease() / self.step.predicted(self.alpha)
         if ratio >= self.multiplier.accept:
             self.multiplier.succeeded(ratio, self.step.mu)
         elif self.multiplier.value < MOST_ADAPTED:
@@ -79,7 +104,7 @@ cdef class Wolfe(DampedSearch):
 
     cdef int step_on_trust(self) except -1 nogil:
         if self.model.spent():
-            return self.model.spent()
+            return SPENT
         self.on_trust -= 1
         if (self.on_trust and self.model.place(self.model.current.x, self.step.d, 1)
                 and self.model.evaluate() and self.accept()):
@@ -95,7 +120,7 @@ cdef class Wolfe(DampedSearch):
 
     cdef int advance(self) except -1 nogil:
         cdef double t = 1, low = 0, high = INFINITY, decrease, slope
-        cdef int trials = 0, reason = GOING
+        cdef int trials = 0
         cdef bint is_whole_step, can_lengthen
         if not self.compute_step():
             return self.stall()
@@ -103,10 +128,7 @@ cdef class Wolfe(DampedSearch):
             self.on_trust, self.level = STEPS_ON_TRUST, self.model.current.cost
         if self.on_trust:
             return self.step_on_trust()
-        while reason == GOING:
-            reason = self.model.spent()
-            if reason or not self.model.place(self.model.current.x, self.step.d, t):
-                break
+        while not self.model.spent() and self.model.place(self.model.current.x, self.step.d, t):
             self.model.evaluate()
             trials, decrease = trials + 1, self.model.decrease()
             is_whole_step = t == 1 and self.contracts()
@@ -134,4 +156,4 @@ cdef class Wolfe(DampedSearch):
             else:
                 t *= safeguarded(0.5 * t * self.step.slope / (t * self.step.slope + decrease))
         self.model.linearize()
-        return reason or self.stall()
+        return self.stall()

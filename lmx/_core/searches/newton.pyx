@@ -13,8 +13,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
+from lmx._core.causes cimport GOING, SPENT, XTOL
+from lmx._core.endings.probes cimport irregular
 from lmx._core.endings.stopping cimport Stopping
-from lmx._core.limits cimport GOING, XTOL
 from lmx._core.searches.backtracking cimport BLIND_CUT, newton_cut
 from lmx._core.searches.broyden cimport Broyden, new_broyden
 from lmx._core.searches.search cimport Search
@@ -69,7 +70,7 @@ cdef class NewtonSearch(Search):
         """Give a copy of the last Jacobian that was taken the secant updates since then."""
         if not jacobian.shape[0] == jacobian.shape[1] == self.model.n:
             raise ValueError("`jacobian` is not of this system.")
-        if self.model.is_stale:
+        if self.model.is_frozen:
             self.updates.apply_to(&jacobian[0, 0])
 
     cdef int attach(self, Arena arena, Stopping stopping) except -1:
@@ -78,11 +79,14 @@ cdef class NewtonSearch(Search):
         stopping.model.derivative.is_hasty = True
         return Search.attach(self, arena, stopping)
 
+    cdef int begin(self, bint cautious) except -1 nogil:
+        self.cautious, self.returns = cautious, 0
+        # A large system is nearly always a discretised one, whose rows are alike.
+        if self.model.has_cheap_steps() and self.model.equilibrate(self.d):
+            self.model.linearize()
+        return self.begin_damping() if cautious else self.begin_newton()
+
     cdef int restart(self) except -1 nogil:
-        cdef bint is_new_run = self.model.limits.nfev == 1  # and not one that the verdict resumes
-        if is_new_run:
-            self.returns = 0
-            return self.begin_newton()
         return self.begin_damping()
 
     cdef int begin_newton(self) noexcept nogil:
@@ -96,22 +100,21 @@ cdef class NewtonSearch(Search):
                 self.damped = TrustSearch(self.boldness)
                 self.damped.attach(self.arena, self.stopping)
         self.is_damping = True
-        self.damped.set_cautious(self.cautious)
-        return self.damped.restart()
+        return self.damped.begin(self.cautious)
 
     cdef int advance(self) except -1 nogil:
         if self.is_damping:
             return self.advance_damped()
-        if self.model.is_stale:
+        if self.model.is_frozen:
             return self.advance_by_secant()
         return self.advance_by_newton()
 
     cdef Py_ssize_t foresee(self, double* points) except -1 nogil:
         if self.is_damping:
             return 0
-        if self.model.is_stale and self.is_spent:
+        if self.model.is_frozen and self.is_spent:
             return self.model.derivative.foresee(self.model.current.x, points)
-        if self.model.is_stale:
+        if self.model.is_frozen:
             self.model.place(self.model.current.x, self.d, self.secant_part())
         elif self.has_newton_step():
             self.model.place(self.model.current.x, self.step.d, 1)
@@ -121,11 +124,11 @@ cdef class NewtonSearch(Search):
         return 1
 
     cdef int advance_damped(self) except -1 nogil:
-        cdef int reason = self.damped.advance()
-        if reason == GOING and self.may_return_to_newton():
+        cdef int signal = self.damped.advance()
+        if signal == GOING and self.may_return_to_newton():
             self.returns += 1
             self.begin_newton()
-        return reason
+        return signal
 
     cdef bint may_return_to_newton(self) noexcept nogil:
         """That is worth it only where secant steps would spare many calls."""
@@ -134,15 +137,14 @@ cdef class NewtonSearch(Search):
 
     cdef int advance_by_newton(self) except -1 nogil:
         cdef double t = 1
-        cdef int reason, _
+        cdef int _
         if not (self.is_easy() and self.has_newton_step()):
             return self.give_up()
         copy(self.d, self.step.d)
         self.updates.count = self.poor = 0
         for _ in range(TRIES):
-            reason = self.model.limits.spent(0)
-            if reason != GOING:
-                return reason
+            if self.model.limits.spent(0):
+                return SPENT
             self.try_step(t)
             if self.part_within_reach(self.d) < 1 and not self.was_nearly_linear():
                 break
@@ -160,7 +162,7 @@ cdef class NewtonSearch(Search):
         # On a fine grid J is so ill conditioned that no length is suspect, and damping is slow.
         if not self.model.has_cheap_steps() and self.part_within_reach(self.step.d) == 1:
             return True
-        return self.length_of(self.step.d) <= (longest or WEAKEST * self.model.length)
+        return self.length_of(self.step.d) <= (longest or WEAKEST * self.model.residual_norm)
 
     cdef double part_within_reach(self, const double[::1] d) noexcept nogil:
         """Of d. Beyond it an unknown with a weak column is thrown, as an angle is by many turns."""
@@ -184,7 +186,7 @@ cdef class NewtonSearch(Search):
         """Go on by damped steps, from the best point."""
         if self.model.best.cost < self.model.current.cost and self.model.steps_taken() > 0:
             if self.model.spent():
-                return self.model.spent()
+                return SPENT
             self.model.jump_to(self.model.best)
             if not self.model.linearize():
                 self.model.jump_to(self.model.first)
@@ -197,27 +199,41 @@ cdef class NewtonSearch(Search):
         cdef bint is_last
         while not self.is_spent:
             if self.model.limits.spent(0):
-                return self.model.limits.spent(0)
+                return SPENT
             length = self.length_of(self.d)
             t, is_last = self.secant_part(), self.is_within_xtol()
             self.try_step(t)
             if self.contraction < 1:
                 self.radius = larger(self.radius, 2 * t * length)
                 self.move(t)
-                return XTOL if is_last else GOING
+                return self.converge() if is_last else GOING
             if is_last:  # as at rounding
                 self.is_spent = True
-                return XTOL
+                return self.converge()
             self.radius = 0.5 * t * length
             self.learn(t)
         return self.renew_jacobian()
+
+    cdef int converge(self) except -1 nogil:
+        """A row that the last steps have not moved shows its terms to one more call."""
+        cdef Py_ssize_t i, j
+        cdef bint any_unseen = False
+        for i in range(self.model.m):
+            any_unseen |= fabs(self.model.r[i]) > self.stopping.xtol * self.model.seen_terms[i]
+        for j in range(self.model.n):
+            self.following[j] = self.model.current.x[j] * irregular(j, 0)
+        if (any_unseen and not self.model.limits.spent(0)
+                and self.model.place(self.model.current.x, self.following,
+                                     sqrt(self.model.precision())) and self.model.probe()):
+            self.model.observe_terms()
+        return self.stopping.converged(XTOL, 0, 0)
 
     cdef double secant_part(self) noexcept nogil:
         return smaller(self.part_within_reach(self.d), self.radius / self.length_of(self.d))
 
     cdef int renew_jacobian(self) except -1 nogil:
         if self.model.spent():
-            return self.model.spent()
+            return SPENT
         if not self.model.linearize():
             self.model.jump_to(self.model.first)
             self.model.linearize()
@@ -242,7 +258,7 @@ cdef class NewtonSearch(Search):
     cdef int move(self, double t) except -1 nogil:
         self.learn(t)
         copy(self.d, self.following)
-        self.model.coast()
+        self.model.advance_frozen()
         return GOING
 
     cdef void learn(self, double t) noexcept nogil:

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, sqrt
 
+from lmx._core.causes cimport FATOL, GOING, SPENT, XTOL
 from lmx._core.endings.stopping cimport Stopping
-from lmx._core.limits cimport FATOL, GOING, STALLED, XTOL
 from lmx._core.model cimport Point, new_point
 from lmx._core.searches.backtracking cimport newton_cut
 from lmx._core.searches.search cimport Search
@@ -73,7 +73,7 @@ cdef class KrylovSearch(Search):
     cdef int advance(self) except -1 nogil:
         cdef double t = 0, worst = largest(self.model.current.f)
         if worst <= self.fatol:
-            return self.stopping.passed(FATOL, worst, self.fatol)
+            return self.stopping.satisfied(FATOL, worst, self.fatol)
         if self.is_on_detour:
             return self.follow_detour()
         if self.may_go_on() and self.solve(self.forcing(worst)):
@@ -86,7 +86,7 @@ cdef class KrylovSearch(Search):
                 t, self.leaps = self.try_step(1) < INFINITY, self.leaps + 1
         if t > 0:
             return self.move(t)
-        return self.model.spent() or STALLED
+        return self.stall()
 
     cdef int may_go_on(self) except -1 nogil:
         return self.idle < MOST_IDLE_NEWTONS and not self.model.spent()
@@ -107,7 +107,7 @@ cdef class KrylovSearch(Search):
             self.go_to(self.left_at)
         elif self.model.current.cost < ARRIVED * self.model.start_cost:
             self.is_on_detour, self.contraction, self.error = False, 1, 1
-        return self.model.spent()
+        return SPENT if self.model.spent() else GOING
 
     cdef int go_to(self, Point point) except -1 nogil:
         self.model.current.take(point)
@@ -160,8 +160,8 @@ cdef class KrylovSearch(Search):
         self.error = INFINITY
         if self.contraction < 1:  # the sum of the steps to come, if they shrink at this rate
             self.error = moved * self.contraction / (1 - self.contraction)
-        self.model.coast()
+        self.model.advance_frozen()
         self.model.linearize()
         if self.error <= self.stopping.xtol and largest(self.model.current.f) <= self.tolerated:
-            return XTOL
+            return self.stopping.converged(XTOL, self.error, self.stopping.xtol)
         return GOING

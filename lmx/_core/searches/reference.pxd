@@ -9,3 +9,4 @@ cdef class Reference:
 
     cdef void lower(self, double decrease) noexcept nogil
     cdef void clear(self) noexcept nogil  # down to the cost
+    cdef void cap(self, double most) noexcept nogil  # the excess

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from lmx._linalg.vector cimport larger
+from lmx._linalg.vector cimport larger, smaller
 
 
 @cython.final
@@ -17,6 +17,9 @@ cdef class Reference:
 
     cdef void lower(self, double decrease) noexcept nogil:
         self.excess = self.theta * larger(self.excess + decrease, 0)
+
+    cdef void cap(self, double most) noexcept nogil:
+        self.excess = smaller(self.excess, most)
 
     def update(self, double decrease):
         self.lower(decrease)

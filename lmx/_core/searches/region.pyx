@@ -17,6 +17,9 @@ cdef int MOST_TRIES = 40     # values of mu for one step
 # Fitting mu.
 cdef double BAND = 1.2  # the factor within which a step counts as being as long as the radius
 cdef double FIRST_LEVEL = 1e-3  # of its upper bound: the first guess, as in MINPACK
+# Many parameters include positions, whose sizes bound nothing. Their first step changes the
+# residual by this part, and the region then widens at once for as long as the model holds.
+cdef double FIRST_CHANGE = 0.1
 cdef double BRACKET_MARGIN = 0.1  # the part at each end of a bracket that a guess keeps out of
 # In logarithms: the excess length that stands for a failed solve, and the most change of a guess.
 cdef double FAILED_EXCESS = 50
@@ -61,14 +64,14 @@ cdef class Region:
     cdef void resize(self, double ratio) noexcept nogil:
         cdef double slope = self.step.slope, fraction
         if ratio > GOOD:
-            self.radius = larger(self.radius, 2 * self.step.length)
+            self.radius = larger(self.radius, 2 * self.step.scaled_norm)
         elif not ratio >= POOR:
             # The minimum of the parabola through the cost along the step.
             fraction = 0.5 * slope / (slope + self.model.decrease())
             self.shrink(safeguarded(fraction) if fraction > EXPLODED else BLIND_CUT)
 
     cdef void shrink(self, double fraction) noexcept nogil:
-        self.radius = smaller(self.radius, self.step.length) * fraction
+        self.radius = smaller(self.radius, self.step.scaled_norm) * fraction
 
     cdef void begin_carefully(self, double boldness) noexcept nogil:
         self.restart(boldness)
@@ -91,6 +94,9 @@ cdef class FittedRegion(Region):
 
     cdef void restart(self, double boldness) noexcept nogil:
         Region.restart(self, boldness)
+        if self.model.scaling.is_large_fit:
+            self.radius = smaller(self.radius, boldness * self.model.scaling.length_of_change(
+                FIRST_CHANGE * self.model.residual_norm))
         self.level = 0
 
     cdef int fit(self) except -1 nogil:
@@ -101,7 +107,7 @@ cdef class FittedRegion(Region):
         cdef int _
         for _ in range(MOST_TRIES):
             solved = self.step.solve(mu)
-            excess = log(self.step.length / self.radius) if solved else FAILED_EXCESS
+            excess = log(self.step.scaled_norm / self.radius) if solved else FAILED_EXCESS
             if excess <= log(BAND) and (excess >= -log(BAND) or mu == 0):
                 break
             if excess > 0:
@@ -155,15 +161,15 @@ cdef class SteeredRegion(Region):
         self.set_mu(self.first_mu())
 
     cdef double mu(self) noexcept nogil:
-        return self.level * self.model.length
+        return self.level * self.model.residual_norm
 
     cdef void set_mu(self, double mu) noexcept nogil:
-        self.level, self.step.next_is_undamped = mu / self.model.length, mu == 0
+        self.level, self.step.next_is_undamped = mu / self.model.residual_norm, mu == 0
 
     cdef int fit(self) except -1 nogil:
         if self.version != self.model.version:
             self.version, self.is_shortened, self.has_failed = self.model.version, False, False
-        elif self.has_failed and not self.is_shortened and self.step.length > self.radius:
+        elif self.has_failed and not self.is_shortened and self.step.scaled_norm > self.radius:
             self.is_shortened = True
             self.step.resize(self.radius)
             return True
@@ -177,14 +183,14 @@ cdef class SteeredRegion(Region):
         self.model.solver.set_reach(2 * self.slack * self.radius)
         for _ in range(MOST_TRIES):
             solved = self.step.solve(mu)
-            if solved and self.step.length <= self.slack * self.radius:
+            if solved and self.step.scaled_norm <= self.slack * self.radius:
                 break
             if solved and mu == 0 and self.is_opening():
                 mu = GAUGE_DAMPING * self.model.mean_diagonal()
             elif solved:
                 self.step.measure_slope()
                 least = self.first_mu() if self.is_opening() else 2 * mu
-                mu = larger(self.damping_for(self.radius / self.step.length), least)
+                mu = larger(self.damping_for(self.radius / self.step.scaled_norm), least)
             else:
                 mu = larger(FAILED_GROWTH * mu, AFTER_FAILURE * top)
             mu, self.relief = smaller(mu, top), RELIEF
@@ -220,10 +226,10 @@ cdef class SteeredRegion(Region):
                           else larger(self.damping_for(fraction), self.mu() / fraction))
         if mu < INFINITY:
             self.set_mu(mu)
-        self.radius = smaller(self.step.length, self.slack * self.radius) * fraction
+        self.radius = smaller(self.step.scaled_norm, self.slack * self.radius) * fraction
         self.slack, self.has_failed = TIGHT_SLACK, not self.is_opening()
 
     cdef double damping_for(self, double fraction) noexcept nogil:
         """The mu that would shorten the last step to this fraction, if it kept its direction."""
-        cdef double stiffness = -self.step.slope / self.step.length ** 2
+        cdef double stiffness = -self.step.slope / self.step.scaled_norm ** 2
         return self.step.mu + larger(stiffness, self.step.mu) * (1 / fraction - 1)

@@ -12,18 +12,18 @@ cdef class Search:
     cdef Model model
     cdef Step step
     cdef Stopping stopping
-    cdef bint may_retry  # whether the method includes a second, cautious run
-    cdef bint cautious   # ... and whether this is it
+    cdef bint may_retry  # whether the method includes the rescue
+    cdef bint cautious   # whether this run is to take short steps at first
 
     cdef int attach(self, Arena arena, Stopping stopping) except -1
-    cdef void set_cautious(self, bint cautious) noexcept nogil  # from the next restart on
+    cdef int begin(self, bint cautious) except -1 nogil  # a run
     cdef int restart(self) except -1 nogil  # forget what earlier steps taught
-    # Move the model to a new point and return GOING, or return the Reason why not.
+    # Move the model to a new point and return GOING, or return the Signal that says why not.
     cdef int advance(self) except -1 nogil
     # Write the points at which that will most likely call the function. Returns their count.
     cdef Py_ssize_t foresee(self, double* points) except -1 nogil
     cdef double excess(self) noexcept nogil  # of the level that a step must beat, over the cost
-    cdef int stall(self) noexcept nogil
+    cdef int stall(self) except -1 nogil  # the Signal of a search that can do no more
 
 
 cdef class DampedSearch(Search):
@@ -31,12 +31,9 @@ cdef class DampedSearch(Search):
     cdef Damping damping
     cdef Multiplier multiplier
     cdef Reference reference
-    cdef double record    # the best cost when it last fell by a hundredth ...
-    cdef Py_ssize_t idle  # ... and the steps since
     cdef bint scaled  # the formula sees the residual in units of the first one
 
     cdef double mu(self) except? -1 nogil
     cdef int compute_step(self) except -1 nogil
     cdef double ratio(self, double level) noexcept nogil
     cdef int accept(self) except -1 nogil
-    cdef bint is_circling(self) noexcept nogil

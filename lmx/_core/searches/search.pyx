@@ -4,22 +4,22 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, isfinite
 
+from lmx._core.causes cimport GOING, SPENT, STALLED
 from lmx._core.endings.stopping cimport Stopping
-from lmx._core.limits cimport GOING, NONFINITE, STALLED
 from lmx._core.searches.damping cimport Damping
 from lmx._core.searches.multiplier cimport Multiplier
 from lmx._core.searches.reference cimport Reference
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport missing
-from lmx._linalg.vector cimport larger
+from lmx._linalg.vector cimport larger, smaller
 
-cdef double CAUTIOUS_DAMPING = 1e3  # times the usual one, at the start of a second run
+cdef double CAUTIOUS_DAMPING = 1e3  # times the usual one, at the start of a cautious run
 # After a failed factorisation mu grows by this factor, so many times at most.
 cdef double RETRY_GROWTH = 100
 cdef int MOST_RETRIES = 30
-# A run circles when it has set no record for so many steps, and is near the last one.
-cdef Py_ssize_t MOST_IDLE_STEPS = 20
-cdef double RECORD_MARGIN = 0.01
+# A D_k that remembers a far start lets the run wander, or go round a minimum, for hundreds of
+# steps. So it exceeds the cost by at most the cost itself, and by so many times the last gain.
+cdef double MOST_EXCESS = 10
 
 
 cdef class Search:
@@ -29,8 +29,9 @@ cdef class Search:
         self.model, self.step, self.stopping = stopping.model, stopping.step, stopping
         return 0
 
-    cdef void set_cautious(self, bint cautious) noexcept nogil:
+    cdef int begin(self, bint cautious) except -1 nogil:
         self.cautious = cautious
+        return self.restart()
 
     cdef int restart(self) except -1 nogil:
         return missing("restart")
@@ -44,8 +45,8 @@ cdef class Search:
     cdef double excess(self) noexcept nogil:
         return 0
 
-    cdef int stall(self) noexcept nogil:
-        return NONFINITE if self.model.trial.cost == INFINITY else STALLED
+    cdef int stall(self) except -1 nogil:
+        return SPENT if self.model.spent() else STALLED
 
 
 cdef class DampedSearch(Search):
@@ -61,16 +62,16 @@ cdef class DampedSearch(Search):
         if self.cautious:
             self.multiplier.raise_by(CAUTIOUS_DAMPING)
         self.reference.clear()
-        self.record, self.idle = INFINITY, 0
         return 0
 
     cdef double excess(self) noexcept nogil:
         return self.reference.excess
 
     cdef double mu(self) except? -1 nogil:
-        cdef double unit = self.model.start_length if self.scaled else 1
-        cdef double formula = self.damping.value(
-            self.model.steps_taken(), self.model.length / unit, self.model.slope / unit / unit)
+        cdef double unit = self.model.start_norm if self.scaled else 1
+        cdef double formula = self.damping.value(self.model.steps_taken(),
+                                                 self.model.residual_norm / unit,
+                                                 self.model.slope / unit / unit)
         if formula == 0 and self.multiplier.value > self.multiplier.initial:
             formula = DBL_EPSILON * self.model.slope / unit / unit  # so that failures count
         return unit * unit * larger(self.multiplier.value * formula, self.multiplier.mu_min)
@@ -91,7 +92,7 @@ cdef class DampedSearch(Search):
         """The decrease from `level` above the cost, over the model's."""
         cdef double predicted = self.step.predicted(1)
         if self.multiplier.counts_damping:
-            predicted -= 0.5 * self.step.mu * self.step.length ** 2
+            predicted -= 0.5 * self.step.mu * self.step.scaled_norm ** 2
         return (level + self.model.decrease()) / predicted if predicted > 0 else -1
 
     cdef int accept(self) except -1 nogil:
@@ -100,17 +101,12 @@ cdef class DampedSearch(Search):
             self.model.discard_trial()
             return False
         self.reference.lower(decrease)
-        self.idle += 1
-        if self.model.best.cost < (1 - RECORD_MARGIN) * self.record:
-            self.record, self.idle = self.model.best.cost, 0
-        if self.cautious or self.scaled and self.is_circling():
-            self.reference.clear()  # the papers allow theta_k = 0 at any step
+        # The papers allow any theta_k up to theta, and so any lower level.
+        if self.cautious:
+            self.reference.clear()
+        elif self.scaled:
+            self.reference.cap(smaller(self.model.current.cost, MOST_EXCESS * larger(decrease, 0)))
         return True
-
-    cdef bint is_circling(self) noexcept nogil:
-        """A high D_k would let the run go round a minimum for hundreds of steps."""
-        return (self.idle > MOST_IDLE_STEPS
-                and self.model.current.cost < (1 + RECORD_MARGIN) * self.record)
 
 
 @cython.final
@@ -125,7 +121,7 @@ cdef class FullStep(DampedSearch):
                 self.multiplier.succeeded(1, self.step.mu)
                 return GOING
             self.multiplier.failed()
-        return self.model.spent()
+        return SPENT
 
 
 @cython.final
@@ -151,4 +147,4 @@ cdef class RatioTest(DampedSearch):
             if self.stopping.negligible(1):
                 return self.stall()
             self.multiplier.failed()
-        return self.model.spent()
+        return SPENT

@@ -10,7 +10,7 @@ from lmx._linalg.vector cimport axpy, copy, dot, rescale
 cdef double SLOW_DECREASE = 0.05  # of the cost: after a step that gains less, the residual is large
 # Of the model's curvature along the last step: the least error that is worth mending, and the least
 # true curvature that is trusted.
-cdef double MISMATCH = 0.1
+cdef double WORTH_MENDING = 0.1
 cdef double LEAST_CURVATURE = 0.05
 cdef double PARALLEL = 1e-10  # of the step's square: a conjugate part that is only rounding
 cdef double SECANT_REACH = 3  # in radii: the longest step that this may make
@@ -52,7 +52,7 @@ cdef class Secant:
                 return False
         self.model.matrix.times(self.x, self.image)
         whole, part = dot(self.x, self.gradient), dot(self.image, self.image)
-        if not (whole > LEAST_CURVATURE * part and fabs(whole - part) > MISMATCH * part):
+        if not (whole > LEAST_CURVATURE * part and fabs(whole - part) > WORTH_MENDING * part):
             return False
         slope, share = dot(self.model.gradient, self.x), dot(self.step.d, self.gradient) / whole
         # The conjugate part, d - share s, goes in the place of y.
@@ -62,14 +62,14 @@ cdef class Secant:
                      + share * share * part)
         length = self.model.inner(self.gradient, self.gradient)
         forward, back = 0, -slope / whole
-        if length > PARALLEL * self.step.length ** 2:
+        if length > PARALLEL * self.step.scaled_norm ** 2:
             forward = (share * slope - self.step.slope) / (curvature + self.step.mu * length)
         rescale(self.gradient, forward)
         axpy(self.gradient, back, self.x)
         if not self.model.inner(self.gradient, self.gradient) <= (SECANT_REACH * radius) ** 2:
             return False
         for j in range(self.model.n):
-            if not self.model.is_feasible(j, self.model.current.x[j] + self.gradient[j]):
+            if not self.model.box.admits(j, self.model.current.x[j] + self.gradient[j]):
                 return False
         self.step.replace(self.gradient, forward * forward * curvature + back * back * whole)
         return True

@@ -28,7 +28,7 @@ cdef class SpectralSteps:
     cdef int restart(self) except -1 nogil:
         cdef int k
         self.model.matrix.times(self.model.r, self.d)
-        self.factor = self.model.length ** 2 / dot(self.model.r, self.d)
+        self.factor = self.model.residual_norm ** 2 / dot(self.model.r, self.d)
         self.reach = larger(largest(self.model.current.x), 1)
         self.record, self.idle, self.count = self.model.current.cost, 0, 0
         for k in range(MEMORY):
@@ -67,7 +67,7 @@ cdef class SpectralSteps:
             change += self.d[i] * self.model.change_in_row(i)
         self.factor = t * dot(self.d, self.d) / change
         self.reach = larger(self.reach, 2 * fabs(t) * largest(self.d))
-        self.model.coast()
+        self.model.advance_frozen()
         self.model.linearize()
         self.count, self.idle = self.count + 1, self.idle + 1
         self.costs[self.count % MEMORY] = self.model.current.cost

@@ -3,26 +3,28 @@
 cimport cython
 from libc.math cimport INFINITY
 
+from lmx._core.causes cimport GOING, MISMATCH
 from lmx._core.endings.stopping cimport Stopping
-from lmx._core.limits cimport GOING
 from lmx._core.model cimport Point, new_point
 from lmx._core.searches.backtracking cimport BLIND_CUT
-from lmx._core.searches.correction cimport Corrector, new_corrector
+from lmx._core.searches.correction cimport NEARLY_LINEAR, Corrector, new_corrector
 from lmx._core.searches.region cimport GOOD, POOR, Region, new_region
 from lmx._core.searches.search cimport Search
 from lmx._core.searches.secant cimport Secant, new_secant
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport clip
 
-# Where the model misses less than this part of its own change, the region is widened at once, ...
-cdef double NEARLY_LINEAR = 0.02
-cdef double WIDENED = 0.03        # ... to where it would miss about this part, ...
+# After a nearly linear step the region is widened at once, ...
+cdef double WIDENED = 0.03        # ... to where the nonlinearity would be about this, ...
 cdef double LEAST_WIDENING = 2    # ... by a factor between these two
 cdef double MOST_WIDENING = 1e4
 cdef double NARROWEST = 1e-100    # a radius whose square is still a float
-cdef double CAUTIOUS_RADIUS = 0.1  # of the first radius, in a second run
+cdef double CAUTIOUS_RADIUS = 0.1  # of the first radius, in a cautious run
 cdef double CRAWL = 0.2       # of the cost: a step that the radius limits crawls if it gains less
 cdef Py_ssize_t PATIENCE = 4  # such steps before the metric is changed; each time, twice as many
+# A step casts doubt on the Jacobian if it is this short, and the linear model is out by this part.
+cdef double SHORT_STEP = 3e-3
+cdef double MISPREDICTED = 0.3
 # Extrapolation: the least and the most multiple of the last try, and the most of the step.
 cdef double WORTH_A_CALL = 1.3
 cdef double LONGEST_STRIDE = 4
@@ -39,6 +41,7 @@ cdef class TrustSearch(Search):
     cdef Point kept           # the trial point from before the region was widened
     cdef double boldness
     cdef double nonlinearity  # of the last trial
+    cdef double doubted       # the cost below which a mismatch is next reported
     cdef Py_ssize_t crawling  # steps that crawled, less those that did not
     cdef Py_ssize_t patience  # ... and how many call for the other metric
 
@@ -52,6 +55,10 @@ cdef class TrustSearch(Search):
         self.secant = new_secant(arena, stopping.step)
         return Search.attach(self, arena, stopping)
 
+    cdef int begin(self, bint cautious) except -1 nogil:
+        self.doubted = INFINITY
+        return Search.begin(self, cautious)
+
     cdef int restart(self) except -1 nogil:
         if self.cautious:
             self.region.begin_carefully(self.boldness * CAUTIOUS_RADIUS)
@@ -64,7 +71,7 @@ cdef class TrustSearch(Search):
     cdef int advance(self) except -1 nogil:
         """Try steps until one is accepted, and resize the region by the gain ratio of each."""
         cdef double ratio, radius = 0
-        cdef bint shrunk = False
+        cdef bint shrunk = False, is_mismatch
         if self.crawling >= self.patience:
             self.try_other_metric()
         self.kept.cost = INFINITY
@@ -82,11 +89,15 @@ cdef class TrustSearch(Search):
             self.region.resize(ratio)
             if ratio > GOOD and not (self.model.has_cheap_steps() or shrunk):
                 self.extrapolate()
+            is_mismatch = ratio < GOOD and self.is_new_mismatch()
+            self.doubted = 0.5 * self.model.current.cost if is_mismatch else self.doubted
             if self.region.accepts(ratio):
                 if self.accept():
-                    return GOING
+                    return MISMATCH if is_mismatch else GOING
                 self.region.shrink(BLIND_CUT)
                 self.model.discard_trial()
+            if is_mismatch:
+                return MISMATCH
             if self.stopping.negligible(1) or not self.region.radius > NARROWEST:
                 return self.stall()
             shrunk = True
@@ -94,7 +105,12 @@ cdef class TrustSearch(Search):
             self.model.trial.take(self.kept)
             if self.model.decrease() > 0 and self.accept():
                 return GOING
-        return self.model.spent() or self.stall()
+        return self.stall()
+
+    cdef bint is_new_mismatch(self) noexcept nogil:
+        return (MISPREDICTED < self.nonlinearity < INFINITY
+                and self.model.current.cost < self.doubted
+                and self.step.relative_move() < SHORT_STEP)
 
     cdef bint was_too_short(self, double ratio) noexcept nogil:
         return self.region.limited and self.nonlinearity < NEARLY_LINEAR and ratio >= POOR

@@ -18,9 +18,9 @@ from lmx._front.batches.chunks import run_chunks
 from lmx._front.batches.problem import Batch, Table
 from lmx._front.batches.traced import solve_traced_batch
 from lmx._front.batches.vectorised import measured, run_lanes
-from lmx._front.covariance import careful_inverse_gram, dense
+from lmx._front.covariance import careful_inverse_gram, dense, mark_unknown
 from lmx._front.kept_errors import KeptErrors
-from lmx._front.solving.reasons import REASONS, root_message, root_status
+from lmx._front.solving.reasons import REASONS, root_message, root_status, undetermined_note
 from lmx._front.solving.settings import Settings
 from lmx._front.solving.traced import is_traced
 from lmx._linalg.matrix import ShapeError
@@ -98,16 +98,20 @@ def _joined(answers: list[Answer], size: int, settings: Settings) -> OptimizeRes
     result = BatchResult(
         {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
     )
-    reasons, is_root = result.pop("reason"), result.pop("is_root")
+    causes, undetermined = result.pop("cause"), result.pop("undetermined") != 0
+    every = range(len(REASONS))
+    result.success = np.array([REASONS[k].status for k in every])[causes] > 0
     if settings.rules.wants_root:
-        verdicts = [(found, reason) for found in (False, True) for reason in REASONS]
-        statuses, messages = ([tell(*v) for v in verdicts] for tell in (root_status, root_message))
-        reasons, result.success = reasons + len(REASONS) * is_root, is_root > 0
+        statuses, messages = list(map(root_status, every)), list(map(root_message, every))
     else:
-        statuses, messages = [r.status for r in REASONS], [r.summary for r in REASONS]
-        result.success = np.array(statuses)[reasons] > 0
-    result.status = np.array(statuses)[reasons]
-    result.message = np.array(messages, dtype=object)[reasons]
+        statuses, messages = [REASONS[k].status for k in every], [REASONS[k].summary for k in every]
+    result.status = np.array(statuses)[causes]
+    result.message = np.array(messages, dtype=object)[causes]
+    for row in np.flatnonzero(undetermined.any(axis=1)):
+        indices = np.flatnonzero(undetermined[row]).tolist()
+        result.message[row] += undetermined_note(indices)
+        if "cov" in result and result.success[row]:
+            mark_unknown(result.cov[row], indices)
     result.method, result.errors = settings.method, KeptErrors()
     for k, (_, errors) in enumerate(answers):
         result.errors.update((k * size + row, errors[row]) for row in sorted(errors))

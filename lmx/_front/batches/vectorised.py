@@ -95,13 +95,13 @@ def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Ex
         ]
 
     values = queues(batch.fun, "fun", (m,), in_flight * width)
-    slopes = queues(batch.jac, "jac", (m, n), in_flight) if callable(batch.jac) else []
+    jacobians = queues(batch.jac, "jac", (m, n), in_flight) if callable(batch.jac) else []
     loops = []
     for _ in range(in_flight):
         function = LaneFunction(values, width, batch.precision, batch.targets, batch.weights)
         derivative = (
-            LaneDerivative(function, slopes)
-            if slopes
+            LaneDerivative(function, jacobians)
+            if jacobians
             else settings.derivative(function, batch.jac, None)
         )
         loops.append(settings.loop(function, derivative))
@@ -111,7 +111,7 @@ def run_lanes(batch: Batch, settings: Settings, rows: Rows, errors: dict[int, Ex
         ]
     else:
         tasks = [partial(rows.work, loop) for loop in loops]
-    relay.run(tasks, values + slopes)
+    relay.run(tasks, values + jacobians)
 
 
 def _evaluate(

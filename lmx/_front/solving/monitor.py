@@ -38,6 +38,7 @@ class Monitor:
         self._wants_result = callback is not None and _wants_result(callback)
         self._print = _checks.choice(verbose, "verbose", (0, 1, 2)) == 2
         self._rows: list[dict[str, Any]] | None = [] if history else None
+        self._interventions: list[list[dict[str, Any]]] = []  # those that followed each row
         self._bar = progress_bar(unit=" steps") if progress else None
         self._last: Any = None
 
@@ -45,6 +46,7 @@ class Monitor:
         now, function = describe(loop, OptimizeResult()), loop.model.function
         if function.is_complex:
             now.fun = function.unstacked(now.fun)
+        self._attach(loop.log.entries)
         if self._print:
             self._print_row(now)
         if self._rows is not None:
@@ -60,6 +62,7 @@ class Monitor:
                     "reference": reference,
                 }
             )
+            self._interventions.append([])
         if self._bar is not None:
             self._bar.set_postfix(cost=f"{now.cost:.3e}", refresh=False)
             self._bar.update(now.nit - self._bar.n)
@@ -72,6 +75,21 @@ class Monitor:
             except StopIteration:
                 return True
         return False
+
+    def _attach(self, entries: list[dict[str, Any]]) -> None:
+        """Take the log's new entries, which followed the last row."""
+        for entry in entries if self._print else ():
+            print(
+                f"{'':15}{entry['name']}: {entry['finding']} "
+                f"({entry['calls']} calls, gain {entry['gain']:.1e})"
+            )
+        if self._interventions:
+            self._interventions[-1] += entries
+        entries.clear()
+
+    def finish(self, loop: Loop) -> None:
+        """Take the interventions that followed the last step."""
+        self._attach(loop.log.entries)
 
     def _print_row(self, now: Any) -> None:
         changes = ["", ""]
@@ -94,4 +112,7 @@ class Monitor:
     def history(self) -> dict[str, Any]:
         """An array for each quantity, with a row for the start and one for each step."""
         rows = self._rows or [{}]
-        return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        if history:
+            history["interventions"] = np.fromiter(map(tuple, self._interventions), dtype=object)
+        return history

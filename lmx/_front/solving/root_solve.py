@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lmx import _checks
+from lmx._core.causes import Cause
 from lmx._core.report import answer, describe, last_jacobian
 from lmx._core.searches.newton import NewtonSearch
 from lmx._eval.differences import Differences
@@ -56,7 +57,7 @@ class RootSolve:
         self, solve: Solve, method: str, has_jac: bool, layout: Layout | None = None
     ) -> None:
         self.solve, self.method, self.has_jac, self.layout = solve, method, has_jac, layout
-        self.success = solve.reason.status > 0 if method == "lm" else solve.loop.found_root
+        self.success = solve.reason.status > 0
         self.earlier_calls = 0  # of a matrix-free attempt
 
     @property
@@ -67,7 +68,7 @@ class RootSolve:
     def message(self) -> str:
         if self.method == "lm":
             return self.solve.result().message
-        return root_message(self.success, self.solve.reason)
+        return root_message(self.solve.cause)
 
     def report(self, factors_up_to: int) -> OptimizeResult:
         """The result of `root`. A sparse Jacobian gets QR factors up to so many unknowns."""
@@ -93,7 +94,7 @@ class RootSolve:
             report.update(info, status=reason.ier, cov_x=cov_x)
             del report["fvec"]
             return report
-        report["status"] = root_status(self.success, reason)
+        report["status"] = root_status(self.solve.cause)
         if loop.model.function.is_complex:
             report.fun = loop.model.function.unstacked(result["fun"])
         if jacobian is not None:
@@ -209,7 +210,7 @@ def _solve(
             value = square_residual(value, n)
         return (value, turn(jacobian)) if is_paired and has_jac else value
 
-    def slopes(x: Vector) -> Any:
+    def jacobian_at(x: Vector) -> Any:
         return turn(jac(shaped(x), *args))
 
     def observe(intermediate_result: Any) -> None:
@@ -217,14 +218,13 @@ def _solve(
         callback(*((x.view(layout.kind), f.view(layout.kind)) if layout else (x, f)))
 
     scheme = jac if isinstance(jac, str) else "2-point"
-    source = (True if is_paired else slopes) if has_jac else scheme
+    source = (True if is_paired else jacobian_at) if has_jac else scheme
     verbose = 2 if options.get("disp") else 0
     observer, earlier_calls = callback and observe, 0
     if layout and not has_jac and is_matrix_free(method, n, settings, options):
         function, is_complex = PythonFunction(residual, start), layout.kind is complex
         solve = solve_matrix_free(function, start, settings, method, options, is_complex, observer)
-        has_stalled = not solve.loop.found_root and solve.reason.name == "stalled"
-        if not (has_stalled and n <= AFFORDABLE):
+        if not (solve.cause == Cause.NO_ROOT and n <= AFFORDABLE):
             return RootSolve(solve, method, False, layout)
         earlier_calls = function.calls
     if is_traced(fun, source) and layout is None:

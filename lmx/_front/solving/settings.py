@@ -76,7 +76,7 @@ class Settings:
         options: Any = None,
     ) -> None:
         if bounds is not UNBOUNDED:
-            self.box = arguments.read_bounds(bounds, n)
+            self.set_bounds(bounds, n)
         if not (type(ftol) is type(xtol) is type(gtol) is float and ftol == xtol == gtol == 1e-8):
             self._read_tolerances(ftol, xtol, gtol)
         if max_nfev is not None:
@@ -109,11 +109,17 @@ class Settings:
                 f"higher than machine epsilon ({EPS:.2e})."
             )
 
+    def set_bounds(self, bounds: Any, n: int) -> None:
+        """Read the argument `bounds`."""
+        self.box = arguments.read_bounds(bounds, n)
+        if type(bounds) is arguments.OpenBounds:
+            self.rules = self.rules._replace(keeps_off_bounds=True)
+
     def _read_tolerances(self, ftol: Any, xtol: Any, gtol: Any) -> None:
-        self.rules = Rules(
-            arguments.read_tolerance(ftol, "ftol"),
-            arguments.read_tolerance(xtol, "xtol"),
-            arguments.read_tolerance(gtol, "gtol"),
+        self.rules = self.rules._replace(
+            ftol=arguments.read_tolerance(ftol, "ftol"),
+            xtol=arguments.read_tolerance(xtol, "xtol"),
+            gtol=arguments.read_tolerance(gtol, "gtol"),
         )
 
     def _read_tr_solver(self, tr_solver: Any, tr_options: Any) -> None:
@@ -152,7 +158,7 @@ class Settings:
         derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
             pattern = self._pattern(function) if self.wants_sparse else None
-            if type(function) is TracedFunction and function.trace.has_slopes:
+            if type(function) is TracedFunction and function.trace.has_derivatives:
                 derivative = TracedDerivative(function, pattern)
             else:
                 derivative = Differences(function, jac, self.diff_step, pattern)

@@ -5,26 +5,29 @@ from typing import Any
 from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
+from lmx._core.causes import Cause
 from lmx._core.loop import Loop
-from lmx._core.report import describe_end, start_cost
+from lmx._core.report import describe_end, start_cost, undetermined
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
 from lmx._front.arguments import EPS, BadStartError, Box, Vector
 from lmx._front.notices import warn
 from lmx._front.solving.monitor import Monitor, print_summary
-from lmx._front.solving.reasons import BAD_START, REASONS
+from lmx._front.solving.reasons import REASONS, undetermined_note
 from lmx._front.solving.settings import Settings
 
-_NOTES = "_jacobian_notes"  # an attribute of a result, and not one of its fields
+_NOTES = "_jacobian_notes"  # attributes of a result, and not among its fields
+_UNDETERMINED = "_undetermined"
+_BAD_START = int(Cause.BAD_START)
 
 
 class Solve:
-    """A finished run: its `loop`, and the `reason` for which it ended.
+    """A finished run: its `loop`, the `cause` of its end, and the `reason` that tells of it.
 
     A `loop` may be given, of an earlier run of the same function with like settings.
     """
 
-    __slots__ = ("_monitor", "loop", "reason", "settings", "storage")
+    __slots__ = ("_monitor", "cause", "loop", "reason", "settings", "storage")
 
     def __init__(
         self,
@@ -41,19 +44,21 @@ class Solve:
             monitor = Monitor(callback, verbose, settings.history, settings.progress)
         try:
             self.loop: Loop = loop or settings.loop(function, derivative, monitor)
-            code = self.loop.run(x0)
+            self.cause = self.loop.run(x0)
+            if monitor is not None:
+                monitor.finish(self.loop)
         finally:
             if monitor is not None:
                 monitor.close()
-        self.reason, self.settings, self._monitor = REASONS[code], settings, monitor
+        self.reason, self.settings, self._monitor = REASONS[self.cause], settings, monitor
         self.storage = derivative.storage
-        if code == BAD_START:
+        if self.cause == _BAD_START:
             loss = " That includes their `loss`." if settings.loss else ""
             raise BadStartError(self.reason.message + loss)
         if self.loop.bad_column >= 0:
             warn(
-                f"The Jacobian is far from the slopes of the function, in column "
-                f"{self.loop.bad_column} at least, so differences were used in its place. "
+                f"The Jacobian is far from the finite differences of the function, in column "
+                f"{self.loop.bad_column} at least, so these were used in its place. "
                 "`lmx.check_jacobian` shows the worst entries.",
                 OptimizeWarning,
             )
@@ -67,6 +72,9 @@ class Solve:
             self.loop, OptimizeResult(), reason.status, reason.message, self.settings.method
         )
         vars(result)[_NOTES] = self.loop.model.matrix.accuracy, self.settings.box
+        if indices := undetermined(self.loop):
+            result.message += undetermined_note(indices)
+            vars(result)[_UNDETERMINED] = indices
         if function.is_complex:
             result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
         if self.settings.history:
@@ -84,6 +92,11 @@ def jacobian_notes(result: Any) -> tuple[float, Box | None]:
     One that does not say, such as SciPy's, is taken to come from forward differences.
     """
     return getattr(result, "__dict__", {}).get(_NOTES, (EPS**0.5, None))
+
+
+def undetermined_in(result: Any) -> list[int]:
+    """The parameters that a result's message calls so."""
+    return getattr(result, "__dict__", {}).get(_UNDETERMINED, [])
 
 
 def _complex_jacobian(stacked: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmx._core.report import answer, confirms, dead_columns
+from lmx._core.report import answer, confirms, zero_columns
 from lmx._eval.traced import TracedFunction
 from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
@@ -49,7 +49,7 @@ def solve_traced(
             value = call.value_at(x)
             is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
             # A parameter with no effect may have one in the function as it now is.
-            if is_the_same and (call.is_new or not dead_columns(solve.loop) or call.agrees_near(x)):
+            if is_the_same and (call.is_new or not zero_columns(solve.loop) or call.agrees_near(x)):
                 return solve
         outdated, was_new = call.trace, call.is_new
         call.renew()

@@ -62,7 +62,7 @@ cdef class Kinetics:
             out[0, k], out[1, k] = exp(out[0, k]), exp(out[1, k])
         return out.base
 
-    def slopes(self, const double[:, ::1] rates):
+    def derivatives(self, const double[:, ::1] rates):
         """The derivatives of the net rates, in the order of `pattern`."""
         cdef double[::1] out = new_array(self.columns.shape[0])
         cdef Py_ssize_t k, p

@@ -166,7 +166,7 @@ cdef class Rates:
         return sp.csc_array((entries, (self.rows, self.columns)), (self.n, self.n))
 
     def net_and_gross(self, double t, y, const double[::1] sizes):
-        """dy/dt, and the size of what cancels in it: its terms, and its slopes times `sizes`."""
+        """dy/dt, and the size of what cancels in it: its terms, and |J| times `sizes`."""
         cdef double[::1] gross = new_array(self.n)
         cdef Py_ssize_t k
         if sizes.shape[0] != self.n:

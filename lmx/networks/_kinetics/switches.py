@@ -34,9 +34,11 @@ def switch_program(nodes: ModelGraph) -> Program | None:
             watched.append((node.args[0] / (np.pi / 2), True))
     if not watched:
         return None
-    slopes = Differentiation(graph, {nodes.time: {0: graph.one}}).of(each for each, _ in watched)
+    derivatives = Differentiation(graph, {nodes.time: {0: graph.one}}).of(
+        each for each, _ in watched
+    )
     waits: list[tuple[Node, int]] = []
-    for (value, at_integers), tangents in zip(watched, slopes, strict=True):
+    for (value, at_integers), tangents in zip(watched, derivatives, strict=True):
         slope = tangents.get(0, graph.zero)
         level = graph.apply(np.floor, value) + (slope > 0) if at_integers else graph.zero
         waits.append(((level - value) / slope, 1))

@@ -55,7 +55,7 @@ class Continuation:
         Balance alone is not rest: a slow pool may still be far from its level.
         """
         dynamics, record, flows = self.dynamics, self.record, self.flows
-        (x, arrived), dynamics.plain.needs_width = dynamics.project(x), False
+        (x, arrived), dynamics.plain.needs_double_double = dynamics.project(x), False
         peak, first_balanced, dt, move = x, None, np.nan, np.inf
         longest, waited, creeping = 0.0, 0, 0
         if not arrived or (record.balances and record.spent):

@@ -10,7 +10,7 @@ from lmx.networks._inputs import Vector
 from lmx.networks._network import Network
 from lmx.networks._solvers.stiff import StiffSystem
 from lmx.networks._solvers.stiff_pattern import stiff_layout
-from lmx.networks._solvers.totals import WIDE_SHIFT, Projector
+from lmx.networks._solvers.totals import DOUBLE_DOUBLE_SHIFT, Projector
 
 # A species' inertia c / dt is never less than this part of its gross flux. A pool that leaks
 # more slowly than that is balanced far beyond any tolerance, and is left where it is.
@@ -45,14 +45,16 @@ class Dynamics:
         """
         gross, L = self.gross(rates), self._structure.laws
         inertia = np.where(gross > 0, c / dt, 1)
-        slopes = -self.kinetics.slopes(rates / self._structure.multiples)
+        derivatives = -self.kinetics.derivatives(rates / self._structure.multiples)
         least = floor * gross
         self._c, self._system = c, self.plain if (inertia >= least).all() else self._bordered
         if self._system is not self.plain:
             inertia, moves = np.maximum(inertia, least), sp.csr_array(L.T)
-            slopes = np.r_[slopes, moves.data * np.repeat(inertia, np.diff(moves.indptr)), c]
-            inertia = np.r_[inertia, -WIDE_SHIFT * ((L * L) @ c)]
-        self._system.prepare(inertia, slopes)
+            derivatives = np.r_[
+                derivatives, moves.data * np.repeat(inertia, np.diff(moves.indptr)), c
+            ]
+            inertia = np.r_[inertia, -DOUBLE_DOUBLE_SHIFT * ((L * L) @ c)]
+        self._system.prepare(inertia, derivatives)
 
     def respond(self, forward: Vector, reverse: Vector, mend_totals: bool = False) -> Vector:
         """The change of x that these rates of the reactions cause."""
@@ -71,7 +73,7 @@ class Dynamics:
         b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
         a, b = sp.block_array(a, format="csr"), sp.block_array(b, format="csr")
         system = StiffSystem(*stiff_layout(a, b, L.shape[0]))
-        system.needs_width = True
+        system.needs_double_double = True
         return system
 
     def nearest_equilibrium(self, x: Vector) -> tuple[Vector, Vector]:

@@ -65,13 +65,13 @@ class Linearised:
         return self._factors is not None
 
     def responses(self, inputs: Any) -> Any:
-        """The slopes of the variables and then the fluxes, by the implicit function theorem.
+        """The derivatives of the variables and then the fluxes, by the implicit function theorem.
 
         `inputs` number the given values, and then the activities of the reactions.
         """
         n, (lu, rows, columns) = len(self.y), self._factors
-        slopes = self.motion.responses(self.y, self.t)
-        direct = slopes[:, n + inputs]
+        derivatives = self.motion.responses(self.y, self.t)
+        direct = derivatives[:, n + inputs]
         pushes = sp.vstack([-direct[self._independent], self._laws @ direct[n : 2 * n]]).toarray()
         moves = columns[:, None] * lu.solve(rows[:, None] * pushes)
-        return slopes[2 * n :, :n] @ moves + direct[2 * n :].toarray()
+        return derivatives[2 * n :, :n] @ moves + direct[2 * n :].toarray()

@@ -109,10 +109,10 @@ class Settler:
             return weights * np.concatenate([change, self.laws @ point - self._totals])
 
         def jac(u: Vector) -> Any:
-            slopes = self.jacobian(t, placed(u))[live][:, live]
+            derivatives = self.jacobian(t, placed(u))[live][:, live]
             if self._is_dense:
-                return weights[:, None] * np.vstack([slopes, laws]) * sizes
-            return sp.diags_array(weights) @ sp.vstack([slopes, laws]) @ sp.diags_array(sizes)
+                return weights[:, None] * np.vstack([derivatives, laws]) * sizes
+            return sp.diags_array(weights) @ sp.vstack([derivatives, laws]) @ sp.diags_array(sizes)
 
         start = y[live] / sizes
         if not np.isfinite(fun(start)).all():

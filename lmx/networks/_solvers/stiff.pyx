@@ -7,13 +7,13 @@ from libc.math cimport fabs, isfinite
 
 from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport larger
-from lmx.networks._solvers.double_double cimport (Wide, divided, exact_product, exact_sum, negated,
-                                                  plus, times, wide)
+from lmx.networks._solvers.double_double cimport (DoubleDouble, divided, exact_product, exact_sum,
+                                                  negated, plus, times, pair)
 
 # Refinement must bring its correction to this part of the solution, within so many passes.
 cdef double STIFF_ACCURACY = 1e-4
 cdef int STIFF_REFINEMENTS = 5
-WIDE = np.dtype([("high", float), ("low", float)])
+DOUBLE_DOUBLE = np.dtype([("high", float), ("low", float)])
 
 
 @cython.final
@@ -29,10 +29,10 @@ cdef class StiffSystem:
     cdef Py_ssize_t n
     cdef Py_ssize_t[::1] order, a_starts, a_columns, b_starts, b_columns
     cdef Py_ssize_t[::1] starts, columns, diagonals
-    cdef double[::1] a_values, narrow, narrow_work
-    cdef Wide[::1] matrix, factors, work, rhs, solution
-    cdef public bint needs_width
-    cdef bint is_wide
+    cdef double[::1] a_values, double_factors, double_work
+    cdef DoubleDouble[::1] matrix, factors, work, rhs, solution
+    cdef public bint needs_double_double
+    cdef bint is_double_double
 
     def __init__(self, order, a, b, filled):
         """The CSR arrays of A, B and L + U in that order, from `stiff_pattern.stiff_layout`."""
@@ -40,9 +40,9 @@ cdef class StiffSystem:
         self.a_starts, self.a_columns, self.a_values = a
         self.b_starts, self.b_columns = b
         self.starts, self.columns, self.diagonals = filled
-        self.narrow, self.narrow_work = new_array(self.columns.shape[0]), new_array(self.n)
-        self.matrix, self.factors = np.empty((2, self.columns.shape[0]), WIDE)
-        self.work, self.rhs, self.solution = np.zeros((3, self.n), WIDE)
+        self.double_factors, self.double_work = new_array(self.columns.shape[0]), new_array(self.n)
+        self.matrix, self.factors = np.empty((2, self.columns.shape[0]), DOUBLE_DOUBLE)
+        self.work, self.rhs, self.solution = np.zeros((3, self.n), DOUBLE_DOUBLE)
 
     def prepare(self, const double[::1] shift, const double[::1] b):
         """Take a new matrix, with the entries of B in the order of its pattern."""
@@ -50,11 +50,11 @@ cdef class StiffSystem:
             raise ValueError("`shift` or `b` does not fit the system.")
         with nogil:
             self.form_matrix(shift, b)
-            if self.needs_width:
-                self.factor_wide()
+            if self.needs_double_double:
+                self.factor_double_double()
             else:
-                self.factor_narrow()
-        self.is_wide = self.needs_width
+                self.factor_double()
+        self.is_double_double = self.needs_double_double
 
     def solve(self, const double[::1] gain, const double[::1] loss):
         """d, which is not finite if a pivot was zero."""
@@ -64,22 +64,22 @@ cdef class StiffSystem:
             raise ValueError("`gain` or `loss` does not fit the system.")
         with nogil:
             self.form_rhs(gain, loss)
-            if not (self.is_wide or self.refine()):
-                self.is_wide = self.needs_width = True
-                self.factor_wide()
-            if self.is_wide:
-                self.substitute_wide()
+            if not (self.is_double_double or self.refine()):
+                self.is_double_double = self.needs_double_double = True
+                self.factor_double_double()
+            if self.is_double_double:
+                self.substitute_double_double()
             for i in range(self.n):
                 d[self.order[i]] = self.solution[i].high
         return d.base
 
     cdef void form_matrix(self, const double[::1] shift, const double[::1] b) noexcept nogil:
         cdef Py_ssize_t i, k, p, q
-        cdef Wide* work = &self.work[0]
+        cdef DoubleDouble* work = &self.work[0]
         for i in range(self.n):
             for p in range(self.starts[i], self.starts[i + 1]):
-                work[self.columns[p]] = wide(0, 0)
-            work[i] = wide(shift[self.order[i]], 0)
+                work[self.columns[p]] = pair(0, 0)
+            work[i] = pair(shift[self.order[i]], 0)
             for p in range(self.a_starts[i], self.a_starts[i + 1]):
                 k = self.a_columns[p]
                 for q in range(self.b_starts[k], self.b_starts[k + 1]):
@@ -91,17 +91,17 @@ cdef class StiffSystem:
     cdef void form_rhs(self, const double[::1] gain, const double[::1] loss) noexcept nogil:
         cdef Py_ssize_t i, k, p
         for i in range(self.n):
-            self.rhs[i] = wide(0, 0)
+            self.rhs[i] = pair(0, 0)
             for p in range(self.a_starts[i], self.a_starts[i + 1]):
                 k = self.a_columns[p]
-                self.rhs[i] = plus(self.rhs[i], times(wide(self.a_values[p], 0),
+                self.rhs[i] = plus(self.rhs[i], times(pair(self.a_values[p], 0),
                                                       exact_sum(gain[k], -loss[k])))
 
-    cdef void factor_narrow(self) noexcept nogil:
+    cdef void factor_double(self) noexcept nogil:
         cdef Py_ssize_t i, k, p, q
         cdef const Py_ssize_t* columns = &self.columns[0]
-        cdef double* work = &self.narrow_work[0]
-        cdef double* factors = &self.narrow[0]
+        cdef double* work = &self.double_work[0]
+        cdef double* factors = &self.double_factors[0]
         cdef double multiple
         for i in range(self.n):
             for p in range(self.starts[i], self.starts[i + 1]):
@@ -115,11 +115,11 @@ cdef class StiffSystem:
                 factors[p] = work[columns[p]]
 
     cdef bint refine(self) noexcept nogil:
-        """Solve with the narrow factors and wide residuals. False if that does not converge."""
+        """Solve with double factors and double-double residuals. False if that diverges."""
         cdef Py_ssize_t i, p
-        cdef double* step = &self.narrow_work[0]
+        cdef double* step = &self.double_work[0]
         cdef double size, change, total
-        cdef Wide residual
+        cdef DoubleDouble residual
         cdef int count
         for count in range(STIFF_REFINEMENTS):
             for i in range(self.n):
@@ -130,29 +130,29 @@ cdef class StiffSystem:
                                                                 self.solution[self.columns[p]])))
                 total = residual.high
                 for p in range(self.starts[i], self.diagonals[i]):
-                    total -= self.narrow[p] * step[self.columns[p]]
+                    total -= self.double_factors[p] * step[self.columns[p]]
                 step[i] = total
             size = change = 0
             for i in range(self.n - 1, -1, -1):
                 total = step[i]
                 for p in range(self.diagonals[i] + 1, self.starts[i + 1]):
-                    total -= self.narrow[p] * step[self.columns[p]]
-                step[i] = total / self.narrow[self.diagonals[i]]
+                    total -= self.double_factors[p] * step[self.columns[p]]
+                step[i] = total / self.double_factors[self.diagonals[i]]
                 if not isfinite(step[i]):
                     return False
-                self.solution[i] = plus(self.solution[i] if count else wide(0, 0), wide(step[i], 0))
+                self.solution[i] = plus(self.solution[i] if count else pair(0, 0), pair(step[i], 0))
                 size = larger(fabs(self.solution[i].high), size)
                 change = larger(fabs(step[i]), change)
             if change <= STIFF_ACCURACY * size:
                 return True
         return False
 
-    cdef void factor_wide(self) noexcept nogil:
+    cdef void factor_double_double(self) noexcept nogil:
         cdef Py_ssize_t i, k, p, q
         cdef const Py_ssize_t* columns = &self.columns[0]
-        cdef Wide* work = &self.work[0]
-        cdef Wide* factors = &self.factors[0]
-        cdef Wide multiple
+        cdef DoubleDouble* work = &self.work[0]
+        cdef DoubleDouble* factors = &self.factors[0]
+        cdef DoubleDouble multiple
         for i in range(self.n):
             for p in range(self.starts[i], self.starts[i + 1]):
                 work[columns[p]] = self.matrix[p]
@@ -165,7 +165,7 @@ cdef class StiffSystem:
             for p in range(self.starts[i], self.starts[i + 1]):
                 factors[p] = work[columns[p]]
 
-    cdef void substitute_wide(self) noexcept nogil:
+    cdef void substitute_double_double(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             self.solution[i] = self.remainder(self.rhs[i], self.starts[i], self.diagonals[i])
@@ -174,7 +174,8 @@ cdef class StiffSystem:
                 self.remainder(self.solution[i], self.diagonals[i] + 1, self.starts[i + 1]),
                 self.factors[self.diagonals[i]])
 
-    cdef Wide remainder(self, Wide total, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
+    cdef DoubleDouble remainder(self, DoubleDouble total, Py_ssize_t start,
+                                Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t p
         for p in range(start, end):
             total = plus(total, negated(times(self.factors[p], self.solution[self.columns[p]])))

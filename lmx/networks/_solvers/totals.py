@@ -15,7 +15,7 @@ from lmx.networks._solvers.stiff_pattern import Layout, stiff_layout
 
 FULL_ACCURACY = 1e-7  # a last move of ln c whose square is at rounding
 # Of its diagonal: a shift that keeps L diag(c) L' definite in double-double arithmetic.
-WIDE_SHIFT = 1e-29
+DOUBLE_DOUBLE_SHIFT = 1e-29
 _NEWTON_STEPS = 600  # a damped step gains about one in ln c, which may be hundreds out
 _UNDAMPED = 0.3  # a move of ln c that needs no damping
 _UNDERFLOW = -720  # of ln c
@@ -54,7 +54,8 @@ class Projector:
         for _ in range(_NEWTON_STEPS):
             c = np.exp(x)
             self._system.prepare(
-                WIDE_SHIFT * (self._squares @ c), self._moves.data * np.repeat(c, self._counts)
+                DOUBLE_DOUBLE_SHIFT * (self._squares @ c),
+                self._moves.data * np.repeat(c, self._counts),
             )
             move = self._moves @ self._system.solve(
                 self._target, np.concatenate([c, self._padding])

@@ -16,7 +16,7 @@ _USUAL = 1e-6
 _MARGIN = 4  # on the disagreement of two steps
 
 
-class Slopes:
+class LineDifferences:
     """Of `fun` at x, by central differences, or by one-sided ones at an edge of its domain."""
 
     def __init__(self, fun: Callable[[Vector], Any], x: Vector, box: Box | None) -> None:
@@ -39,7 +39,7 @@ class Slopes:
     def along(self, direction: Vector, given: Any, rtol: float) -> tuple[Any, Any]:
         """For each row the slope, and how far out it may be.
 
-        One step is enough if it agrees with the slopes that are `given`.
+        One step is enough if it agrees with the derivatives that are `given`.
         """
         usual = self._difference(direction, _USUAL)
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""The stand-in for an array or a number, which records what is done to it."""
+"""The tracer for an array or a number, which records what is done to it."""
 
 import functools
 import itertools
@@ -37,7 +37,7 @@ class Recording(Graph):
     def refuse(self, reason: str, *values: Any) -> NoReturn:
         """`values` are those whose numbers would be needed to go on."""
         sources = 0
-        for value in stand_ins(values):
+        for value in tracers(values):
             sources |= value.node.sources
         self.refusal = RefusalError(reason, sources)
         raise self.refusal
@@ -51,26 +51,26 @@ class Recording(Graph):
         return {"u": "i", "O": "f"}.get(dtype.kind, dtype.kind)
 
     def lift(self, value: Any) -> Any:
-        """A stand-in for anything that NumPy would take as an array."""
-        if type(value) is StandIn:
+        """A tracer for anything that NumPy would take as an array."""
+        if type(value) is Tracer:
             if value.graph is not self:
                 self.refuse(f"It uses a value that it kept from an earlier call: {UNCOMPILED}.")
             return value
         if type(value) in _NUMBERS:
-            return StandIn(self, self.constant(value), (), _NUMBERS[type(value)])
-        if not has_stand_ins(value):
+            return Tracer(self, self.constant(value), (), _NUMBERS[type(value)])
+        if not has_tracers(value):
             array = np.asarray(value)
             node = self.constant(array) if array.size else self.zero
-            return StandIn(self, node, array.shape, self.kind_of(array.dtype))
+            return Tracer(self, node, array.shape, self.kind_of(array.dtype))
         if isinstance(value, np.ndarray):
             return self.lift(value.tolist())
         items = [self.lift(item) for item in value]
         if len({item.shape for item in items}) > 1:
             raise ValueError("the items of a list have different shapes")
         node = self.concatenate([item.node for item in items], [item.size for item in items])
-        return StandIn(self, node, (len(items), *items[0].shape), widest(items))
+        return Tracer(self, node, (len(items), *items[0].shape), widest(items))
 
-    def joined(self, values: Sequence[Any], join: Callable[[list[Any]], Any]) -> "StandIn":
+    def joined(self, values: Sequence[Any], join: Callable[[list[Any]], Any]) -> "Tracer":
         """What a function that only moves the entries of some arrays makes of them."""
         items = [self.lift(value) for value in values]
         starts = [0, *itertools.accumulate(item.size for item in items)]
@@ -78,40 +78,40 @@ class Recording(Graph):
             [start + item.numbering() for start, item in zip(starts, items, strict=False)]
         )
         node = gather(self, [item.node for item in items], starts, places.ravel())
-        return StandIn(self, node, places.shape, widest(items))
+        return Tracer(self, node, places.shape, widest(items))
 
-    def pointwise(self, op: Callable[..., Node], values: Sequence[Any], kind: str) -> "StandIn":
+    def pointwise(self, op: Callable[..., Node], values: Sequence[Any], kind: str) -> "Tracer":
         """`op` of the nodes of the broadcast values. Unless it is complex, it is of that kind."""
         items = [self.lift(value) for value in values]
         shapes = {item.shape for item in items} - {()}
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
         node = op(*[item.spread(shape) for item in items])
-        return StandIn(self, node, shape, "c" if node.is_complex else kind)
+        return Tracer(self, node, shape, "c" if node.is_complex else kind)
 
 
-def widest(items: Sequence["StandIn"]) -> str:
+def widest(items: Sequence["Tracer"]) -> str:
     """The kind that holds them all."""
     return max([item.kind for item in items], key=KINDS.index)
 
 
-def stand_ins(value: Any) -> Iterator["StandIn"]:
+def tracers(value: Any) -> Iterator["Tracer"]:
     """Those in a value, which may be nested lists, tuples and arrays of objects."""
-    if type(value) is StandIn:
+    if type(value) is Tracer:
         yield value
     elif isinstance(value, list | tuple):
         for item in value:
             if type(item) not in _NUMBERS:
-                yield from stand_ins(item)
+                yield from tracers(item)
     elif isinstance(value, np.ndarray) and value.dtype == object:
-        yield from stand_ins(value.ravel().tolist())
+        yield from tracers(value.ravel().tolist())
 
 
-def has_stand_ins(value: Any) -> bool:
-    """Whether `stand_ins` finds any."""
-    return any(True for _ in stand_ins(value))
+def has_tracers(value: Any) -> bool:
+    """Whether `tracers` finds any."""
+    return any(True for _ in tracers(value))
 
 
-class StandIn(NDArrayOperatorsMixin):
+class Tracer(NDArrayOperatorsMixin):
     """An array of some shape and kind, as the `entries` of a `Store`. None means all of them."""
 
     __slots__ = ("_entries", "_node", "_store", "_version", "graph", "kind", "shape")
@@ -158,16 +158,16 @@ class StandIn(NDArrayOperatorsMixin):
             if np.may_share_memory(moved, entries):
                 return self._view(moved, moved.shape)
             if not np.ndim(moved):
-                return StandIn(self.graph, self.store.read_one(int(moved)), (), self.kind)
-            return StandIn(self.graph, self.store.read(moved.ravel()), moved.shape, self.kind)
+                return Tracer(self.graph, self.store.read_one(int(moved)), (), self.kind)
+            return Tracer(self.graph, self.store.read(moved.ravel()), moved.shape, self.kind)
 
         return result(move(entries))
 
     def _places(self) -> Any:
         return self.numbering() if self._entries is None else self._entries
 
-    def _view(self, entries: Any, shape: Shape) -> "StandIn":
-        view = StandIn(self.graph, self._node, shape, self.kind)
+    def _view(self, entries: Any, shape: Shape) -> "Tracer":
+        view = Tracer(self.graph, self._node, shape, self.kind)
         view._store, view._entries, view._version = self.store, entries, -1
         return view
 
@@ -262,15 +262,15 @@ class StandIn(NDArrayOperatorsMixin):
         return _DTYPES[self.kind]
 
     @property
-    def real(self) -> "StandIn":
+    def real(self) -> "Tracer":
         return self._part(0) if self.kind == "c" else self
 
     @property
-    def imag(self) -> "StandIn":
+    def imag(self) -> "Tracer":
         return self._part(1)
 
-    def _part(self, k: int) -> "StandIn":
-        return StandIn(self.graph, self.graph.parts(self.node)[k], self.shape, "f")
+    def _part(self, k: int) -> "Tracer":
+        return Tracer(self.graph, self.graph.parts(self.node)[k], self.shape, "f")
 
     @property
     def T(self) -> Any:
@@ -284,10 +284,10 @@ class StandIn(NDArrayOperatorsMixin):
             return self._view(None, np.broadcast_to(0, self.shape).reshape(*shape).shape)
         return self.rearranged(lambda a: a.reshape(*shape, order=order))
 
-    def flatten(self, order: str = "C") -> "StandIn":
+    def flatten(self, order: str = "C") -> "Tracer":
         return self.reshape(-1, order=order).astype(self.dtype)
 
-    def astype(self, dtype: Any, copy: bool = True) -> "StandIn":
+    def astype(self, dtype: Any, copy: bool = True) -> "Tracer":
         kind, node = self.graph.kind_of(dtype), self.node
         if kind == self.kind and not copy:
             return self
@@ -296,12 +296,12 @@ class StandIn(NDArrayOperatorsMixin):
         elif kind != "c":
             node = self.graph.parts(node)[0]
             node = self.graph.apply(np.trunc, node) if kind == "i" != self.kind else node
-        return StandIn(self.graph, node, self.shape, kind)
+        return Tracer(self.graph, node, self.shape, kind)
 
     def item(self, *index: Any) -> Any:
         return self.reshape(-1)[index[0]] if index else self.reshape(())[()]
 
-    def to_numpy(self) -> "StandIn":
+    def to_numpy(self) -> "Tracer":
         """For one that stands for a pandas Series."""
         return self
 
@@ -333,7 +333,7 @@ class StandIn(NDArrayOperatorsMixin):
         if type(key) is int and self._entries is None and len(self.shape) == 1:
             if not -self.shape[0] <= key < self.shape[0]:
                 raise IndexError(f"index {key} is out of bounds for size {self.shape[0]}")
-            return StandIn(self.graph, self.store.read_one(key % self.shape[0]), (), self.kind)
+            return Tracer(self.graph, self.store.read_one(key % self.shape[0]), (), self.kind)
         if self._is_varying_mask(key):
             return self.graph.library.selection(self.astype(self.dtype), key.astype(bool))
         return self.rearranged(lambda a: a[_plain(key)])
@@ -351,14 +351,14 @@ class StandIn(NDArrayOperatorsMixin):
             self.store.write(entries.ravel(), source.spread(shape))
 
     def _is_varying_mask(self, key: Any) -> bool:
-        is_mask = type(key) is StandIn and key.kind == "b" and key.shape == self.shape
+        is_mask = type(key) is Tracer and key.kind == "b" and key.shape == self.shape
         return is_mask and key.node.op != "constant"
 
 
 def _plain(key: Any) -> Any:
-    """An index with no stand-in in it."""
+    """An index with no tracer in it."""
     if type(key) is tuple:
         return tuple(map(_plain, key))
-    if type(key) is not StandIn:
+    if type(key) is not Tracer:
         return key
     return key.known("A value that varies is used as an index. Use `np.where` or `np.interp`.")

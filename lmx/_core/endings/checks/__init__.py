@@ -1,0 +1,1 @@
+"""The checks that an ending is put to. `verdict` has their table."""

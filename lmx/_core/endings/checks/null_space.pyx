@@ -1,0 +1,110 @@
+"""Checks for a lower point in the directions in which the Jacobian shows nothing."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from lmx._core.causes cimport is_stall
+from lmx._core.endings.checks.check cimport LOWER, PASS, Check, Situation
+from lmx._core.endings.probes cimport AXES, NEARBY, irregular
+from lmx._linalg.vector cimport larger
+
+cdef int STAIRS = 4          # probes that look for a lower stair, ...
+cdef double STAIR_RATIO = 3  # ... each shorter than the last by this factor
+cdef double PARABOLIC = 8    # the rise of a parabola falls ninefold from one to the next
+cdef double UNMOVED = 1e-4   # of its size: the error of differences alone can move it so far
+cdef double OFF_SYMMETRY = 0.01  # ... and the probe of a parameter that has never moved
+
+cdef double CURVATURE_REACH = 0.02  # of the parameters' sizes: how far a weak direction is tried
+cdef double WEAK = 0.1      # a direction is weak if a move of full size changes |r| by this part
+cdef double NOVEL = 0.02    # the least part of a drawn direction that must be weak
+cdef double ROUGHLY = 1e-3  # the accuracy of an iterative solve for a weak direction
+cdef int DRAWS = 6          # of directions
+cdef Py_ssize_t FEW_UNKNOWNS = 1000  # so little work that a search on suspicion is cheap
+
+
+@cython.final
+cdef class Axes(Check):
+    """A zero column may be a stair, and a parameter that never moved may sit on a symmetry.
+
+    If very many never moved, that only shows a good start.
+    """
+
+    cdef bint applies(self, Situation now) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.model.n if now.is_open else 0):
+            if self.probes.is_silent(j):
+                return True
+        return now.is_open and 0 < self.count_unmoved() <= AXES
+
+    cdef int run(self, Situation now) except -1 nogil:
+        cdef Py_ssize_t j, tried = 0, unmoved = self.count_unmoved()
+        cdef double below, above, threshold = self.probes.threshold()
+        for j in range(self.model.n):
+            if tried < AXES and self.probes.is_silent(j):
+                below, tried = self.look_beside(j, -1), tried + 1
+                above = below if below > threshold else self.look_beside(j, 1)
+                if above > threshold:
+                    return LOWER
+                self.probes.bracketed[j] = larger(below, above) < -threshold
+            elif unmoved <= AXES and self.has_never_moved(j):
+                if self.probes.gain_on_axis(j, OFF_SYMMETRY * self.model.size_of(j)) > threshold:
+                    return LOWER
+        return PASS
+
+    cdef Py_ssize_t count_unmoved(self) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        for j in range(self.model.n):
+            count += self.has_never_moved(j)
+        return count
+
+    cdef bint has_never_moved(self, Py_ssize_t j) noexcept nogil:
+        cdef double move = fabs(self.model.current.x[j] - self.model.first.x[j])
+        cdef double gained = self.model.start_cost - self.model.current.cost
+        return (self.model.scale[j] != 0 and move <= UNMOVED * self.model.size_of(j)
+                and move * self.model.norms[j] < UNMOVED * sqrt(gained))
+
+    cdef double look_beside(self, Py_ssize_t j, double side) except? -1 nogil:
+        """A gain that counts, or else the last loss that does, or else zero."""
+        cdef double move = side * NEARBY * self.model.size_of(j), gain, loss = 0
+        cdef int _
+        for _ in range(STAIRS):
+            gain = self.probes.gain_on_axis(j, move)
+            if gain > self.probes.threshold():
+                return gain
+            if gain >= -self.probes.threshold() or PARABOLIC * gain >= loss:  # no stairs
+                break
+            loss, move = gain if gain > -INFINITY else loss, move / STAIR_RATIO
+        return loss
+
+
+@cython.final
+cdef class Saddles(Check):
+    """Equal starts for like terms keep them equal for ever, and the run ends on a saddle.
+
+    The cost can curve down only where J is weak, so a few such directions are drawn.
+    """
+
+    cdef bint applies(self, Situation now) noexcept nogil:
+        cdef bint may_be_singular = self.step.is_deficient or (self.model.solver.blind_to_rank
+                                                               and self.model.n <= FEW_UNKNOWNS)
+        return now.is_open and (is_stall(now.signal) or may_be_singular
+                                or self.model.zero_columns > 1 or self.model.m <= self.model.n)
+
+    cdef int run(self, Situation now) except -1 nogil:
+        cdef double count = larger(self.model.n - self.model.zero_columns, 1), left
+        cdef double mu = count * (WEAK * self.model.residual_norm) ** 2 / (self.model.extent() or 1)
+        cdef double[::1] v = self.probes.spare
+        cdef double least = self.probes.threshold()
+        cdef Py_ssize_t j, pattern
+        self.step.forget_factors()
+        self.model.solver.set_forcing(ROUGHLY)
+        for pattern in range(DRAWS if self.model.solver.factor(mu, self.model.scale) else 0):
+            for j in range(self.model.n):
+                v[j] = self.model.size_of(j) * irregular(j, pattern) * (
+                    self.model.scale[j] != 0 or self.model.has_zero_column(j))
+            left = self.model.relative_size(v) if self.probes.keep_weak_part(v) else 0
+            if left > NOVEL and self.probes.gain_at(v, CURVATURE_REACH / left) > least:
+                if self.probes.gain_at(v, NEARBY / left) > least or self.probes.visit(
+                        v, CURVATURE_REACH / left):
+                    return LOWER
+        return PASS

@@ -1,0 +1,86 @@
+"""Finding the parameters that the end of a run leaves undetermined."""
+
+cimport cython
+from libc.math cimport fabs
+
+from lmx._core.causes cimport (FATOL, GATOL, NOTHING_LOWER, ROOT, SUCCESS, UNDERFLOW, ZERO,
+                               outcome_of)
+from lmx._core.endings.probes cimport UNSETTLED, irregular
+from lmx._core.endings.verdict cimport Verdict
+from lmx._linalg.arena cimport Arena
+from lmx._linalg.vector cimport all_finite, fill, larger, largest
+
+cdef double RUN_OFF = 1e3     # times its start, or one
+cdef double MEMBER = 0.1      # of its size: the least part of a parameter in a weak direction
+cdef int PATTERNS = 3         # since one move may miss a weak direction by chance
+cdef Py_ssize_t MOST_FACTORED = 1000  # parameters: more are not worth a factorisation for this
+
+
+cdef Undetermined new_undetermined(Arena arena, Verdict verdict):
+    cdef Undetermined self = Undetermined.__new__(Undetermined)
+    self.verdict, self.model, self.probes = verdict, verdict.model, verdict.probes
+    self.kinds, self.sizes = arena.take(self.model.n), arena.take(self.model.n)
+    return self
+
+
+@cython.final
+cdef class Undetermined:
+    """It judges by effects, so that exact derivatives and differences give the same answer."""
+
+    cdef void clear(self) noexcept nogil:
+        fill(self.kinds, DETERMINED)
+
+    cdef int find(self, int cause) except -1 nogil:
+        """A null space is expected with few residuals, and proves nothing before convergence."""
+        cdef bint is_minimum = outcome_of(cause) == SUCCESS and self.model.m > self.model.n
+        cdef bint any_run_off = False
+        cdef Py_ssize_t j
+        self.clear()
+        self.had_full_rank = self.verdict.stopping.had_full_rank
+        self.is_solved = cause in (ZERO, UNDERFLOW, FATOL, GATOL) or self.verdict.now.is_solved
+        if (self.verdict.acceptance.solution() == ROOT or self.verdict.stopping.published
+                or not all_finite(self.model.gradient)):
+            return 0
+        for j in range(self.model.n):
+            any_run_off |= self.has_run_off(j)
+            if (is_minimum or not self.is_solved) and self.probes.is_silent(j):
+                self.kinds[j] = DETERMINED if self.probes.bracketed[j] else SILENT
+        if cause not in (ZERO, UNDERFLOW, FATOL) and self.model.n <= MOST_FACTORED and (
+                any_run_off or is_minimum and (cause == NOTHING_LOWER or self.is_irregular())):
+            self.mark_weak_directions()
+        if not (is_minimum or largest(self.kinds) >= RUNAWAY):
+            self.clear()
+        return 0
+
+    cdef bint is_degenerate(self) noexcept nogil:
+        """A redundant model, such as a * b, is deficient at every point and needs no rescue."""
+        cdef double worst = 0 if self.is_solved else largest(self.kinds)
+        return worst >= RUNAWAY or worst == DEPENDENT and self.had_full_rank
+
+    cdef int is_irregular(self) except -1 nogil:
+        return self.verdict.step.newton() and (
+            self.verdict.step.is_deficient or self.model.solver.blind_to_rank
+            or self.model.relative_size(self.verdict.step.d) > UNSETTLED)
+
+    cdef bint has_run_off(self, Py_ssize_t j) noexcept nogil:
+        return fabs(self.model.current.x[j]) > RUN_OFF * (fabs(self.model.given_start(j)) or 1)
+
+    cdef int mark_weak_directions(self) except -1 nogil:
+        cdef double[::1] v = self.probes.spare
+        cdef double level = self.probes.least_effect()
+        cdef Py_ssize_t j
+        cdef int pattern
+        for j in range(self.model.n):  # so large that none is weak by itself
+            self.sizes[j] = 0
+            if self.model.scale[j] != 0 and self.kinds[j] != SILENT:
+                self.sizes[j] = larger(self.model.size_of(j),
+                                       level / UNSETTLED / self.model.norms[j])
+        self.verdict.step.forget_factors()
+        self.model.solver.set_forcing(0)
+        for pattern in range(PATTERNS * self.model.solver.factor(level * level, self.sizes)):
+            for j in range(self.model.n):
+                v[j] = self.sizes[j] * irregular(j, pattern)
+            for j in range(self.model.n if self.probes.keep_weak_part(v) else 0):
+                if fabs(v[j]) > MEMBER * self.sizes[j]:
+                    self.kinds[j] = RUNAWAY if self.has_run_off(j) else DEPENDENT
+        return 0

@@ -1,0 +1,1 @@
+CHECKS: tuple[tuple[bytes, type, bool], ...]

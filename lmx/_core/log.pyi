@@ -1,0 +1,4 @@
+from typing import Any
+
+class Log:
+    entries: list[dict[str, Any]]

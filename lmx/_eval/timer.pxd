@@ -1,0 +1,16 @@
+cimport cython
+
+
+@cython.final
+cdef class Timer:
+    cdef double max_time, deadline
+    cdef bint watch_signals  # for a run that no Python callback would interrupt
+    cdef double next_signals
+
+    cdef void restart(self) noexcept nogil
+    # Whether the time has run out. It also lets Ctrl-C in.
+    cdef int is_up(self) except -1 nogil
+    # ... and so long ago that a Jacobian should be left unfinished.
+    cdef int is_long_up(self) except -1 nogil
+
+    cdef double look(self) except? -1 nogil
