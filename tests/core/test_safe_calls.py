@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 import warnings
 
 import numpy as np
@@ -163,3 +164,17 @@ def test_optional_calls_in_a_batch_are_silent_and_keep_no_error():
 def test_an_exact_jacobian_costs_one_call_to_check():
     result = lmx.least_squares(noisy, [2.9, 1.2], slopes)
     assert result.ncalls <= result.nit + 3
+
+
+@each_method
+def test_a_bound_is_touched_last_and_only_where_it_holds(method):
+    spy = Spy(lambda p: [p[0] + 1, p[1] - 2, 0 * p[2]])
+    result = lmx.least_squares(spy, [1, 1, 1], bounds=(0, 5), method=method)
+    on_a_bound = np.isin(spy.points, (0, 5)).any(axis=1)
+    assert result.x[0] == 0 and result.x[2] == 1 and not on_a_bound[:-1].any()
+
+
+def test_the_time_limit_holds_inside_a_jacobian():
+    spy = Spy(lambda x: time.sleep(0.01) or x - 1)
+    result = lmx.least_squares(spy, np.zeros(400), options={"max_time": 0.05})
+    assert "max_time" in result.message and len(spy.points) < 100

@@ -125,3 +125,9 @@ def test_leastsq_gives_the_factors_that_minpack_does():
     assert_allclose(cov, np.linalg.inv(slopes(x).T @ slopes(x)))
     with pytest.warns(RuntimeWarning, match="calls"):
         assert lmx.leastsq(noisy, [1, 1], maxfev=4)[1] == 5
+
+
+@pytest.mark.parametrize("sigma, variance", [([[0.25]], 0.25), ([0.25], 0.0625), (0.25, 0.0625)])
+def test_a_sigma_of_one_by_one_is_a_variance(sigma, variance):
+    pcov = lmx.curve_fit(lambda x, a: a * x, [2.0], [4.0], sigma=sigma, absolute_sigma=True)[1]
+    assert pcov.item() == pytest.approx(variance / 4)

@@ -93,3 +93,49 @@ def test_it_refuses_what_scipy_refuses(call, error):
         call(scipy.optimize)
     with lmx.patch_scipy(), pytest.raises(error):
         call(scipy.optimize)
+
+
+@pytest.mark.parametrize("method, touches", [("trf", False), ("dogbox", True)])
+def test_patched_calls_touch_a_bound_only_where_scipys_would(method, touches):
+    seen = []
+
+    def line(x, a, b):
+        seen.append(min(a, b))
+        return a * x + b
+
+    with lmx.patch_scipy():
+        found = scipy.optimize.curve_fit(line, [0, 1, 2], [3, 2, 1], bounds=(0, 9), method=method)
+        result = scipy.optimize.least_squares(lambda p: p + 1, [1.0], bounds=(0, 9), method=method)
+    assert (min(seen) == 0) == (found[0][0] == 0) == (result.x[0] == 0) == touches
+    assert found[0][0] < 1e-8 and result.active_mask[0] == -1
+
+
+def _rosenbrock(x):
+    return [10 * (x[1] - x[0] ** 2), 1 - x[0]]
+
+
+def _wave(t, a, k):
+    return a * np.sin(k * np.asarray(t))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda so: so.least_squares(lambda x: x * np.nan, [1.0]),
+        lambda so: so.least_squares(lambda x: x, [3.0], bounds=(0, 1)),
+        lambda so: so.least_squares(lambda x: x, [3.0], bounds=(5, 1)),
+        lambda so: so.curve_fit(_wave, [1, 2, 3], [1, np.nan, 3]),
+        lambda so: so.curve_fit(_wave, [1, 2, 3], [1, 5, 3], maxfev=4),
+        lambda so: so.curve_fit(_wave, [1, 2, 3], [1, 5, 3], bounds=(0, 9), max_nfev=2),
+        lambda so: so.leastsq(_rosenbrock, [-1.2, 1], maxfev=4),
+        lambda so: so.fsolve(_rosenbrock, [-1.2, 1], maxfev=4),
+        lambda so: so.fsolve(lambda x: x**2 + 1, [3.0]),
+    ],
+)
+def test_patched_errors_have_scipys_text(call):
+    with pytest.raises((ValueError, RuntimeError, RuntimeWarning)) as theirs:
+        call(scipy.optimize)
+    with lmx.patch_scipy(), pytest.raises(theirs.type) as ours:
+        call(scipy.optimize)
+    assert str(ours.value) == str(theirs.value)
