@@ -15,7 +15,7 @@ cdef double SHORT = 0.5  # of a parameter: a step that moves none by more is ord
 # A large rate makes an integrator hang. A call is slow if it takes so many times the quickest one,
 # and so many seconds more.
 cdef double SLOWER = 10
-cdef double SLOW_SECONDS = 0.03
+cdef double SLOW_SECONDS = 0.01
 
 
 cdef Gateway new_gateway(Arena arena, Function function, Box box, Limits limits):

@@ -12,8 +12,8 @@ cdef double LANDING_ROUNDINGS = 8  # of the cost, by which it may rise there
 
 cdef int take_last_step(Model model, Step step) except -1 nogil:
     if (not model.spent() and step.newton() and step.predicted(1) > model.cost_rounding()
-            and model.place(model.current.x, step.d, 1) and model.evaluate()
-            and model.decrease() > 0):
+            and step.relative_move() <= 1 and model.place(model.current.x, step.d, 1)
+            and model.evaluate() and model.decrease() > 0):
         model.step_to_trial()
     return 0
 

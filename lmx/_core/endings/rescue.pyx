@@ -18,6 +18,7 @@ cdef double MOST_ENTRIES = 1e7          # ... entries of their Jacobian, ...
 cdef Py_ssize_t MOST_SCAN_CALLS = 1000  # ... and calls, or half of those that are left
 cdef Py_ssize_t OVERDUE = 100  # steps, after which a run is more likely lost than nearly there
 cdef Py_ssize_t OVERDUE_IF_DEAR = 40  # ... where each is a large factorisation
+cdef double GROWING = 3  # times its start: a parameter of such a fit that may be running off
 cdef double DECISIVELY = 0.5   # of its cost: what disproves a success, or ends a slow run
 cdef double JITTER = 1e-3      # of the start's sizes and of its |r|: enough to break a symmetry
 cdef double LOWER_BY = 1e-6    # the part of the cost by which a new end must win, ...
@@ -63,7 +64,9 @@ cdef class Rescue:
     cdef bint needs_rescue(self, int cause) noexcept nogil:
         if outcome_of(cause) == SUCCESS:
             return self.undetermined.is_degenerate()
-        return cause == UNDECIDED or outcome_of(cause) == FAILURE and cause != INCONSISTENT
+        if cause == UNDECIDED:
+            return self.undetermined.growth > GROWING or not self.scans_first
+        return outcome_of(cause) == FAILURE and cause != INCONSISTENT
 
     cdef int attempt(self, bint by_scan, int cause) except -1 nogil:
         cdef Py_ssize_t calls = self.model.function.calls, price = self.model.jacobian_price()
@@ -106,14 +109,15 @@ cdef class Rescue:
         cdef double[::1] kinds = self.undetermined.kinds, never = self.verdict.probes.spare
         cdef double rival = self.kept.cost * (DECISIVELY if cause == UNDECIDED else 1)
         cdef Py_ssize_t j
+        cdef bint is_kept
         if self.scan is None:
             with gil:
                 self.scan = new_scan(self.arena, self.model)
         self.scan.projection.last_call = self.model.limits.nfev + min(
             MOST_SCAN_CALLS, self.model.limits.calls_left() // 2)
         for j in range(self.model.n):
-            self.scan.x[j] = (self.kept.x[j] if largest(kinds) and not kinds[j]
-                              else self.model.first.x[j])
+            is_kept = largest(kinds) and not (kinds[j] or self.model.is_held_by_wall(j))
+            self.scan.x[j] = self.kept.x[j] if is_kept else self.model.first.x[j]
             never[j] = kinds[j] == SILENT and self.model.scaling.strongest[j] == 0
         if largest(never) and not self.scan.wakes(never, 0):
             for j in range(self.model.n):

@@ -147,14 +147,15 @@ cdef class Scan:
 
     cdef int walk(self, Py_ssize_t j, double value, double factor) except -1 nogil:
         cdef double lowest = INFINITY, cost, gain, last_gain = INFINITY
-        cdef int fruitless = 0, _
+        cdef int fruitless = 0, is_fruitful, _
         for _ in range(MOST_STRIDES):
             if self.model.box.admits(j, value):
                 copy(self.projection.point, self.x)
                 self.projection.point[j] = value
                 cost = self.try_point()
                 gain, lowest = 1 - cost / lowest, min(cost, lowest)
-                fruitless = 0 if gain > SLIGHT_GAIN or gain > 2 * last_gain > 0 else fruitless + 1
+                is_fruitful = gain > SLIGHT_GAIN or gain > 2 * last_gain > VISIBLE
+                fruitless = 0 if is_fruitful else fruitless + 1
                 if fruitless == FRUITLESS or self.model.gateway.was_slow:
                     break
                 last_gain = gain

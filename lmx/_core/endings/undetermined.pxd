@@ -20,6 +20,7 @@ cdef class Undetermined:
     cdef Probes probes
     cdef double[::1] kinds  # one of those for each parameter
     cdef double[::1] sizes
+    cdef double growth  # the most of a parameter, over its start
     cdef bint is_solved, had_full_rank  # of that run
 
     cdef void clear(self) noexcept nogil
@@ -27,7 +28,7 @@ cdef class Undetermined:
     cdef bint is_degenerate(self) noexcept nogil  # whether that end is worth a rescue
 
     cdef int is_irregular(self) except -1 nogil
-    cdef bint has_run_off(self, Py_ssize_t j) noexcept nogil
+    cdef double growth_of(self, Py_ssize_t j) noexcept nogil
     cdef int mark_weak_directions(self) except -1 nogil
 
 

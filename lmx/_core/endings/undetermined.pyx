@@ -29,41 +29,48 @@ cdef class Undetermined:
 
     cdef void clear(self) noexcept nogil:
         fill(self.kinds, DETERMINED)
+        self.growth = 0
 
     cdef int find(self, int cause) except -1 nogil:
         """A null space is expected with few residuals, and proves nothing before convergence."""
         cdef bint is_minimum = outcome_of(cause) == SUCCESS and self.model.m > self.model.n
-        cdef bint any_run_off = False
         cdef Py_ssize_t j
         self.clear()
         self.had_full_rank = self.verdict.stopping.had_full_rank
-        self.is_solved = cause in (ZERO, UNDERFLOW, FATOL, GATOL) or self.verdict.now.is_solved
+        self.is_solved = cause in (ZERO, UNDERFLOW, FATOL, GATOL, ROOT) or self.verdict.now.is_solved
         if (self.verdict.acceptance.solution() == ROOT or self.verdict.stopping.published
                 or not all_finite(self.model.gradient)):
             return 0
         for j in range(self.model.n):
-            any_run_off |= self.has_run_off(j)
+            self.growth = larger(self.growth, self.growth_of(j))
             if (is_minimum or not self.is_solved) and self.probes.is_silent(j):
                 self.kinds[j] = DETERMINED if self.probes.bracketed[j] else SILENT
         if cause not in (ZERO, UNDERFLOW, FATOL) and self.model.n <= MOST_FACTORED and (
-                any_run_off or is_minimum and (cause == NOTHING_LOWER or self.is_irregular())):
+                self.growth > RUN_OFF
+                or is_minimum and (cause == NOTHING_LOWER or self.is_irregular())):
             self.mark_weak_directions()
         if not (is_minimum or largest(self.kinds) >= RUNAWAY):
-            self.clear()
+            fill(self.kinds, DETERMINED)
         return 0
 
     cdef bint is_degenerate(self) noexcept nogil:
-        """A redundant model, such as a * b, is deficient at every point and needs no rescue."""
-        cdef double worst = 0 if self.is_solved else largest(self.kinds)
-        return worst >= RUNAWAY or worst == DEPENDENT and self.had_full_rank
+        """A redundant model, such as a * b, is deficient at every point and needs no rescue.
+
+        With no more residuals than parameters, any end above zero is singular.
+        """
+        cdef double worst = largest(self.kinds)
+        cdef bint is_singular = worst == DEPENDENT or (self.model.m == self.model.n
+                                                       and not self.model.is_bounded())
+        return not self.is_solved and (worst >= RUNAWAY or is_singular and self.had_full_rank
+                                       or self.model.m < self.model.n)
 
     cdef int is_irregular(self) except -1 nogil:
         return self.verdict.step.newton() and (
             self.verdict.step.is_deficient or self.model.solver.blind_to_rank
             or self.model.relative_size(self.verdict.step.d) > UNSETTLED)
 
-    cdef bint has_run_off(self, Py_ssize_t j) noexcept nogil:
-        return fabs(self.model.current.x[j]) > RUN_OFF * (fabs(self.model.given_start(j)) or 1)
+    cdef double growth_of(self, Py_ssize_t j) noexcept nogil:
+        return fabs(self.model.current.x[j]) / (fabs(self.model.given_start(j)) or 1)
 
     cdef int mark_weak_directions(self) except -1 nogil:
         cdef double[::1] v = self.probes.spare
@@ -82,5 +89,5 @@ cdef class Undetermined:
                 v[j] = self.sizes[j] * irregular(j, pattern)
             for j in range(self.model.n if self.probes.keep_weak_part(v) else 0):
                 if fabs(v[j]) > MEMBER * self.sizes[j]:
-                    self.kinds[j] = RUNAWAY if self.has_run_off(j) else DEPENDENT
+                    self.kinds[j] = RUNAWAY if self.growth_of(j) > RUN_OFF else DEPENDENT
         return 0
