@@ -62,8 +62,7 @@ cdef class Loop:
         if cause != BAD_JACOBIAN or self.model.steps_taken():
             cause = self.rescue.improve(cause)
         if outcome_of(cause) != SUCCESS:
-            if self.model.best.cost < self.model.current.cost:
-                self.model.current.take(self.model.best)
+            self.model.return_to_best()
         else:
             if self.verdict.has_a_last_step(cause):
                 take_last_step(self.model, self.verdict.step)

@@ -34,6 +34,7 @@ cdef class Model:
     cdef Scaling scaling
     cdef Py_ssize_t m, n
     cdef Point current, trial, best, first
+    cdef Point plainest  # the best that is known without the weights of the equations
 
     cdef double[::1] r, weights, gradient, norms
     cdef double[::1] scale      # the damping's units; zero where a parameter cannot move
@@ -68,6 +69,10 @@ cdef class Model:
     # Weigh the equations by their terms here, and forget the Jacobian's weights. False if they
     # are level enough. `terms` is scratch.
     cdef int equilibrate(self, double[::1] terms) except -1 nogil
+    cdef int has_unlike_rows(self, double[::1] sums) except -1 nogil  # `sums` is scratch
+    cdef void keep_if_plainest(self, Point point) noexcept nogil
+    cdef void return_to_best(self) noexcept nogil  # after a failure, with no new linear model
+    cdef bint looks_like_noise(self) noexcept nogil  # the residual
     # These two return whether the next `linearize` will take a better Jacobian.
     cdef bint allows_for_noise(self) noexcept nogil
     cdef bint refines(self) noexcept nogil
@@ -103,6 +108,8 @@ cdef class Model:
     cdef void exchange(self) noexcept nogil
     cdef int advance(self) except -1 nogil
     cdef void observe_terms(self) noexcept nogil  # from the move to the trial point
+    cdef int probe_terms(self) except -1 nogil  # ... or from a call for the purpose
+    cdef bint may_overrate_terms(self) noexcept nogil  # whether |J| |x| needs that
     cdef void advance_frozen(self) noexcept nogil  # the same move, with a frozen Jacobian
     cdef int report(self) except -1 nogil
     cdef int report_gradient(self) except -1 nogil

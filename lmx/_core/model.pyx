@@ -6,12 +6,20 @@ from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from lmx._core.causes cimport BAD_JACOBIAN, BAD_START, UNDECIDED
 from lmx._core.gateway cimport OPTIONAL
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, clip, copy, dot, equal, fill, larger, norm, smaller
+from lmx._linalg.vector cimport (all_finite, clip, copy, dot, equal, fill, irregular, larger,
+                                 largest, norm, smaller)
 
 cdef double ON_BOUND = 1e-6  # of its size: a parameter this near a wall that it presses is on it
 cdef double SAME_TERMS = 1e-2  # of each unknown: a move that leaves the terms of a row as they were
 cdef double CANCELLING = 1e-10  # of the cost: a smaller difference of two costs has too few digits
 cdef double WORTH_RECEDING = 1e-8  # of the cost: a gain beyond a wall, at the default `ftol`
+cdef double SHRUNK_FAR = 1e-6  # of the largest size that an unknown has had
+cdef double LIKE_ROWS = 1e3  # the most ratio of the rows of a Jacobian whose equations are alike
+# Residuals look like noise if there are so many, their correlation is below so many of its standard
+# errors, and none has this part of their squares.
+cdef Py_ssize_t ENOUGH_POINTS = 12
+cdef double CORRELATED = 2
+cdef double OUTLYING = 0.5
 # A difference across a jump is huge, and must not make everything look like rounding. So rounding
 # may grow only by this factor from the start, or to this part of the first |r|.
 cdef double ROUNDING_GROWTH = 10
@@ -47,6 +55,7 @@ cdef class Model:
         self.m, self.n = m, n
         self.current, self.trial = new_point(arena, m, n), new_point(arena, m, n)
         self.best, self.first = new_point(arena, m, n), new_point(arena, m, n)
+        self.plainest = new_point(arena, m, n) if m == n else self.best
         self.r, self.weights = arena.take(m), arena.take(m)
         self.gradient, self.norms = arena.take(n), arena.take(n)
         self.scale, self.origin = arena.take(n), arena.take(n)
@@ -164,6 +173,7 @@ cdef class Model:
         for i in range(self.m):
             terms[i] += fabs(self.r[i])
         self.stay()
+        self.keep_if_plainest(self.current)
         if not self.loss.equilibrate(terms):
             return False
         self.current.cost = self.loss.cost(self.current.f)
@@ -173,6 +183,32 @@ cdef class Model:
         self.most_rounding, self.noise = INFINITY, 0
         self.scaling.forget_columns()
         return True
+
+    cdef int has_unlike_rows(self, double[::1] sums) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double least = INFINITY
+        fill(self.trial.x, 1)
+        self.matrix.absolute_times(self.trial.x, sums)
+        for i in range(self.m):
+            least = smaller(sums[i], least)
+        return largest(sums) > LIKE_ROWS * least
+
+    cdef void keep_if_plainest(self, Point point) noexcept nogil:
+        if norm(point.f) < norm(self.plainest.f) or not self.loss.is_equilibrated:
+            self.plainest.take(point)
+
+    cdef void return_to_best(self) noexcept nogil:
+        if self.best.cost < self.current.cost:
+            self.current.take(self.best)
+        if self.loss.is_equilibrated:
+            self.keep_if_plainest(self.current)
+            self.current.take(self.plainest)
+
+    cdef bint looks_like_noise(self) noexcept nogil:
+        """Neighbouring residuals are all but uncorrelated, and none stands out."""
+        cdef double squares = self.residual_norm ** 2
+        return (self.m >= ENOUGH_POINTS and largest(self.r) ** 2 < OUTLYING * squares
+                and dot(self.r[:self.m - 1], self.r[1:]) < CORRELATED * squares / sqrt(self.m))
 
     cdef bint change_metric(self) noexcept nogil:
         if not self.scaling.change_metric():
@@ -356,6 +392,24 @@ cdef class Model:
         for i in range(self.m):
             self.seen_terms[i] = larger(fabs(self.change_in_row(i)) / part,
                                         self.seen_terms[i]) if part < SAME_TERMS else 0
+
+    cdef int probe_terms(self) except -1 nogil:
+        cdef Py_ssize_t j
+        if self.has_gradient():
+            fill(self.seen_terms, 0)
+        for j in range(self.n):
+            self.trial.x[j] = self.current.x[j] * (1 + sqrt(self.precision()) * irregular(j, 0))
+        if not self.limits.spent(0) and self.probe():
+            self.observe_terms()
+        return 0
+
+    cdef bint may_overrate_terms(self) noexcept nogil:
+        """The difference step of an unknown that has shrunk far may be longer than it is."""
+        cdef Py_ssize_t j
+        for j in range(self.n if self.has_gradient() and self.derivative.price else 0):
+            if 0 < fabs(self.current.x[j]) < SHRUNK_FAR * self.peak_of(j):
+                return True
+        return self.is_frozen
 
     cdef void advance_frozen(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -18,8 +18,8 @@ cdef double LENT = 1e-6
 cdef double ALIGNED = 0.9
 cdef double OUTGROWN = 30
 cdef double FADED_COLUMN = 1e-6   # of the strongest that it has been
-cdef double UNSEEN_EFFECT = 1e-8  # of |r|: one that the default `ftol` would not count
-# Of its strongest: the least that a column counts in a large fit whose factorisations are dear.
+cdef double UNSEEN_EFFECT = 1e-7  # of |r|: one that the default `ftol` would hardly count
+# Of its strongest: the least that a column counts after a change of metric, or in a large sparse fit.
 cdef double LEAST_MEMORY = 1e-3
 
 
@@ -84,7 +84,7 @@ cdef class Scaling:
             return True
         for j in range(n):
             if self.anchor[j] == 0:
-                self.strongest[j], matters = 0, True
+                self.strongest[j], matters = LEAST_MEMORY * self.strongest[j], True
         if matters:
             self.by_columns, self.first_length = not self.by_columns, 0
         return matters

@@ -19,7 +19,7 @@ cdef class Step:
 
     cdef Py_ssize_t version    # of the model, while d is its plain solution for mu
     cdef Py_ssize_t newton_version  # ... and while d is its undamped step within the bounds
-    cdef bint is_deficient     # J's rank, as the last such step found it
+    cdef bint is_deficient, is_borderline  # J's rank, as the last such step found it
     cdef double forcing
     cdef double[::1] base, cut, low, high, shifted, approached
     cdef Interior interior      # for many bounded parameters

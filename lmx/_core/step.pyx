@@ -45,7 +45,7 @@ cdef class Step:
     cdef void restart(self) noexcept nogil:
         self.version, self.mu, self.scaled_norm = -1, INFINITY, 0
         self.rest = self.last_rest = 0
-        self.newton_version, self.is_deficient = -1, False
+        self.newton_version, self.is_deficient, self.is_borderline = -1, False, False
         if self.model.is_bounded():
             fill(self.approached, INFINITY)
 
@@ -57,6 +57,7 @@ cdef class Step:
             if not self.solve_within(0, 0):
                 return False
             self.is_deficient = self.model.is_deficient()
+            self.is_borderline = self.model.solver.borderline and not self.is_deficient
             if not self.confine(False):
                 return False
         self.newton_version = self.model.version

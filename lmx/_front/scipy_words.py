@@ -22,6 +22,7 @@ _ERRORS = {
     "array must not contain infs or NaNs": "array must not contain infs or NaNs",
     "`sigma` has incorrect shape": "`sigma` has incorrect shape.",
     "`x0` must have at most 1 dimension": "`x0` must have at most 1 dimension.",
+    "`max_nfev` must": "`max_nfev` must be None or positive integer.",
     "`bounds` must contain 2 elements": "`bounds` must contain 2 elements.",
 }
 AT_MAXFEV = REASONS[Cause.MAX_NFEV].message, REASONS[Cause.MAX_CALLS].message

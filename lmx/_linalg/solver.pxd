@@ -8,6 +8,7 @@ cdef class StepSolver:
     cdef readonly Matrix matrix
     cdef readonly bint cheap      # another mu costs little beside a new Jacobian
     cdef readonly bint deficient  # the last factorisation found dependent columns
+    cdef bint borderline          # ... or all but did
     cdef bint blind_to_rank       # ... or it cannot tell
     cdef readonly bint exact      # the last solve was not truncated
     cdef readonly Py_ssize_t factorizations

@@ -1,6 +1,6 @@
 # Inline kernels on contiguous vectors. The first argument gives the length.
 
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport copysign, fabs, isfinite, sin, sqrt
 from libc.string cimport memcpy
 
 # A function that returns `wide_void` is compiled for AVX2 too, and the processor chooses. Since
@@ -28,6 +28,12 @@ cdef inline double smaller(double a, double b) noexcept nogil:
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     return smaller(larger(value, low), high)
+
+
+cdef inline double irregular(Py_ssize_t j, int pattern) noexcept nogil:
+    """A fixed number between a half and one, of either sign, that shares no symmetry of a model."""
+    cdef double wave = sin((j + 1.0) ** 2 * (1 + 0.9 * pattern))  # each pattern has its frequency
+    return copysign(0.5, wave) + 0.5 * wave
 
 
 cdef inline double dot_at(const double* a, const double* b, Py_ssize_t n) noexcept nogil:

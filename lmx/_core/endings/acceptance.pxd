@@ -30,7 +30,11 @@ cdef class RootAcceptance(Acceptance):
     cdef double[::1] allowed  # to each weighted residual
 
     cdef int allow_for_precision(self, Point point, int signal) except -1 nogil  # sets that
+    cdef int allow_for_error(self, Point point, double error) except -1 nogil  # in x; raises it
     cdef bint is_within_allowance(self, Point point) noexcept nogil
+    # The same as `is_solved`, but a row that is exactly met at the trial point, where the vanishing
+    # unknowns are zero, has no term of its own to be judged by.
+    cdef int is_solved_but_for_tails(self, int signal) except -1 nogil
     cdef double fall(self) noexcept nogil  # the largest residual, over the first one
     cdef double error_in_x(self, int signal) noexcept nogil  # that a root is allowed
 

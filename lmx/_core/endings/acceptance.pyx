@@ -6,11 +6,11 @@ from libc.math cimport fabs, isfinite, sqrt
 from lmx._core.causes cimport (ABOVE_START, BOTH_TOLS, CONVERGED, FATOL, FLAT, GATOL, NO_ROOT,
                                NO_STEP, NOTHING_LOWER, ROOT, ROUNDING, SATISFIED, SPENT, SUCCESS,
                                XTOL, ZERO, is_stall, outcome_of)
-from lmx._core.endings.probes cimport Probes, irregular
+from lmx._core.endings.probes cimport Probes
 from lmx._core.endings.stopping cimport Stopping
 from lmx._core.model cimport Point
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport larger, largest, norm, smaller
+from lmx._linalg.vector cimport fill, irregular, larger, largest, norm, smaller
 
 cdef double NEARLY_ROUNDING = 1e3  # an |r| of this many roundings leaves nothing worth a probe
 cdef double FAINT_COLUMN = 1e-152  # a column whose square is about to underflow ...
@@ -20,6 +20,9 @@ cdef double MATTERS = 1e-6         # ... matters if a move of full size changes 
 cdef double ROOT_ROUNDINGS = 1e3  # roundings, ...
 cdef double XTOL_MARGIN = 10      # ... or times `xtol`, after a step that was shorter than that ...
 cdef double CONSISTENT = 0.9      # ... and would remove this part of the cost
+cdef double SEEN_MARGIN = 3   # the changes of terms may cancel
+cdef double MINOR_TERM = 1e-2  # of the terms of a row
+cdef double TAIL = 1e-11  # of the largest sizes: that of unknowns in the tail of a field
 
 
 cdef Acceptance new_acceptance(Arena arena, Probes probes, Stopping stopping, bint wants_root):
@@ -102,30 +105,50 @@ cdef class RootAcceptance(Acceptance):
         return self.is_within_allowance(self.model.current)
 
     cdef int is_solved_at_trial(self, int signal) except -1 nogil:
+        """J overrates the terms of a row whose main term the move has changed."""
+        cdef Py_ssize_t i
         self.allow_for_precision(self.model.trial, signal)
+        for i in range(self.model.m):
+            self.allowed[i] *= fabs(self.model.change_in_row(i)) < MINOR_TERM * self.probes.work[i]
         return self.is_within_allowance(self.model.trial)
+
+    cdef int is_solved_but_for_tails(self, int signal) except -1 nogil:
+        cdef Py_ssize_t i
+        self.allow_for_precision(self.model.current, signal)
+        self.model.matrix.absolute_times(self.model.scaling.peak, self.probes.work)
+        for i in range(self.model.m):
+            if self.model.trial.f[i] == 0:
+                self.allowed[i] = larger(self.allowed[i], TAIL * self.probes.work[i])
+        return self.is_within_allowance(self.model.current)
 
     cdef int solution(self) noexcept nogil:
         return ROOT
 
     cdef int judge(self, int signal) except -1 nogil:
         cdef int cause = self.cause_of(signal)
-        cdef bint can_test = self.model.matrix.has_transpose or not self.model.spent()
+        cdef bint can_test = signal != SATISFIED or cause == GATOL  # not where squares underflow
+        can_test &= self.model.matrix.has_transpose or not self.model.spent()
         if cause == ZERO or cause == FATOL or can_test and self.is_solved(signal):
             return ROOT
         return NO_ROOT if outcome_of(cause) == SUCCESS else cause
 
     cdef int allow_for_precision(self, Point point, int signal) except -1 nogil:
+        fill(self.allowed, 0)
+        return self.allow_for_error(point, self.error_in_x(signal))
+
+    cdef int allow_for_error(self, Point point, double error) except -1 nogil:
+        cdef bint must_be_seen = self.model.may_overrate_terms()
+        cdef double[::1] terms = self.probes.work
         cdef Py_ssize_t i, j
-        cdef double error = self.error_in_x(signal)
         # A Krylov step has its accuracy in the norm of all the unknowns.
         cdef double least = 0 if self.model.matrix.has_transpose else largest(point.x)
         for j in range(self.model.n):
-            self.probes.spare[j] = error * larger(fabs(point.x[j]), least)
-        self.model.matrix.absolute_times(self.probes.spare, self.allowed)
-        # A frozen Jacobian may overrate a slope, so the terms must also have been seen.
-        for i in range(self.model.m if self.model.is_frozen else 0):
-            self.allowed[i] = smaller(self.allowed[i], error * self.model.seen_terms[i])
+            self.probes.spare[j] = larger(fabs(point.x[j]), least)
+        self.model.matrix.absolute_times(self.probes.spare, terms)
+        for i in range(self.model.m):
+            if must_be_seen:
+                terms[i] = smaller(terms[i], SEEN_MARGIN * self.model.seen_terms[i])
+            self.allowed[i] = larger(self.allowed[i], error * terms[i])
         return 0
 
     cdef double error_in_x(self, int signal) noexcept nogil:
@@ -144,7 +167,7 @@ cdef class RootAcceptance(Acceptance):
         cdef Py_ssize_t i
         self.model.matrix.absolute_times(self.model.scaling.size, self.allowed)
         for i in range(self.model.m):
-            if self.allowed[i] == 0:
+            if self.allowed[i] < FAINT_COLUMN * sqrt(self.model.start_cost):
                 return True
         return False
 

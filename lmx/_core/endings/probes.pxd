@@ -47,4 +47,3 @@ cdef class Probes:
 
 
 cdef Probes new_probes(Arena arena, Model model)
-cdef double irregular(Py_ssize_t j, int pattern) noexcept nogil

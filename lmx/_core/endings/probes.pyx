@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs, sin
+from libc.math cimport INFINITY, fabs
 
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport axpy, fill, larger, smaller
+from lmx._linalg.vector cimport axpy, fill, irregular, larger, smaller
 
 NEARBY = 0.1
 UNSETTLED = 1e-2
@@ -20,7 +20,6 @@ cdef double COST_ROUNDINGS = 16  # a change of cost below this many roundings do
 cdef double LEAST_SHARE = 1e3 * DBL_EPSILON  # ... nor one below this part of the cost
 cdef double LEAST_MOVE = 8 * DBL_EPSILON     # of a parameter: a move that survives rounding
 cdef double PROBE_RATIO = 10   # from one probe of a line to the next
-cdef double PATTERN_SHIFT = 0.9  # of the frequency, from one irregular pattern to the next
 
 
 cdef Probes new_probes(Arena arena, Model model):
@@ -28,12 +27,6 @@ cdef Probes new_probes(Arena arena, Model model):
     self.model, self.work, self.bracketed = model, arena.take(model.m), arena.take(model.n)
     self.direction, self.spare = arena.take(model.n), arena.take(model.n)
     return self
-
-
-cdef double irregular(Py_ssize_t j, int pattern) noexcept nogil:
-    """A fixed number between a half and one, of either sign, that shares no symmetry of a model."""
-    cdef double wave = sin((j + 1.0) ** 2 * (1 + PATTERN_SHIFT * pattern))
-    return copysign(0.5, wave) + 0.5 * wave
 
 
 @cython.final

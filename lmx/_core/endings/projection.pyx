@@ -55,6 +55,7 @@ cdef class Projection:
 
     cdef double project(self) except? -1 nogil:
         cdef Py_ssize_t j
+        cdef bint crosses = True
         for j in range(self.model.n):
             if self.is_linear[j]:
                 self.units[j], self.point[j] = self.point[j] or 1, self.model.box.moved(j, 0, 0)
@@ -67,12 +68,18 @@ cdef class Projection:
             return self.model.loss.cost(self.base)
         self.columns.touch(False)
         self.solver.prepare(self.base, self.norms)
-        if not (self.solver.factor(0, self.free) and self.solver.solve(self.base, self.solution)):
-            return INFINITY
+        while crosses and largest(self.free):
+            self.solver.factor(0, self.free)
+            if not self.solver.solve(self.base, self.solution):
+                return INFINITY
+            crosses = False
+            for j in range(self.model.n):  # one that a wall keeps at the base is left there
+                self.solution[j] = self.model.box.moved(j, self.point[j],
+                                                        self.solution[j] * self.units[j])
+                if self.free[j] and self.solution[j] == self.point[j]:
+                    self.free[j], crosses = False, True
         for j in range(self.model.n):
-            if self.free[j]:
-                self.point[j] = self.model.box.moved(j, self.point[j],
-                                                     self.solution[j] * self.units[j])
+            self.point[j] = self.solution[j] if self.free[j] else self.point[j]
         return self.model.trial.cost if self.evaluate() else INFINITY
 
     cdef int take_column(self, Py_ssize_t j) except -1 nogil:

@@ -108,7 +108,7 @@ cdef class Rescue:
         """By a scan, as the model's trial point. What the run has determined is kept."""
         cdef double[::1] kinds = self.undetermined.kinds, never = self.verdict.probes.spare
         cdef double rival = self.kept.cost * (DECISIVELY if cause == UNDECIDED else 1)
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, effective = 0
         cdef bint is_kept
         if self.scan is None:
             with gil:
@@ -118,11 +118,14 @@ cdef class Rescue:
         for j in range(self.model.n):
             is_kept = largest(kinds) and not (kinds[j] or self.model.is_held_by_wall(j))
             self.scan.x[j] = self.kept.x[j] if is_kept else self.model.first.x[j]
+            effective += kinds[j] != SILENT
             never[j] = kinds[j] == SILENT and self.model.scaling.strongest[j] == 0
         if largest(never) and not self.scan.wakes(never, 0):
             for j in range(self.model.n):
                 kinds[j] = UNUSED if never[j] else kinds[j]
-        if not (self.needs_rescue(cause) and self.scan.search(kinds) < rival):
+        # A far call may make an integrator hang, and a fit that leaves only noise needs none.
+        if (not self.needs_rescue(cause) or effective > 1 and self.model.looks_like_noise()
+                or not self.scan.search(kinds) < rival):
             return False
         copy(self.model.trial.x, self.scan.x)
         return not self.model.spent() and self.model.probe()

@@ -3,11 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from lmx._core.endings.probes cimport irregular
 from lmx._core.endings.projection cimport SIZEABLE, new_projection
 from lmx._core.model cimport Model
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport axpy, copy, fill, largest
+from lmx._linalg.vector cimport axpy, copy, fill, irregular, largest
 
 cdef int PASSES = 3            # over all the parameters, ...
 cdef double FRUITFUL = 0.9     # ... while each leaves less than this part of the cost
@@ -118,7 +117,7 @@ cdef class Scan:
         cdef Py_ssize_t k
         for k in range(self.model.n):
             if self.projection.is_linear[k]:
-                point[k] += 0.5 * self.model.box.fitted_move(k, self.x[k], self.anchor(k))
+                point[k] += self.model.box.fitted_move(k, self.x[k], self.anchor(k)) / (k + 3)
         point[j] += 0.5 * self.move
         if not self.projection.evaluate():
             return False

@@ -22,17 +22,9 @@ cdef double NEAR_ROUNDING = 100    # roundings: an |r| that is worth the test of
 cdef double UNSEEN_GAIN = 0.1 * DBL_EPSILON  # of the cost: a gain that cannot show in it
 cdef double FAR_BELOW_SCATTER = 1e-3  # of a point's share of the cost: a step of 0.03 errors
 
-# What a step is like. It moves little if it moves less than `xtol` and this, and gains less than
-# this part of the cost.
-cdef double LITTLE_MOVE = 1e-8
-cdef double FAIR_PROGRESS = 0.1
-# It speeds up if its gain is about twice the last one's, as while a trust region doubles.
-cdef double LEAST_SPEED_UP = 1.5
-cdef double MOST_SPEED_UP = 3
-
 # How many steps in a row make a pattern.
 cdef Py_ssize_t FADING_STEPS = 3  # each gains less than `ftol`, and less than the one before
-cdef Py_ssize_t CREEPING = 15     # each gains less than `ftol`, or moves little
+cdef Py_ssize_t CREEPING = 15     # each gains less than `ftol`
 cdef Py_ssize_t FIRST_AUDIT = 16  # of any kind, until a run counts as slow; later, twice as many
 
 
@@ -100,17 +92,13 @@ cdef class Stopping:
         cdef double progress = fabs(self.model.progress)
         cdef bint is_gaining_digits = self.is_close and self.model.last_move > self.ftol_move
         cdef bint gains_little = progress <= self.ftol and not is_gaining_digits
-        cdef bint moves_little = (self.model.last_move <= smaller(self.xtol, LITTLE_MOVE)
-                                  and progress < FAIR_PROGRESS)
         cdef bint is_running_off = self.model.last_move > CLOSE
         cdef bint is_fading = progress < self.last_progress and (is_running_off or self.is_loose())
-        cdef bint is_speeding_up = (LEAST_SPEED_UP * self.last_progress < progress
-                                    < MOST_SPEED_UP * self.last_progress)
         if self.watched == self.model.steps_taken():
             return GOING
         self.watched = self.model.steps_taken()
         self.fading = self.fading + 1 if gains_little and is_fading else 0
-        self.creeping = self.creeping + (not is_speeding_up) if gains_little or moves_little else 0
+        self.creeping = self.creeping + 1 if gains_little else 0
         self.last_progress = progress
         if self.fading >= (1 if self.is_loose() else FADING_STEPS):
             self.fading = 0

@@ -5,10 +5,10 @@ from libc.math cimport fabs
 
 from lmx._core.causes cimport (FATOL, GATOL, NOTHING_LOWER, ROOT, SUCCESS, UNDERFLOW, ZERO,
                                outcome_of)
-from lmx._core.endings.probes cimport UNSETTLED, irregular
+from lmx._core.endings.probes cimport UNSETTLED
 from lmx._core.endings.verdict cimport Verdict
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, fill, larger, largest
+from lmx._linalg.vector cimport all_finite, fill, irregular, larger, largest
 
 cdef double RUN_OFF = 1e3     # times its start, or one
 cdef double MEMBER = 0.1      # of its size: the least part of a parameter in a weak direction

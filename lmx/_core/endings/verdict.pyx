@@ -30,9 +30,9 @@ from lmx._linalg.vector cimport all_finite, equal, fill
 CHECKS = (
     (b"polish", Polish, True),
     (b"zeros", Zeros, True),
-    (b"row units", RowUnits, False),
     (b"jacobian", Audit, True),
     (b"precision", Precision, False),
+    (b"row units", RowUnits, False),
     (b"noise", Noise, True),
     (b"differences", Refinement, True),
     (b"kinks", Kinks, True),
@@ -91,6 +91,9 @@ cdef class Verdict:
             return self.acceptance.judge(signal)
         if is_stall(signal) and self.model.has_gradient() and not self.step.has_newton():
             return self.model.spent() or NO_STEP
+        if self.acceptance.solution() == ROOT and self.model.has_gradient() and (
+                self.model.may_overrate_terms()):
+            self.model.probe_terms()
         self.now.is_solved = is_ending(signal) and self.acceptance.is_solved(signal)
         self.now.is_open = (is_ending(signal) and not self.now.is_solved
                             and self.model.has_gradient())

@@ -14,7 +14,6 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 from lmx._core.causes cimport GOING, SPENT, XTOL
-from lmx._core.endings.probes cimport irregular
 from lmx._core.endings.stopping cimport Stopping
 from lmx._core.searches.backtracking cimport BLIND_CUT, newton_cut
 from lmx._core.searches.broyden cimport Broyden, new_broyden
@@ -81,8 +80,9 @@ cdef class NewtonSearch(Search):
 
     cdef int begin(self, bint cautious) except -1 nogil:
         self.cautious, self.returns = cautious, 0
-        # A large system is nearly always a discretised one, whose rows are alike.
-        if self.model.has_cheap_steps() and self.model.equilibrate(self.d):
+        # The rows of a discretised field are alike, and those in its tails need no more weight.
+        if (self.model.has_cheap_steps() and self.model.has_unlike_rows(self.d)
+                and self.model.equilibrate(self.d)):
             self.model.linearize()
         return self.begin_damping() if cautious else self.begin_newton()
 
@@ -216,16 +216,12 @@ cdef class NewtonSearch(Search):
 
     cdef int converge(self) except -1 nogil:
         """A row that the last steps have not moved shows its terms to one more call."""
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t i
         cdef bint any_unseen = False
         for i in range(self.model.m):
             any_unseen |= fabs(self.model.r[i]) > self.stopping.xtol * self.model.seen_terms[i]
-        for j in range(self.model.n):
-            self.following[j] = self.model.current.x[j] * irregular(j, 0)
-        if (any_unseen and not self.model.limits.spent(0)
-                and self.model.place(self.model.current.x, self.following,
-                                     sqrt(self.model.precision())) and self.model.probe()):
-            self.model.observe_terms()
+        if any_unseen:
+            self.model.probe_terms()
         return self.stopping.converged(XTOL, 0, 0)
 
     cdef double secant_part(self) noexcept nogil:

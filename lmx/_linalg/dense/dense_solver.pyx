@@ -65,6 +65,7 @@ cdef class DenseSolver(StepSolver):
             self.route = QR
             self.qr.factor(mu, scale)
         self.deficient = self.route == QR and self.qr.deficient
+        self.borderline = self.route == QR and self.qr.borderline
         return 1
 
     cdef bint factor_square(self, const double[::1] scale) noexcept nogil:

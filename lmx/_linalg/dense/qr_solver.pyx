@@ -13,6 +13,7 @@ from lmx._linalg.solver cimport StepSolver
 from lmx._linalg.vector cimport all_finite, dot_at, larger, smaller
 
 cdef double RANK_MARGIN = 4  # a pivot counts if it is so many times the error of the entries
+cdef double BORDERLINE = 10  # ... and is beyond doubt at so many times that
 cdef double ROUNDING_PER_ROOT_ROW = 0.25  # a QR's own error grows with the root of its rows
 # Of the weakest column: a damping that only picks the shortest of the steps that fit equally well.
 cdef double VANISHING_DAMPING = 1e-30
@@ -94,6 +95,8 @@ cdef class QRSolver(StepSolver):
                 levelled = self.decompose(True)
                 self.rank = max(self.decompose(False), levelled)
         self.deficient = self.rank < count
+        self.borderline = numerical_rank(m, n, self.reflectors,
+                                         BORDERLINE * self.dense.accuracy) < count
 
         memset(self.upper, 0, 2 * n * n * sizeof(double))
         for k in range(n):

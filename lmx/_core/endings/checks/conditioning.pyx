@@ -5,8 +5,8 @@ cimport cython
 from lmx._core.causes cimport STALLED
 from lmx._core.endings.checks.check cimport (BETTER_JACOBIAN, EQUILIBRATED, LOWER, PASS, Check,
                                              Situation)
-from lmx._core.endings.probes cimport FALLING, irregular
-from lmx._linalg.vector cimport axpy, norm
+from lmx._core.endings.probes cimport FALLING
+from lmx._linalg.vector cimport axpy, irregular, norm
 
 cdef double LONGEST_PROBE = 9  # in sizes of the parameters
 cdef double NULL_REACH = 1e-3  # ... and a move so short that a true redundancy leaves ...
@@ -30,14 +30,16 @@ cdef class Refinement(Check):
     """Forward differences may be what stalls a run, or what makes its columns seem dependent."""
 
     cdef bint applies(self, Situation now) noexcept nogil:
-        return now.is_open and self.model.derivative.can_refine() and (
-            now.signal == STALLED or self.may_hide_rank())
+        cdef bint has_covariance = now.is_solved and self.model.m > self.model.n
+        return self.model.derivative.can_refine() and (now.is_open and now.signal == STALLED or (
+            (now.is_open or has_covariance) and self.may_hide_rank()))
 
     cdef bint may_hide_rank(self) noexcept nogil:
-        return self.step.is_deficient and self.model.n <= self.model.m
+        return (self.step.is_deficient or self.step.is_borderline) and self.model.n <= self.model.m
 
     cdef int run(self, Situation now) except -1 nogil:
-        if not (now.signal == STALLED or self.finds or self.has_hidden_effect()):
+        cdef bint has_cause = now.signal == STALLED or self.finds or self.step.is_borderline
+        if not (has_cause or self.has_hidden_effect()):
             return PASS
         if self.model.refines():
             return BETTER_JACOBIAN

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from lmx._core.causes cimport CONVERGED, ROOT, ROUNDING, VANISHING, is_ending, is_stall
-from lmx._core.endings.acceptance cimport Acceptance
+from lmx._core.endings.acceptance cimport Acceptance, RootAcceptance
 from lmx._core.endings.checks.check cimport CLOSER, PASS, SOLVED, Check, Situation
 from lmx._linalg.vector cimport larger, smaller
 
@@ -13,6 +13,7 @@ cdef double NO_WORSE = 8      # roundings of the cost within which a point is no
 cdef double SHRINKING = 0.8   # a polishing step changes the residual less than this of the last,
 cdef double HALVING = 0.5     # ... or moves less than this of it
 cdef double FAR_WHEN_SOLVED = 1e3  # in sizes: how far a parameter of a tiny equation may be out
+cdef Py_ssize_t FIELD = 10  # unknowns: fewer that vanish are traces, and not the tail of a field
 
 
 @cython.final
@@ -57,7 +58,13 @@ cdef class Zeros(Check):
     cdef int run(self, Situation now) except -1 nogil:
         """At a singular root the unknowns of a linear row cancel, and only vanish together."""
         cdef int more = self.stopping.count_vanishing(True) - self.stopping.count_vanishing(False)
-        return SOLVED if self.solves(now, False) or more and self.solves(now, True) else PASS
+        if self.solves(now, False) or more and self.solves(now, True):
+            return SOLVED
+        if not (is_ending(now.signal) and self.model.n >= FIELD
+                and (<RootAcceptance>self.acceptance).is_solved_but_for_tails(now.signal)):
+            return PASS
+        self.model.stay()
+        return SOLVED
 
     cdef int solves(self, Situation now, bint is_any_effect) except -1 nogil:
         cdef Py_ssize_t j

@@ -25,6 +25,7 @@ cdef double LEAST_SIZE = 1e-9  # of its largest: the size of an unknown at zero,
 cdef double UNCERTAIN = 1e-3   # of their sizes: the most that noise may leave unknowns in doubt
 cdef double LONE_JUMP = 1e-6   # ... and the most that one jump may, in a function that is smooth
 cdef double NEARLY_STRAIGHT = 0.3  # the most roughness, beside the trend, of a line with noise
+cdef double OWN_ROUNDINGS = 100  # of the values on a line: roughness that says nothing of x
 cdef double NEARER_ROOT = 0.1  # of the cost
 cdef double DOUBT_MARGIN = 3  # times the uncertainty
 # Parts of the first residual at which it may be all noise, or all rounding; and the multiples of
@@ -94,6 +95,7 @@ cdef class Precision(Check):
             if not fabs(self.model.r[i]) <= UNCERTAIN * self.probes.work[i]:
                 return PASS
         self.make_room(4 * self.model.m)
+        (<RootAcceptance>self.acceptance).allow_for_precision(self.model.current, now.signal)
         for line in range(6):
             self.probes.scatter(LINES[line] / POINTS, INFINITY, POINTS, line, LEAST_SIZE)
             self.allow_for_noise(LINES[line], margin if LINES[line] <= UNCURVED_LINE else 0)
@@ -122,12 +124,13 @@ cdef class Precision(Check):
             end = self.model.weight(i) * self.model.trial.f[i]
             trend[i] = fabs(trend[i] - end) if (trend[i] < 0) != (end < 0) else 0
             ahead, behind = fabs(one[i]) + fabs(one[m + i]), fabs(other[i]) + fabs(other[m + i])
-            rough = smaller(ahead, behind)
+            rough = smaller(ahead, behind) - OWN_ROUNDINGS * self.model.precision() * fabs(end)
             allowed[i] = larger(allowed[i], margin * rough)
             if (ahead + behind) * length <= LONE_JUMP * trend[i]:
-                rough = ahead + behind
+                rough = ahead + behind - OWN_ROUNDINGS * self.model.precision() * trend[i]
             if rough < NEARLY_STRAIGHT * trend[i]:
-                uncertainty = larger(uncertainty, rough / trend[i])
-        for i in range(m):
-            allowed[i] = larger(allowed[i], DOUBT_MARGIN * uncertainty * trend[i])
+                allowed[i] = larger(allowed[i], DOUBT_MARGIN * rough)
+                uncertainty = larger(uncertainty, 2 * length * rough / trend[i])
+        (<RootAcceptance>self.acceptance).allow_for_error(self.model.current,
+                                                          DOUBT_MARGIN * uncertainty)
         return 0

@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from lmx._core.causes cimport is_stall
 from lmx._core.endings.checks.check cimport LOWER, PASS, Check, Situation
-from lmx._core.endings.probes cimport AXES, NEARBY, irregular
-from lmx._linalg.vector cimport larger
+from lmx._core.endings.probes cimport AXES, NEARBY
+from lmx._linalg.vector cimport irregular, larger
 
 cdef int STAIRS = 4          # probes that look for a lower stair, ...
 cdef double STAIR_RATIO = 3  # ... each shorter than the last by this factor
@@ -104,7 +104,5 @@ cdef class Saddles(Check):
                     self.model.scale[j] != 0 or self.model.has_zero_column(j))
             left = self.model.relative_size(v) if self.probes.keep_weak_part(v) else 0
             if left > NOVEL and self.probes.gain_at(v, CURVATURE_REACH / left) > least:
-                if self.probes.gain_at(v, NEARBY / left) > least or self.probes.visit(
-                        v, CURVATURE_REACH / left):
-                    return LOWER
+                return LOWER
         return PASS
