@@ -72,6 +72,7 @@ cdef class Model:
     cdef int has_unlike_rows(self, double[::1] sums) except -1 nogil  # `sums` is scratch
     cdef void keep_if_plainest(self, Point point) noexcept nogil
     cdef void return_to_best(self) noexcept nogil  # after a failure, with no new linear model
+    cdef bint is_unmoved(self, Py_ssize_t j) noexcept nogil  # though it is free, and the cost fell
     cdef bint looks_like_noise(self) noexcept nogil  # the residual
     # These two return whether the next `linearize` will take a better Jacobian.
     cdef bint allows_for_noise(self) noexcept nogil

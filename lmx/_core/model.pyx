@@ -14,6 +14,7 @@ cdef double SAME_TERMS = 1e-2  # of each unknown: a move that leaves the terms o
 cdef double CANCELLING = 1e-10  # of the cost: a smaller difference of two costs has too few digits
 cdef double WORTH_RECEDING = 1e-8  # of the cost: a gain beyond a wall, at the default `ftol`
 cdef double SHRUNK_FAR = 1e-6  # of the largest size that an unknown has had
+cdef double UNMOVED = 1e-4  # of a size: the error of differences alone can move one so far
 cdef double LIKE_ROWS = 1e3  # the most ratio of the rows of a Jacobian whose equations are alike
 # Residuals look like noise if there are so many, their correlation is below so many of its standard
 # errors, and none has this part of their squares.
@@ -203,6 +204,11 @@ cdef class Model:
         if self.loss.is_equilibrated:
             self.keep_if_plainest(self.current)
             self.current.take(self.plainest)
+
+    cdef bint is_unmoved(self, Py_ssize_t j) noexcept nogil:
+        cdef double move = fabs(self.current.x[j] - self.first.x[j])
+        return (self.scale[j] != 0 and move <= UNMOVED * self.size_of(j)
+                and move * self.norms[j] < UNMOVED * sqrt(self.start_cost - self.current.cost))
 
     cdef bint looks_like_noise(self) noexcept nogil:
         """Neighbouring residuals are all but uncorrelated, and none stands out."""

@@ -19,7 +19,7 @@ cdef double ALIGNED = 0.9
 cdef double OUTGROWN = 30
 cdef double FADED_COLUMN = 1e-6   # of the strongest that it has been
 cdef double UNSEEN_EFFECT = 1e-7  # of |r|: one that the default `ftol` would hardly count
-# Of its strongest: the least that a column counts after a change of metric, or in a large sparse fit.
+# Of its strongest: the least that a column counts in a new metric, or in a large sparse fit.
 cdef double LEAST_MEMORY = 1e-3
 
 

@@ -40,3 +40,28 @@ def test_a_batch_judges_its_rows_so_too():
 
 def test_an_equation_that_underflows_far_away_is_not_met_there():
     assert not lmx.root(lambda x: [np.exp(x[0]), x[1] - x[0]], [0.0, 0.0]).success
+
+
+@pytest.mark.parametrize("tail", [lambda x: np.exp(-x), lambda x: 1 / (1 + np.exp(x))])
+def test_a_function_that_only_tends_to_zero_has_no_root(tail):
+    assert not any(lmx.root(tail, x0).success for x0 in np.linspace(0.1, 3, 12))
+
+
+@pytest.mark.parametrize("product", [1e-18, 1e-32, 1e-50])
+def test_a_trace_is_not_set_to_zero(product):
+    result = lmx.root(lambda c: [c[0] * c[1] ** 2 - product, c[1] - 2 * c[0] - 0.07], [1e-3, 0.07])
+    assert result.success
+    assert_allclose(result.x, [product / 0.07**2, 0.07], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n", [6, 20, 60])
+@pytest.mark.parametrize("rate", [1, 10, 80])
+@pytest.mark.parametrize(
+    "sink", [lambda u: np.exp(u) - np.exp(-u), np.sinh, lambda u: (u + 300) - 300, np.log1p]
+)
+def test_the_tail_of_a_field_may_be_lost_in_rounding(sink, rate, n):
+    def fun(u):
+        return np.diff(np.r_[1, u, 0], 2) - rate * sink(u)
+
+    result = lmx.root(fun, np.zeros(n))
+    assert result.success and abs(result.fun).max() < 1e-7 and result.nfev < 4 * n + 120

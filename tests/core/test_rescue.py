@@ -157,3 +157,28 @@ def test_many_peaks_keep_their_widths(seed, storage):
         options={"linear_solver": storage},
     )
     assert 2 * result.cost <= np.sum((peaks(right) - y) ** 2) and abs(result.x).max() < 20
+
+
+def test_a_fit_that_leaves_only_noise_makes_no_far_call():
+    def fun(p):
+        return p[0] * np.exp(-p[1] * T) + p[2] * np.exp(-p[3] * T) - y
+
+    y, spy = 2 * np.exp(-0.3 * T) - 0.01 * np.exp(-T) + NOISE / 2, Spy(fun)
+    result = lmx.least_squares(spy, [1, 0.2, 1, 1], bounds=(0, np.inf), options={"history": True})
+    assert result.success and not any(e["calls"] for e in rescues(result) if e["name"] == "scan")
+
+
+@pytest.mark.parametrize("top", [1e6, 1e7, 1e9])
+def test_equal_starts_do_not_make_a_time_constant_seem_linear(top):
+    t = np.linspace(0.25, 24, 30)
+    model = lmx.compile(lambda t, a, tau, c: a * np.exp(-t / tau) + c)
+    y = model(t, 58000, 4.75, 17500) + 1e4 * NOISE
+    assert_allclose(lmx.curve_fit(model, t, y, bounds=(0, top))[0], [58000, 4.75, 17500], rtol=0.02)
+
+
+@pytest.mark.parametrize("noise", [1e-4, 1e-2])
+def test_a_line_through_time_stamps_has_its_errors(noise):
+    x = 1.7e9 + np.linspace(0, 600, len(NOISE))
+    y = 0.01 * x - 1.7e7 + noise * NOISE
+    pcov = lmx.curve_fit(lambda x, a, b: a + b * x, x, y, [-1.734e7, 0.0102])[1]
+    assert pcov[1, 1] == pytest.approx(np.polyfit(x - 1.7e9, y, 1, cov=True)[1][0, 0], rel=0.05)

@@ -17,7 +17,6 @@ cdef class Acceptance:
     cdef int is_solved(self, int signal) except -1 nogil  # so that no point could be better
     cdef int is_solved_at_trial(self, int signal) except -1 nogil
     cdef int solution(self) noexcept nogil  # the Cause of an end at such a trial point
-    cdef int has_underflowed(self) except -1 nogil  # an equation, which is then zero all around
     cdef int judge(self, int signal) except -1 nogil  # the Cause of an end that passed the checks
 
     cdef int cause_of(self, int signal) except -1 nogil
@@ -35,6 +34,7 @@ cdef class RootAcceptance(Acceptance):
     # The same as `is_solved`, but a row that is exactly met at the trial point, where the vanishing
     # unknowns are zero, has no term of its own to be judged by.
     cdef int is_solved_but_for_tails(self, int signal) except -1 nogil
+    cdef int has_underflowed(self) except -1 nogil  # an equation, which is then zero all around
     cdef double fall(self) noexcept nogil  # the largest residual, over the first one
     cdef double error_in_x(self, int signal) noexcept nogil  # that a root is allowed
 

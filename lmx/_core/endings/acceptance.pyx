@@ -1,7 +1,7 @@
 """What counts as the answer of a fit, and of a system of equations."""
 
 cimport cython
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from lmx._core.causes cimport (ABOVE_START, BOTH_TOLS, CONVERGED, FATOL, FLAT, GATOL, NO_ROOT,
                                NO_STEP, NOTHING_LOWER, ROOT, ROUNDING, SATISFIED, SPENT, SUCCESS,
@@ -49,13 +49,9 @@ cdef class Acceptance:
     cdef int solution(self) noexcept nogil:
         return ZERO
 
-    cdef int has_underflowed(self) except -1 nogil:
-        return False
-
     cdef int judge(self, int signal) except -1 nogil:
         cdef int cause = self.cause_of(signal)
-        cdef bint is_by_threshold = signal == SATISFIED and cause != GATOL
-        if outcome_of(cause) != SUCCESS or is_by_threshold:
+        if outcome_of(cause) != SUCCESS or signal == SATISFIED and cause != GATOL:
             return cause
         if not self.is_solved(signal) and (self.is_on_a_plateau() or self.has_lost_a_column()):
             return self.model.spent() or FLAT
@@ -177,7 +173,6 @@ cdef class RootAcceptance(Acceptance):
     cdef bint is_within_allowance(self, Point point) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.model.m):
-            if not (fabs(self.model.weight(i) * point.f[i]) <= self.allowed[i]
-                    and isfinite(self.allowed[i])):
+            if not fabs(self.model.weight(i) * point.f[i]) <= self.allowed[i] < INFINITY:
                 return False
         return True

@@ -5,6 +5,7 @@ from libc.math cimport fabs
 
 from lmx._core.causes cimport (BAD_JACOBIAN, CALLBACK, FAILURE, INCONSISTENT, NO_STEP, ROOT,
                                SUCCESS, UNDECIDED, outcome_of)
+from lmx._core.endings.acceptance cimport RootAcceptance
 from lmx._core.endings.scan cimport new_scan
 from lmx._core.endings.stopping cimport Test
 from lmx._core.endings.undetermined cimport SILENT, UNUSED, new_undetermined
@@ -36,7 +37,7 @@ cdef Rescue new_rescue(Arena arena, Iteration iteration, object skipped):
     self.may_scan = (iteration.search.may_retry and "scan" not in skipped
                      and self.model.n <= min(MOST_SCANNED, MOST_ENTRIES / self.model.m))
     # Of a fit the lowest minimum is wanted, and of equations the root that is nearest the start.
-    self.scans_first = self.verdict.acceptance.solution() != ROOT
+    self.scans_first = not self.verdict.wants_root
     return self
 
 
@@ -89,8 +90,9 @@ cdef class Rescue:
         if not by_scan or self.finds_start(cause):
             other = self.run_from_trial(not by_scan)
             is_as_sound = outcome_of(other) == SUCCESS or not was_success
-            self.has_won = not self.verdict.acceptance.has_underflowed() and (
-                other == ROOT or self.is_below(1 - LOWER_BY if is_as_sound else DECISIVELY))
+            self.has_won = (not (<RootAcceptance>self.verdict.acceptance).has_underflowed()
+                            if other == ROOT else
+                            self.is_below(1 - LOWER_BY if is_as_sound else DECISIVELY))
         self.model.limits.keep_back(0)
         if self.has_won:
             self.undetermined.find(other)

@@ -39,9 +39,8 @@ cdef class Scan:
     """
 
     cdef double search(self, const double[::1] urgency) except? -1 nogil:
-        cdef Py_ssize_t j, k, n = self.model.n
+        cdef Py_ssize_t j, k, _, n = self.model.n
         cdef double before, value
-        cdef int _
         fill(self.projection.is_linear, False)
         fill(self.is_scanned, False)
         for j in range(n):  # two parameters at zero would hide each other
@@ -86,8 +85,7 @@ cdef class Scan:
         copy(self.projection.point, self.x)
         self.cost = self.model.trial.cost if self.projection.take_base() else INFINITY
         for j in range(self.model.n if self.cost < INFINITY else 0):
-            if self.is_idle(j) and self.classify(j):
-                any_new = True
+            any_new = self.is_idle(j) and self.classify(j) or any_new
         if any_new:  # the right amplitude may give others an effect
             copy(self.projection.point, self.x)
             self.try_point()

@@ -34,14 +34,9 @@ cdef class Stopping:
     # Note the test that has passed, and return the Signal of that name.
     cdef int converged(self, int cause, double quantity, double threshold) noexcept nogil
     cdef int satisfied(self, int cause, double quantity, double threshold) noexcept nogil
-    # Whether t times the step is too small to be worth shortening.
-    cdef bint negligible(self, double t) noexcept nogil
-    # Whether a parameter has shrunk so that it may be on its way to zero, and unless
-    # `is_any_effect`, whether its effect is as small as the residual.
-    cdef bint vanishes(self, Py_ssize_t j, bint is_any_effect) noexcept nogil
-    cdef Py_ssize_t count_vanishing(self, bint is_any_effect) noexcept nogil
+    cdef bint vanishes(self, Py_ssize_t j) noexcept nogil  # it may be on its way to zero
+    cdef bint any_vanishes(self, double most) noexcept nogil  # ... with at most this effect
 
-    cdef bint is_loose(self) noexcept nogil
     cdef int test_thresholds(self) noexcept nogil
     cdef int watch_progress(self) noexcept nogil
     cdef bint may_have_converged(self) noexcept nogil

@@ -6,7 +6,7 @@ is put to the undamped step, which is the model's estimate of the remaining erro
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport cbrt, fabs, sqrt
+from libc.math cimport INFINITY, cbrt, fabs, sqrt
 
 from lmx._core.causes cimport (BOTH_TOLS, CONVERGED, FATOL, FLAT, FTOL, GATOL, GOING, GTOL,
                                LEVELLED, ROUNDING, SATISFIED, SLOW, STALLED, UNDERFLOW, VANISHING,
@@ -19,7 +19,6 @@ cdef double VANISHED = 1e-6        # zero is tried each time that |r| falls by t
 cdef double SHRUNK = 1e-3          # of its largest size: a parameter that may be vanishing
 cdef double CLOSE = 1e-2           # an undamped step this short shows a minimum at hand
 cdef double NEAR_ROUNDING = 100    # roundings: an |r| that is worth the test of an undamped step
-cdef double UNSEEN_GAIN = 0.1 * DBL_EPSILON  # of the cost: a gain that cannot show in it
 cdef double FAR_BELOW_SCATTER = 1e-3  # of a point's share of the cost: a step of 0.03 errors
 
 # How many steps in a row make a pattern.
@@ -36,15 +35,12 @@ cdef class Stopping:
         self.f_threshold = larger(self.fatol, self.frtol * norm(self.model.current.f))
         self.g_threshold = larger(self.gatol, self.grtol * self.model.gradient_norm())
         # A cost within ftol leaves a weak parameter far out, so a tight ftol bounds the step too.
-        self.ftol_move = 1 if self.is_loose() else cbrt(self.ftol * self.ftol)
+        self.ftol_move = 1 if self.ftol > LOOSE else cbrt(self.ftol * self.ftol)
         self.step.least_gain = max(self.ftol, self.xtol, self.gtol)
         self.watched, self.is_close, self.had_full_rank = self.model.steps_taken(), False, False
         self.fading = self.creeping = 0
         self.next_audit, self.last_progress = self.watched + FIRST_AUDIT, 1
         self.wait, self.patience, self.vanishing = 0, 1, VANISHED * self.model.residual_norm
-
-    cdef bint is_loose(self) noexcept nogil:
-        return self.ftol > LOOSE
 
     cdef int converged(self, int cause, double quantity, double threshold) noexcept nogil:
         self.passed = Test(cause, quantity, threshold)
@@ -58,8 +54,9 @@ cdef class Stopping:
         cdef int signal = self.test_thresholds()
         if signal != GOING or self.published:
             return signal
-        if self.model.residual_norm < self.vanishing and self.count_vanishing(
-                self.model.residual_norm < VANISHED * VANISHED * self.model.start_norm):
+        cdef bint has_fallen_far = self.model.residual_norm < VANISHED ** 2 * self.model.start_norm
+        if self.model.residual_norm < self.vanishing and self.any_vanishes(
+                INFINITY if has_fallen_far else self.model.residual_norm / SHRUNK):
             self.vanishing = VANISHED * self.model.residual_norm
             return VANISHING
         if not self.model.has_gradient():  # the search judges its own steps
@@ -92,15 +89,15 @@ cdef class Stopping:
         cdef double progress = fabs(self.model.progress)
         cdef bint is_gaining_digits = self.is_close and self.model.last_move > self.ftol_move
         cdef bint gains_little = progress <= self.ftol and not is_gaining_digits
-        cdef bint is_running_off = self.model.last_move > CLOSE
-        cdef bint is_fading = progress < self.last_progress and (is_running_off or self.is_loose())
+        cdef bint may_level_off = self.model.last_move > CLOSE or self.ftol > LOOSE
+        cdef bint is_fading = progress < self.last_progress and may_level_off
         if self.watched == self.model.steps_taken():
             return GOING
         self.watched = self.model.steps_taken()
         self.fading = self.fading + 1 if gains_little and is_fading else 0
         self.creeping = self.creeping + 1 if gains_little else 0
         self.last_progress = progress
-        if self.fading >= (1 if self.is_loose() else FADING_STEPS):
+        if self.fading >= (1 if self.ftol > LOOSE else FADING_STEPS):
             self.fading = 0
             return LEVELLED
         if self.creeping > CREEPING:
@@ -111,17 +108,16 @@ cdef class Stopping:
             return SLOW
         return GOING
 
-    cdef bint vanishes(self, Py_ssize_t j, bint is_any_effect) noexcept nogil:
-        cdef double x = fabs(self.model.current.x[j])
-        cdef double unseen = larger(self.model.residual_norm, self.model.rounding) / SHRUNK
-        return (0 < x <= SHRUNK * self.model.peak_of(j) and self.model.box.admits(j, 0)
-                and (is_any_effect or x * self.model.norms[j] <= unseen))
+    cdef bint vanishes(self, Py_ssize_t j) noexcept nogil:
+        return (0 < fabs(self.model.current.x[j]) <= SHRUNK * self.model.peak_of(j)
+                and self.model.box.admits(j, 0))
 
-    cdef Py_ssize_t count_vanishing(self, bint is_any_effect) noexcept nogil:
-        cdef Py_ssize_t j, count = 0
+    cdef bint any_vanishes(self, double most) noexcept nogil:
+        cdef Py_ssize_t j
         for j in range(self.model.n):
-            count += self.vanishes(j, is_any_effect)
-        return count
+            if self.vanishes(j) and fabs(self.model.current.x[j] * self.model.norms[j]) <= most:
+                return True
+        return False
 
     cdef bint may_have_converged(self) noexcept nogil:
         """Whether the undamped step is worth a factorisation of its own."""
@@ -164,11 +160,3 @@ cdef class Stopping:
         """A gain that the function's noise may hide, and that is far below the data's scatter."""
         return smaller(self.model.residual_norm * self.model.noise,
                        FAR_BELOW_SCATTER * self.model.current.cost / self.model.m)
-
-    cdef bint negligible(self, double t) noexcept nogil:
-        cdef double gain = self.step.predicted(t), cost = self.model.current.cost
-        if not gain > UNSEEN_GAIN * cost:
-            return True
-        return not self.published and (
-            gain <= larger(self.model.cost_rounding(), self.lost_in_noise())
-            or gain <= self.ftol * cost and t * self.step.relative_move() <= self.ftol_move)

@@ -3,6 +3,7 @@ cimport cython
 from lmx._core.endings.probes cimport Probes
 from lmx._core.endings.verdict cimport Verdict
 from lmx._core.model cimport Model
+from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
 
 cdef enum:  # what an end leaves of a parameter
@@ -27,7 +28,7 @@ cdef class Undetermined:
     cdef int find(self, int cause) except -1 nogil  # at the end of a run
     cdef bint is_degenerate(self) noexcept nogil  # whether that end is worth a rescue
 
-    cdef int is_irregular(self) except -1 nogil
+    cdef int is_irregular(self, Step step) except -1 nogil
     cdef double growth_of(self, Py_ssize_t j) noexcept nogil
     cdef int mark_weak_directions(self) except -1 nogil
 

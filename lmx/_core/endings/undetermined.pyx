@@ -3,10 +3,10 @@
 cimport cython
 from libc.math cimport fabs
 
-from lmx._core.causes cimport (FATOL, GATOL, NOTHING_LOWER, ROOT, SUCCESS, UNDERFLOW, ZERO,
-                               outcome_of)
+from lmx._core.causes cimport FATOL, NOTHING_LOWER, ROOT, SUCCESS, UNDERFLOW, ZERO, outcome_of
 from lmx._core.endings.probes cimport UNSETTLED
 from lmx._core.endings.verdict cimport Verdict
+from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport all_finite, fill, irregular, larger, largest
 
@@ -37,8 +37,8 @@ cdef class Undetermined:
         cdef Py_ssize_t j
         self.clear()
         self.had_full_rank = self.verdict.stopping.had_full_rank
-        self.is_solved = cause in (ZERO, UNDERFLOW, FATOL, GATOL, ROOT) or self.verdict.now.is_solved
-        if (self.verdict.acceptance.solution() == ROOT or self.verdict.stopping.published
+        self.is_solved = self.verdict.now.is_solved or cause in (ZERO, UNDERFLOW, FATOL, ROOT)
+        if (self.verdict.wants_root or self.verdict.stopping.published
                 or not all_finite(self.model.gradient)):
             return 0
         for j in range(self.model.n):
@@ -47,27 +47,23 @@ cdef class Undetermined:
                 self.kinds[j] = DETERMINED if self.probes.bracketed[j] else SILENT
         if cause not in (ZERO, UNDERFLOW, FATOL) and self.model.n <= MOST_FACTORED and (
                 self.growth > RUN_OFF
-                or is_minimum and (cause == NOTHING_LOWER or self.is_irregular())):
+                or is_minimum and (cause == NOTHING_LOWER or self.is_irregular(self.verdict.step))):
             self.mark_weak_directions()
         if not (is_minimum or largest(self.kinds) >= RUNAWAY):
             fill(self.kinds, DETERMINED)
         return 0
 
     cdef bint is_degenerate(self) noexcept nogil:
-        """A redundant model, such as a * b, is deficient at every point and needs no rescue.
-
-        With no more residuals than parameters, any end above zero is singular.
-        """
+        """A redundant model, such as a * b, is deficient at every point and needs no rescue."""
         cdef double worst = largest(self.kinds)
         cdef bint is_singular = worst == DEPENDENT or (self.model.m == self.model.n
                                                        and not self.model.is_bounded())
         return not self.is_solved and (worst >= RUNAWAY or is_singular and self.had_full_rank
                                        or self.model.m < self.model.n)
 
-    cdef int is_irregular(self) except -1 nogil:
-        return self.verdict.step.newton() and (
-            self.verdict.step.is_deficient or self.model.solver.blind_to_rank
-            or self.model.relative_size(self.verdict.step.d) > UNSETTLED)
+    cdef int is_irregular(self, Step step) except -1 nogil:
+        return step.newton() and (step.is_deficient or self.model.solver.blind_to_rank
+                                  or self.model.relative_size(step.d) > UNSETTLED)
 
     cdef double growth_of(self, Py_ssize_t j) noexcept nogil:
         return fabs(self.model.current.x[j]) / (fabs(self.model.given_start(j)) or 1)

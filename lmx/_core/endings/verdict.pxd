@@ -23,13 +23,13 @@ cdef class Verdict:
     cdef Log log
     cdef Check first  # each names the next
     cdef Situation now
+    cdef bint wants_root
 
     cdef int begin(self, bint cautious) except -1 nogil  # a run, at the model's current point
     # Takes the Signal of a test or a search. Returns the Cause of an ending, or UNDECIDED.
     cdef int review(self, int signal) except -1 nogil
     cdef bint has_a_last_step(self, int cause) noexcept nogil  # which is not yet taken
 
-    cdef void restart_from(self, Check check) noexcept nogil
     cdef int ask(self, Check check) except -1 nogil
     cdef int resume(self, int finding) except -1 nogil
 

@@ -44,13 +44,14 @@ CHECKS = (
 
 cdef Verdict new_verdict(Arena arena, Search search, Substitute substitute, Log log, object rules):
     cdef Verdict self = Verdict.__new__(Verdict)
-    cdef bint wants_root = rules.wants_root, skips_any = len(rules.skipped)
+    cdef bint skips_any = len(rules.skipped)
     cdef Check check
     self.model, self.step, self.stopping = search.model, search.step, search.stopping
     self.search, self.probes, self.log = search, new_probes(arena, search.model), log
-    self.acceptance = new_acceptance(arena, self.probes, self.stopping, wants_root)
+    self.wants_root = rules.wants_root
+    self.acceptance = new_acceptance(arena, self.probes, self.stopping, self.wants_root)
     for name, kind, serves_fits in reversed(<tuple>CHECKS):
-        if (serves_fits or wants_root) and not (skips_any and name.decode() in rules.skipped):
+        if (serves_fits or self.wants_root) and not (skips_any and name.decode() in rules.skipped):
             check = kind()
             check.model, check.step, check.stopping = self.model, self.step, self.stopping
             check.probes, check.acceptance, check.arena = self.probes, self.acceptance, arena
@@ -67,7 +68,8 @@ cdef class Verdict:
     cdef int begin(self, bint cautious) except -1 nogil:
         self.probes.share = self.stopping.ftol
         fill(self.probes.bracketed, 0)
-        self.restart_from(self.first)
+        if self.first is not None:
+            self.first.restart()
         self.step.restart()
         self.search.begin(cautious)
         self.stopping.restart()
@@ -78,11 +80,6 @@ cdef class Verdict:
                 and self.now.signal == CONVERGED and self.stopping.passed.cause != ROUNDING
                 and equal(self.model.origin, self.model.current.x))
 
-    cdef void restart_from(self, Check check) noexcept nogil:
-        if check is not None:
-            check.restart()
-            self.restart_from(check.following)
-
     cdef int review(self, int signal) except -1 nogil:
         self.now.signal, self.now.is_solved, self.probes.interrupted = signal, False, False
         if signal != SATISFIED and not all_finite(self.model.gradient):
@@ -91,8 +88,7 @@ cdef class Verdict:
             return self.acceptance.judge(signal)
         if is_stall(signal) and self.model.has_gradient() and not self.step.has_newton():
             return self.model.spent() or NO_STEP
-        if self.acceptance.solution() == ROOT and self.model.has_gradient() and (
-                self.model.may_overrate_terms()):
+        if self.wants_root and self.model.has_gradient() and self.model.may_overrate_terms():
             self.model.probe_terms()
         self.now.is_solved = is_ending(signal) and self.acceptance.is_solved(signal)
         self.now.is_open = (is_ending(signal) and not self.now.is_solved

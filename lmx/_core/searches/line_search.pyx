@@ -61,7 +61,7 @@ cdef class Armijo(DampedSearch):
             if (self.reference.excess + self.model.decrease() >= -self.sigma * t * self.step.slope
                     and self.accept()):
                 return GOING
-            if self.stopping.negligible(t):
+            if self.negligible(t):
                 return self.stall()
             t *= self.rho
         return SPENT
@@ -147,7 +147,7 @@ cdef class Wolfe(DampedSearch):
                     high = t
             else:
                 high = t
-            if low == 0 and self.stopping.negligible(t):
+            if low == 0 and self.negligible(t):
                 break
             if high == INFINITY:
                 t *= 2

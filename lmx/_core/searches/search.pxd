@@ -23,6 +23,8 @@ cdef class Search:
     # Write the points at which that will most likely call the function. Returns their count.
     cdef Py_ssize_t foresee(self, double* points) except -1 nogil
     cdef double excess(self) noexcept nogil  # of the level that a step must beat, over the cost
+    # Whether t times the step is too small to be worth shortening.
+    cdef bint negligible(self, double t) noexcept nogil
     cdef int stall(self) except -1 nogil  # the Signal of a search that can do no more
 
 

@@ -13,6 +13,7 @@ from lmx._linalg.arena cimport Arena
 from lmx._linalg.matrix cimport missing
 from lmx._linalg.vector cimport larger, smaller
 
+cdef double UNSEEN_GAIN = 0.1 * DBL_EPSILON  # of the cost: a gain that cannot show in it
 cdef double CAUTIOUS_DAMPING = 1e3  # times the usual one, at the start of a cautious run
 # After a failed factorisation mu grows by this factor, so many times at most.
 cdef double RETRY_GROWTH = 100
@@ -44,6 +45,15 @@ cdef class Search:
 
     cdef double excess(self) noexcept nogil:
         return 0
+
+    cdef bint negligible(self, double t) noexcept nogil:
+        cdef double gain = self.step.predicted(t), cost = self.model.current.cost
+        if not gain > UNSEEN_GAIN * cost:
+            return True
+        return not self.stopping.published and (
+            gain <= larger(self.model.cost_rounding(), self.stopping.lost_in_noise())
+            or gain <= self.stopping.ftol * cost
+            and t * self.step.relative_move() <= self.stopping.ftol_move)
 
     cdef int stall(self) except -1 nogil:
         return SPENT if self.model.spent() else STALLED
@@ -144,7 +154,7 @@ cdef class RatioTest(DampedSearch):
             if ratio >= self.multiplier.accept and self.accept():
                 self.multiplier.succeeded(ratio, mu)
                 return GOING
-            if self.stopping.negligible(1):
+            if self.negligible(1):
                 return self.stall()
             self.multiplier.failed()
         return SPENT

@@ -98,7 +98,7 @@ cdef class TrustSearch(Search):
                 self.model.discard_trial()
             if is_mismatch:
                 return MISMATCH
-            if self.stopping.negligible(1) or not self.region.radius > NARROWEST:
+            if self.negligible(1) or not self.region.radius > NARROWEST:
                 return self.stall()
             shrunk = True
         if self.kept.cost < INFINITY:

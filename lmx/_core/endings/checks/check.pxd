@@ -36,7 +36,7 @@ cdef class Check:
     cdef double passed_at  # the cost at which it last passed
     cdef int finds         # how often it has not, in this run
 
-    cdef void restart(self) noexcept nogil  # for a new run
+    cdef void restart(self) noexcept nogil  # for a new run, with all that follow
     cdef bint applies(self, Situation now) noexcept nogil  # this changes nothing
     cdef int run(self, Situation now) except -1 nogil      # returns a Finding
 

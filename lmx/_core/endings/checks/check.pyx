@@ -10,6 +10,8 @@ cdef class Check:
 
     cdef void restart(self) noexcept nogil:
         self.passed_at, self.finds = INFINITY, 0
+        if self.following is not None:
+            self.following.restart()
 
     cdef bint applies(self, Situation now) noexcept nogil:
         return False

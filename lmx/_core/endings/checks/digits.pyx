@@ -22,9 +22,6 @@ cdef class Polish(Check):
 
     cdef double change, move  # the least that its steps have had
 
-    cdef void restart(self) noexcept nogil:
-        self.change = self.move = INFINITY
-
     cdef bint applies(self, Situation now) noexcept nogil:
         if now.signal == CONVERGED:
             return self.stopping.passed.cause == ROUNDING and self.model.noise == 0
@@ -33,6 +30,8 @@ cdef class Polish(Check):
 
     cdef int run(self, Situation now) except -1 nogil:
         cdef double move = self.step.relative_move()
+        if not self.finds:
+            self.change = self.move = INFINITY
         cdef bint is_shrinking = (self.step.curvature < SHRINKING * self.change
                                   or move < HALVING * self.move)
         cdef bint is_tiny = Acceptance.is_solved(self.acceptance, now.signal)
@@ -50,26 +49,20 @@ cdef class Zeros(Check):
     """No relative test ends a run whose answer is zero, so the value zero is tried."""
 
     cdef bint applies(self, Situation now) noexcept nogil:
-        cdef bint seeks_root = self.acceptance.solution() == ROOT
         return now.signal == VANISHING or (
-            seeks_root and is_ending(now.signal) and not now.is_solved
-            and self.stopping.count_vanishing(True) > 0)
+            self.acceptance.solution() == ROOT and is_ending(now.signal) and not now.is_solved
+            and self.stopping.any_vanishes(INFINITY))
 
     cdef int run(self, Situation now) except -1 nogil:
-        """At a singular root the unknowns of a linear row cancel, and only vanish together."""
-        cdef int more = self.stopping.count_vanishing(True) - self.stopping.count_vanishing(False)
-        if self.solves(now, False) or more and self.solves(now, True):
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            self.probes.direction[j] = -self.model.current.x[j] * self.stopping.vanishes(j)
+        if not self.probes.visit(self.probes.direction, 1):
+            return PASS
+        if self.acceptance.is_solved_at_trial(now.signal):
             return SOLVED
         if not (is_ending(now.signal) and self.model.n >= FIELD
                 and (<RootAcceptance>self.acceptance).is_solved_but_for_tails(now.signal)):
             return PASS
         self.model.stay()
         return SOLVED
-
-    cdef int solves(self, Situation now, bint is_any_effect) except -1 nogil:
-        cdef Py_ssize_t j
-        for j in range(self.model.n):
-            self.probes.direction[j] = -self.model.current.x[j] * self.stopping.vanishes(
-                j, is_any_effect)
-        return (self.probes.visit(self.probes.direction, 1)
-                and self.acceptance.is_solved_at_trial(now.signal))

@@ -115,13 +115,14 @@ cdef class Precision(Check):
         cdef double[::1] one = self.room[:2 * m], other = self.room[2 * m:]
         cdef double[::1] allowed = (<RootAcceptance>self.acceptance).allowed
         cdef double[::1] trend = self.probes.work
-        cdef double uncertainty = 0, end, ahead, behind, rough
+        cdef double noise = 0, most = 0, end, ahead, behind, rough
         if not take_differences(self.probes, 1, one):
             return 0
         for i in range(m):
             trend[i] = self.model.weight(i) * self.model.trial.f[i]
         for i in range(m if take_differences(self.probes, -1, other) else 0):
             end = self.model.weight(i) * self.model.trial.f[i]
+            most = larger(most, fabs(trend[i] - end))
             trend[i] = fabs(trend[i] - end) if (trend[i] < 0) != (end < 0) else 0
             ahead, behind = fabs(one[i]) + fabs(one[m + i]), fabs(other[i]) + fabs(other[m + i])
             rough = smaller(ahead, behind) - OWN_ROUNDINGS * self.model.precision() * fabs(end)
@@ -130,7 +131,6 @@ cdef class Precision(Check):
                 rough = ahead + behind - OWN_ROUNDINGS * self.model.precision() * trend[i]
             if rough < NEARLY_STRAIGHT * trend[i]:
                 allowed[i] = larger(allowed[i], DOUBT_MARGIN * rough)
-                uncertainty = larger(uncertainty, 2 * length * rough / trend[i])
-        (<RootAcceptance>self.acceptance).allow_for_error(self.model.current,
-                                                          DOUBT_MARGIN * uncertainty)
-        return 0
+                noise = larger(noise, rough)
+        return (<RootAcceptance>self.acceptance).allow_for_error(
+            self.model.current, DOUBT_MARGIN * 2 * length * noise / (most or 1))

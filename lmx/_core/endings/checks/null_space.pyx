@@ -1,7 +1,7 @@
 """Checks for a lower point in the directions in which the Jacobian shows nothing."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY
 
 from lmx._core.causes cimport is_stall
 from lmx._core.endings.checks.check cimport LOWER, PASS, Check, Situation
@@ -11,10 +11,9 @@ from lmx._linalg.vector cimport irregular, larger
 cdef int STAIRS = 4          # probes that look for a lower stair, ...
 cdef double STAIR_RATIO = 3  # ... each shorter than the last by this factor
 cdef double PARABOLIC = 8    # the rise of a parabola falls ninefold from one to the next
-cdef double UNMOVED = 1e-4   # of its size: the error of differences alone can move it so far
-cdef double OFF_SYMMETRY = 0.01  # ... and the probe of a parameter that has never moved
+cdef double OFF_SYMMETRY = 0.01  # of its size: the probe of a parameter that never moved
 
-cdef double CURVATURE_REACH = 0.02  # of the parameters' sizes: how far a weak direction is tried
+cdef double WEAK_REACH = 0.02  # of the parameters' sizes: how far a weak direction is tried
 cdef double WEAK = 0.1      # a direction is weak if a move of full size changes |r| by this part
 cdef double NOVEL = 0.02    # the least part of a drawn direction that must be weak
 cdef double ROUGHLY = 1e-3  # the accuracy of an iterative solve for a weak direction
@@ -24,20 +23,17 @@ cdef Py_ssize_t FEW_UNKNOWNS = 1000  # so little work that a search on suspicion
 
 @cython.final
 cdef class Axes(Check):
-    """A zero column may be a stair, and a parameter that never moved may sit on a symmetry.
-
-    If very many never moved, that only shows a good start.
-    """
+    """A zero column may be a stair, and a parameter that never moved may sit on a symmetry."""
 
     cdef bint applies(self, Situation now) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.model.n if now.is_open else 0):
-            if self.probes.is_silent(j):
+            if self.probes.is_silent(j) or self.model.is_unmoved(j):
                 return True
-        return now.is_open and 0 < self.count_unmoved() <= AXES
+        return False
 
     cdef int run(self, Situation now) except -1 nogil:
-        cdef Py_ssize_t j, tried = 0, unmoved = self.count_unmoved()
+        cdef Py_ssize_t j, tried = 0
         cdef double below, above, threshold = self.probes.threshold()
         for j in range(self.model.n):
             if tried < AXES and self.probes.is_silent(j):
@@ -46,22 +42,11 @@ cdef class Axes(Check):
                 if above > threshold:
                     return LOWER
                 self.probes.bracketed[j] = larger(below, above) < -threshold
-            elif unmoved <= AXES and self.has_never_moved(j):
+            elif tried < AXES and self.model.is_unmoved(j):
+                tried += 1
                 if self.probes.gain_on_axis(j, OFF_SYMMETRY * self.model.size_of(j)) > threshold:
                     return LOWER
         return PASS
-
-    cdef Py_ssize_t count_unmoved(self) noexcept nogil:
-        cdef Py_ssize_t j, count = 0
-        for j in range(self.model.n):
-            count += self.has_never_moved(j)
-        return count
-
-    cdef bint has_never_moved(self, Py_ssize_t j) noexcept nogil:
-        cdef double move = fabs(self.model.current.x[j] - self.model.first.x[j])
-        cdef double gained = self.model.start_cost - self.model.current.cost
-        return (self.model.scale[j] != 0 and move <= UNMOVED * self.model.size_of(j)
-                and move * self.model.norms[j] < UNMOVED * sqrt(gained))
 
     cdef double look_beside(self, Py_ssize_t j, double side) except? -1 nogil:
         """A gain that counts, or else the last loss that does, or else zero."""
@@ -94,7 +79,6 @@ cdef class Saddles(Check):
         cdef double count = larger(self.model.n - self.model.zero_columns, 1), left
         cdef double mu = count * (WEAK * self.model.residual_norm) ** 2 / (self.model.extent() or 1)
         cdef double[::1] v = self.probes.spare
-        cdef double least = self.probes.threshold()
         cdef Py_ssize_t j, pattern
         self.step.forget_factors()
         self.model.solver.set_forcing(ROUGHLY)
@@ -103,6 +87,6 @@ cdef class Saddles(Check):
                 v[j] = self.model.size_of(j) * irregular(j, pattern) * (
                     self.model.scale[j] != 0 or self.model.has_zero_column(j))
             left = self.model.relative_size(v) if self.probes.keep_weak_part(v) else 0
-            if left > NOVEL and self.probes.gain_at(v, CURVATURE_REACH / left) > least:
+            if left > NOVEL and self.probes.gain_at(v, WEAK_REACH / left) > self.probes.threshold():
                 return LOWER
         return PASS

@@ -82,16 +82,14 @@ cdef class Kinks(Check):
         self.make_room(4 * n)
         cdef double[::1] one = self.room[:n], other = self.room[n:2 * n]
         cdef double[::1] gradient = self.room[2 * n:3 * n], normal = self.room[3 * n:]
-        cdef double share
-        cdef bint has_both
         if self.model.limits.spent(3 * self.model.jacobian_price() + 2):  # both sides, and x again
             return LEVEL
         self.probes.scatter(CLEAR_OF_KINK, INFINITY, 1)
-        has_both = self.look_from(1, one, gradient) and self.look_from(-1, other, normal)
+        cdef bint has_both = self.look_from(1, one, gradient) and self.look_from(-1, other, normal)
         if not (self.model.relinearize() and has_both):
             return LEVEL
         axpy(normal, -1, gradient)
-        share = dot(normal, one) / (dot(normal, one) - dot(normal, other))
+        cdef double share = dot(normal, one) / (dot(normal, one) - dot(normal, other))
         rescale(one, 1 - share)
         axpy(one, share, other)
         return self.probes.downhill(one, dot(gradient, one)) if 0 < share < 1 else LEVEL
