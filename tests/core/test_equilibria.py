@@ -64,4 +64,5 @@ def test_the_tail_of_a_field_may_be_lost_in_rounding(sink, rate, n):
         return np.diff(np.r_[1, u, 0], 2) - rate * sink(u)
 
     result = lmx.root(fun, np.zeros(n))
-    assert result.success and abs(result.fun).max() < 1e-7 and result.nfev < 4 * n + 120
+    assert result.success and abs(result.fun).max() < 1e-7
+    assert result.nfev < (4 * n + 120 if n > 10 else 500)  # a few unknowns are judged as traces

@@ -21,7 +21,7 @@ cdef double OPPOSED = -0.5  # ... and its sum over the sides that shows noise
 
 # The lengths of the lines through a root, in sizes. One may fall in step with a staircase.
 cdef double[6] LINES = [1e-7, 1e-5, 1.3e-4, 1e-3, 3e-3, 1e-2]
-cdef double LEAST_SIZE = 1e-9  # of its largest: the size of an unknown at zero, as in 1 + x
+cdef double LEAST_SIZE = 1e-6  # of its largest: the size of an unknown at zero, as in 1 + x
 cdef double UNCERTAIN = 1e-3   # of their sizes: the most that noise may leave unknowns in doubt
 cdef double LONE_JUMP = 1e-6   # ... and the most that one jump may, in a function that is smooth
 cdef double NEARLY_STRAIGHT = 0.3  # the most roughness, beside the trend, of a line with noise
