@@ -111,7 +111,7 @@ cdef class Rescue:
         cdef double[::1] kinds = self.undetermined.kinds, never = self.verdict.probes.spare
         cdef double rival = self.kept.cost * (DECISIVELY if cause == UNDECIDED else 1)
         cdef Py_ssize_t j, effective = 0
-        cdef bint is_kept
+        cdef bint is_kept, is_good
         if self.scan is None:
             with gil:
                 self.scan = new_scan(self.arena, self.model)
@@ -126,8 +126,8 @@ cdef class Rescue:
             for j in range(self.model.n):
                 kinds[j] = UNUSED if never[j] else kinds[j]
         # A far call may make an integrator hang, and a fit that leaves only noise needs none.
-        if (not self.needs_rescue(cause) or effective > 1 and self.model.looks_like_noise()
-                or not self.scan.search(kinds) < rival):
+        is_good = outcome_of(cause) == SUCCESS and effective > 1 and self.model.looks_like_noise()
+        if is_good or not (self.needs_rescue(cause) and self.scan.search(kinds) < rival):
             return False
         copy(self.model.trial.x, self.scan.x)
         return not self.model.spent() and self.model.probe()

@@ -56,8 +56,8 @@ cdef class Undetermined:
     cdef bint is_degenerate(self) noexcept nogil:
         """A redundant model, such as a * b, is deficient at every point and needs no rescue."""
         cdef double worst = largest(self.kinds)
-        cdef bint is_singular = worst == DEPENDENT or (self.model.m == self.model.n
-                                                       and not self.model.is_bounded())
+        cdef bint is_singular = worst == DEPENDENT or self.model.m == self.model.n and not (
+            self.model.is_bounded() or largest(self.probes.bracketed))
         return not self.is_solved and (worst >= RUNAWAY or is_singular and self.had_full_rank
                                        or self.model.m < self.model.n)
 

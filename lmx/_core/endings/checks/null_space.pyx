@@ -79,10 +79,10 @@ cdef class Saddles(Check):
         cdef double count = larger(self.model.n - self.model.zero_columns, 1), left
         cdef double mu = count * (WEAK * self.model.residual_norm) ** 2 / (self.model.extent() or 1)
         cdef double[::1] v = self.probes.spare
-        cdef Py_ssize_t j, pattern
+        cdef Py_ssize_t j, pattern, draws = min(DRAWS, 2 * self.model.n - 1)
         self.step.forget_factors()
         self.model.solver.set_forcing(ROUGHLY)
-        for pattern in range(DRAWS if self.model.solver.factor(mu, self.model.scale) else 0):
+        for pattern in range(draws * self.model.solver.factor(mu, self.model.scale)):
             for j in range(self.model.n):
                 v[j] = self.model.size_of(j) * irregular(j, pattern) * (
                     self.model.scale[j] != 0 or self.model.has_zero_column(j))
