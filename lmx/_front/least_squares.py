@@ -129,8 +129,10 @@ def least_squares(
         has any effect or a wrong `jac` could not be replaced, and -4 if values that are not finite
         blocked the way. Without success, ``x`` is the best point seen. On request, ``history`` is
         a dict of arrays with a row for the start and for each step: ``x``, ``cost``,
-        ``residual_norm``, ``gradient_norm``, ``damping``, ``reference`` (the level D_k) and
-        ``nfev``.
+        ``residual_norm``, ``gradient_norm``, ``damping``, ``reference`` (the level D_k),
+        ``nfev`` and ``interventions``. The last has a dict for each check or rescue that followed
+        the step, with its ``name``, ``finding``, ``calls`` and ``gain``. The message names any
+        parameter that is left undetermined.
 
     Examples
     --------
