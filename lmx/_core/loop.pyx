@@ -104,7 +104,7 @@ cdef class Loop:
         model.loss = Loss.__new__(Loss) if loss is None else loss
         model.box = new_box(arena, n, bounds, is_open)
         model.scaling = new_scaling(arena, m, n, x_scale, model.has_cheap_steps())
-        model.holds_faded = not (stopping.published or self.wants_root)
+        model.tends_columns = not (stopping.published or self.wants_root)
         model.gateway = new_gateway(arena, function, model.box, limits)
         model.attach(arena)
         self.model = stopping.model = model

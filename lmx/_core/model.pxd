@@ -52,8 +52,8 @@ cdef class Model:
     cdef bint has_jacobian
     cdef bint is_frozen         # whether the point has moved on from it
     cdef double[::1] seen_terms  # a lower bound on |J| |x|, from the short moves since then
-    cdef bint holds_faded       # whether a parameter that has lost its effect is kept still
-    cdef Py_ssize_t zero_columns  # such parameters, and those that have none
+    cdef bint tends_columns     # whether it frees an undersized parameter, and holds a faded one
+    cdef Py_ssize_t zero_columns  # the faded parameters, and those that have no effect
 
     cdef int attach(self, Arena arena) except -1
     cdef int start(self) except -1 nogil  # at `current.x`; returns a Cause

@@ -109,7 +109,7 @@ cdef class Model:
         self.progress, self.last_move, self.most_rounding, self.noise = 1, 1, INFINITY, 0
         if not self.linearize() and self.current.cost != 0:
             return False
-        if self.holds_faded and self.scaling.frees_undersized(
+        if self.tends_columns and self.scaling.frees_undersized(
                 self.current.x, self.norms, self.gradient, self.residual_norm):
             self.summarize()
         self.start_norm, self.trial.cost = self.residual_norm, 0  # no trial has failed yet
@@ -244,7 +244,7 @@ cdef class Model:
                                 self.most_rounding)
 
     cdef bint has_zero_column(self, Py_ssize_t j) noexcept nogil:
-        return self.norms[j] == 0 or self.holds_faded and self.scaling.has_faded(
+        return self.norms[j] == 0 or self.tends_columns and self.scaling.has_faded(
             j, self.norms[j], self.residual_norm)
 
     cdef bint is_held_by_wall(self, Py_ssize_t j) noexcept nogil:

@@ -28,7 +28,6 @@ cdef class Box:
 
     # The bounds.
     cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil
-    cdef bint is_inside(self, Py_ssize_t j, double x) noexcept nogil  # strictly
     cdef double bound(self, Py_ssize_t j, bint above) noexcept nogil
 
 

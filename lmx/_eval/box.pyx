@@ -165,8 +165,5 @@ cdef class Box:
     cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil:
         return self.lower[j] == self.upper[j]
 
-    cdef bint is_inside(self, Py_ssize_t j, double x) noexcept nogil:
-        return self.lower[j] < x < self.upper[j]
-
     cdef double bound(self, Py_ssize_t j, bint above) noexcept nogil:
         return self.upper[j] if above else self.lower[j]
