@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 from lmx._core.searches.backtracking cimport BLIND_CUT, safeguarded
 from lmx._core.step cimport Step
-from lmx._linalg.vector cimport clip, larger, smaller
+from lmx._linalg.vector cimport clip, larger, largest, smaller
 
 cdef double ACCEPTED = 1e-4  # the least gain ratio, and the other two, as in MINPACK
 POOR = 0.25
@@ -19,6 +19,7 @@ cdef double BAND = 1.2  # the factor within which a step counts as being as long
 cdef double FIRST_LEVEL = 1e-3  # of its upper bound: the first guess, as in MINPACK
 # Many parameters include positions, whose sizes bound nothing. Their first step changes the
 # residual by this part, and the region then widens at once for as long as the model holds.
+# A start at zero needs no such limit, since its sizes come from the columns.
 cdef double FIRST_CHANGE = 0.1
 cdef double BRACKET_MARGIN = 0.1  # the part at each end of a bracket that a guess keeps out of
 # In logarithms: the excess length that stands for a failed solve, and the most change of a guess.
@@ -94,7 +95,7 @@ cdef class FittedRegion(Region):
 
     cdef void restart(self, double boldness) noexcept nogil:
         Region.restart(self, boldness)
-        if self.model.scaling.is_large_fit:
+        if self.model.scaling.is_large_fit and largest(self.model.scaling.start) > 0:
             self.radius = smaller(self.radius, boldness * self.model.scaling.length_of_change(
                 FIRST_CHANGE * self.model.residual_norm))
         self.level = 0
