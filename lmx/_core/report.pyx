@@ -1,6 +1,7 @@
 """The state of a loop as Python objects, in the user's units."""
 
 cimport numpy as cnp
+from libc.math cimport fabs
 
 from lmx._core.loop cimport Loop
 from lmx._core.model cimport Model
@@ -11,6 +12,8 @@ from lmx._linalg.vector cimport norm
 cnp.import_array()
 
 cdef double REORDERING = 10  # by which two orders of the same arithmetic may differ
+cdef double SMALL_COSINE = 1e-3  # a step then gains a millionth of the cost
+cdef double SMALL_STEP = 1e-7    # of a parameter's size
 
 
 def answer(Loop loop not None):
@@ -24,6 +27,23 @@ def confirms(Loop loop not None, value):
     cdef double rounding = 0 if model.loss.weighted else REORDERING * model.rounding
     return (<TracedFunction?>model.function).gives(value, &model.current.f[0], rounding,
                                                    &model.trial.f[0])
+
+
+def step_not_taken(Loop loop not None):
+    """Each free parameter's own Gauss-Newton step, if the gradient is not small; or else None."""
+    cdef Model model = loop.model
+    cdef double[::1] step = model.trial.x
+    cdef bint is_large = False
+    cdef Py_ssize_t j
+    if not (model.has_jacobian and model.has_gradient()):
+        return None
+    for j in range(model.n):
+        step[j] = 0
+        if model.norms[j] > 0 and not (model.box.bounded and model.active_bound(j)):
+            step[j] = -model.gradient[j] / model.norms[j] / model.norms[j]
+        is_large |= (fabs(step[j]) * model.norms[j] > SMALL_COSINE * model.residual_norm
+                     and fabs(step[j]) > SMALL_STEP * model.size_of(j))
+    return to_array(step) if is_large else None
 
 
 def last_jacobian(Loop loop not None, bint renewed):

@@ -41,7 +41,8 @@ cdef class Rows:
     """The starts and the answers of a chunk of problems. `results` maps names to its arrays.
 
     `box` is None, or the tables of lower and upper bounds. If `careful(loop, row)` is given,
-    (J'J)^-1 is wanted, and it returns that and the rank where Cholesky will not do.
+    (J'J)^-1 is wanted, and it returns that and the rank where Cholesky will not do. Once another thread
+    sets the one byte of `cancelled`, the work ends at the next step.
     """
 
     cdef readonly dict results
@@ -49,14 +50,17 @@ cdef class Rows:
     cdef const double[:, ::1] lower, upper
     cdef Py_ssize_t[:, ::1] counts
     cdef unsigned char[:, ::1] undetermined
+    cdef const unsigned char[::1] cancelled
     cdef Py_ssize_t taken
     cdef bint bounded
     cdef object careful
 
-    def __init__(self, x0, box, careful, bint wants_root=False):
+    def __init__(self, x0, box, careful, bint wants_root, cancelled):
+        self.cancelled = cancelled
         size, n = x0.shape
         x, values = np.array(x0, dtype=float, order="C"), np.full((2, size), np.nan)
         counts = np.zeros((len(COUNTS), size), dtype=np.intp)
+        counts[CAUSE_ROW] = BAD_START  # until it is solved
         self.x, self.values, self.counts, self.careful = x, values, counts, careful
         self.results = {"x": x, **dict(zip(("cost", "optimality"), values)),
                         **dict(zip(COUNTS, counts))}
@@ -114,12 +118,13 @@ cdef class Rows:
         if (function.n != self.x.shape[1] or self.residuals.shape[1] > function.m
                 or self.bounded != loop.model.box.bounded):
             raise ValueError("`loop` does not fit the problems.")
+        loop.model.limits.timer.cancelled = &self.cancelled[0]
         return True
 
     cdef bint take(self, Loop loop) noexcept nogil:
         """Give the loop the next problem whose start is finite. False if none is left."""
         cdef Py_ssize_t row, size = self.x.shape[1] * sizeof(double)
-        while self.taken < self.x.shape[0]:
+        while self.taken < self.x.shape[0] and not self.cancelled[0]:
             row = self.taken
             self.taken += 1
             (<RowFunction>loop.model.function).select(row)
@@ -128,7 +133,6 @@ cdef class Rows:
                 loop.model.box.set_bounds(&self.lower[row, 0], &self.upper[row, 0])
             if all_finite(loop.model.current.x):
                 return True
-            self.counts[CAUSE_ROW, row] = BAD_START
         return False
 
     cdef int solve_all(self, Loop loop, RowFunction function, DenseSolver solver) except -1 nogil:

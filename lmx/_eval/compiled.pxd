@@ -28,9 +28,10 @@ cdef class RowFunction(Function):
     # One of many problems of the same shape. Selecting one starts the count of calls again.
     cdef Py_ssize_t row
     cdef Table targets, weights  # of a curve fit
+    cdef Table cholesky          # the lower factor of the covariance of its data
     cdef tuple arrays            # ... which keeps them alive
 
-    cdef int set_data(self, object targets, object weights) except -1
+    cdef int set_data(self, object targets, object weights, object cholesky) except -1
     cdef void select(self, Py_ssize_t row) noexcept nogil
     # Where calls are shared, points can be ordered ahead by many functions, awaited by one, and
     # then collected by each. A call at such a point need not wait. Elsewhere these do nothing.
@@ -39,6 +40,7 @@ cdef class RowFunction(Function):
     cdef void collect(self) noexcept nogil
     # The residual, from the values of the model. They may be in `out` already.
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil
+    cdef void weigh(self, double* column) noexcept nogil
     cdef void weigh_rows(self, double* jacobian) noexcept nogil
 
 

@@ -8,7 +8,14 @@ class RowDerivative(Derivative): ...
 
 class CompiledFunction(RowFunction):
     def __init__(
-        self, fun: Any, m: int, n: int, data: Any = None, targets: Any = None, weights: Any = None
+        self,
+        fun: Any,
+        m: int,
+        n: int,
+        data: Any = None,
+        targets: Any = None,
+        weights: Any = None,
+        cholesky: Any = None,
     ) -> None: ...
 
 class CompiledDerivative(RowDerivative):

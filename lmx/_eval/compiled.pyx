@@ -13,8 +13,10 @@ from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
+from lmx._linalg.blas cimport solve_upper
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix, missing
+from lmx._linalg.vector cimport axpy_at
 
 cnp.import_array()
 
@@ -58,15 +60,18 @@ cdef Table table_of(object array, Py_ssize_t size) except *:
 cdef class RowFunction(Function):
     """The residual of whichever problem of a batch was last selected."""
 
-    def __init__(self, Py_ssize_t m, Py_ssize_t n, targets=None, weights=None):
+    def __init__(self, Py_ssize_t m, Py_ssize_t n, targets=None, weights=None, cholesky=None,
+                 bint is_complex=False):
         if not 0 < m <= INT_MAX:
             raise ValueError(f"`n_residuals` must be a positive 32-bit integer, not {m}.")
-        self.m, self.n = m, n
-        self.set_data(targets, weights)
+        self.m, self.n, self.is_complex = m, n, is_complex
+        self.set_data(targets, weights, cholesky)
 
-    cdef int set_data(self, object targets, object weights) except -1:
+    cdef int set_data(self, object targets, object weights, object cholesky) except -1:
+        cdef Py_ssize_t points = self.m >> self.is_complex
         self.targets, self.weights = table_of(targets, self.m), table_of(weights, self.m)
-        self.arrays = targets, weights
+        self.cholesky = table_of(cholesky, points * points)
+        self.arrays = targets, weights, cholesky
         return 0
 
     cdef void select(self, Py_ssize_t row) noexcept nogil:
@@ -90,19 +95,29 @@ cdef class RowFunction(Function):
                 out[i] = model[i] - values[i]
         elif model != out:
             memcpy(out, model, m * sizeof(double))
-        if self.weights.first:
-            values = row_of(self.weights, self.row)
-            for i in range(m):
-                out[i] = weighed(out[i], values[i])
+        self.weigh(out)
+
+    cdef void weigh(self, double* column) noexcept nogil:
+        cdef const double* weights = row_of(self.weights, self.row)
+        cdef Py_ssize_t i, points = self.m >> self.is_complex
+        for i in range(self.m if weights else 0):
+            column[i] = weighed(column[i], weights[i])
+        for i in range(1 + self.is_complex if self.cholesky.first else 0):
+            solve_upper(True, points, row_of(self.cholesky, self.row), column + i * points)
 
     cdef void weigh_rows(self, double* jacobian) noexcept nogil:
-        cdef const double* values
-        cdef Py_ssize_t i, k
-        if self.weights.first:
-            values = row_of(self.weights, self.row)
-            for i in range(self.m):
-                for k in range(i * self.n, (i + 1) * self.n):
-                    jacobian[k] = weighed(jacobian[k], values[i])
+        cdef const double* weights = row_of(self.weights, self.row)
+        cdef const double* factor
+        cdef Py_ssize_t i, k, n = self.n, points = self.m >> self.is_complex
+        for i in range(self.m if weights else 0):
+            for k in range(i * n, (i + 1) * n):
+                jacobian[k] = weighed(jacobian[k], weights[i])
+        for i in range(self.m if self.cholesky.first else 0):
+            factor = row_of(self.cholesky, self.row) + i % points * points
+            for k in range(i - i % points, i):
+                axpy_at(jacobian + i * n, -factor[k % points], jacobian + k * n, n)
+            for k in range(i * n, (i + 1) * n):
+                jacobian[k] /= factor[i % points]
 
 
 @cython.final
@@ -113,8 +128,8 @@ cdef class CompiledFunction(RowFunction):
     cdef Table data
     cdef object array
 
-    def __init__(self, fun, m, n, data=None, targets=None, weights=None):
-        RowFunction.__init__(self, m, n, targets, weights)
+    def __init__(self, fun, m, n, data=None, targets=None, weights=None, cholesky=None):
+        RowFunction.__init__(self, m, n, targets, weights, cholesky)
         self.pointer = Pointer(fun, "fun")
         if data is not None and data.size > 0:
             self.array, self.data = data, table_of(data, data.shape[1])

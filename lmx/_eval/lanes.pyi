@@ -13,7 +13,14 @@ class Queue:
 
 class LaneFunction(RowFunction):
     def __init__(
-        self, queues: Sequence[Queue], width: int, precision: float, targets: Any, weights: Any
+        self,
+        queues: Sequence[Queue],
+        width: int,
+        precision: float,
+        targets: Any,
+        weights: Any,
+        cholesky: Any,
+        is_complex: bool,
     ) -> None: ...
 
 class LaneDerivative(RowDerivative):

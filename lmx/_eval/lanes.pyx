@@ -111,10 +111,11 @@ cdef class LaneFunction(RowFunction):
     cdef double[::1] ordered, collected  # points, and their values
     cdef Py_ssize_t place, count, used   # of the order in the queue; its points; those asked for
 
-    def __init__(self, queues, Py_ssize_t width, double precision, targets, weights):
+    def __init__(self, queues, Py_ssize_t width, double precision, targets, weights, cholesky,
+                 bint is_complex):
         self.ordinary, self.optional = queues
         RowFunction.__init__(self, self.ordinary.size, self.ordinary.points.shape[1], targets,
-                             weights)
+                             weights, cholesky, is_complex)
         self.width, self.precision, self.needs_gil = width, precision, True
         self.ordered, self.collected = np.empty(width * self.n), np.empty(width * self.m)
 

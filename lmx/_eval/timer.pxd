@@ -6,6 +6,7 @@ cdef class Timer:
     cdef double max_time, deadline
     cdef bint watch_signals  # for a run that no Python callback would interrupt
     cdef double next_signals
+    cdef const unsigned char* cancelled  # NULL, or a flag that another thread may set
 
     cdef void restart(self) noexcept nogil
     # Whether the time has run out. It also lets Ctrl-C in.

@@ -30,4 +30,4 @@ cdef class Timer:
         if self.watch_signals and now >= self.next_signals:
             self.next_signals = now + SIGNAL_SECONDS
             check_signals()
-        return now
+        return INFINITY if self.cancelled != NULL and self.cancelled[0] else now

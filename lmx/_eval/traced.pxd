@@ -13,14 +13,12 @@ cdef class TracedFunction(RowFunction):
     cdef Table* inputs
     cdef list leaves          # keeps them alive
     cdef Py_ssize_t count     # of them
-    cdef Table cholesky       # of the covariance of the data
     cdef double[::1] x, seed
     cdef bint varies          # whether the inputs differ from row to row
     cdef bint is_prepared     # whether the stage of the data has run for this row, ...
     cdef bint is_current      # ... and that of the values at x
 
-    cdef void compute(self, const double* x, double* out) noexcept nogil
-    cdef void whiten(self, double* column) noexcept nogil
+    cdef int compute(self, const double* x, double* out) except -1 nogil
     # Whether the function's own value, as a residual, is plainly this one. `work` is room for it.
     cdef bint gives(self, object value, const double* residual, double rounding,
                     double* work) noexcept

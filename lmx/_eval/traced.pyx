@@ -16,7 +16,6 @@ from lmx._eval.stencil cimport DONE, FORWARD, Stencil, new_stencil
 from lmx._expr.machine cimport Machine
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport float_vector, is_plain, new_array
-from lmx._linalg.blas cimport solve_upper
 from lmx._linalg.matrix cimport Matrix
 from lmx._linalg.vector cimport dot_at, equal, fill
 
@@ -69,9 +68,8 @@ cdef class TracedFunction(RowFunction):
     def load(self, list leaves, targets=None, weights=None, cholesky=None):
         """In a batch, any leaf may have a row for each problem. `cholesky` is the lower factor."""
         cdef Py_ssize_t k
-        self.set_data(contiguous(targets), contiguous(weights))
-        self.leaves = [contiguous(cholesky)]
-        self.cholesky = table_of(self.leaves[0], self.m * self.m)
+        self.set_data(contiguous(targets), contiguous(weights), contiguous(cholesky))
+        self.leaves = []
         self.varies = self.is_prepared = False
         for k in range(self.count):
             leaf = contiguous(leaves[self.live[k]])
@@ -89,23 +87,19 @@ cdef class TracedFunction(RowFunction):
             for k in range(self.count):
                 self.machine.bind(DATA_INPUTS + k, row_of(self.inputs[k], row))
 
-    cdef void compute(self, const double* x, double* out) noexcept nogil:
+    cdef int compute(self, const double* x, double* out) except -1 nogil:
         if not self.is_prepared:
             self.machine.run(DATA_STAGE, NULL)
         memcpy(&self.x[0], x, self.n * sizeof(double))
         self.machine.run(VALUES_STAGE, out)
         self.is_prepared = self.is_current = True
+        return 0
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         self.calls += 1
         self.compute(points, out)
         self.subtract_and_weigh(out, out)
-        self.whiten(out)
         return 0
-
-    cdef void whiten(self, double* column) noexcept nogil:
-        if self.cholesky.first:
-            solve_upper(True, self.m, self.cholesky.first, column)
 
     cdef bint gives(self, object value, const double* residual, double rounding,
                     double* work) noexcept:
@@ -123,7 +117,6 @@ cdef class TracedFunction(RowFunction):
             value = np.concatenate([value.real, value.imag], axis=None)
         values = <const double*>cnp.PyArray_DATA(value)
         self.subtract_and_weigh(values, work)
-        self.whiten(work)
         for i in range(self.m):
             size = fabs(weighed(values[i], weights[i]) if weights else values[i])
             if not fabs(work[i] - residual[i]) <= SAME * size + rounding:
@@ -132,21 +125,42 @@ cdef class TracedFunction(RowFunction):
 
 
 @cython.final
+cdef class Lease:
+    """When it is dropped, it leaves the `parts` of a solve in an empty list, without their data.
+
+    A `__del__` in Python would lose a Ctrl-C that came while it ran.
+    """
+
+    cdef list spare
+    cdef object parts
+    cdef TracedFunction function
+
+    def __init__(self, list spare not None, parts, TracedFunction function not None):
+        self.spare, self.parts, self.function = spare, parts, function
+
+    def __del__(self):
+        if self.spare is not None and not self.spare:
+            self.function.set_data(None, None, None)
+            self.function.leaves = None
+            self.spare.append(self.parts)
+
+
+@cython.final
 cdef class TracedDerivative(Derivative):
     """A column that is not finite, as that of sqrt is at zero, is differenced instead.
 
+    So is a column of zeros in a function with branches: `if b == 0` hides the slope in b.
     A seeded program is run once for each column, or with a `pattern` for each group of them.
     """
 
     cdef TracedFunction traced
     cdef Stencil stencil
-    cdef bint is_seeded
-    cdef double accuracy
+    cdef bint is_seeded, has_branches
 
     def __init__(self, TracedFunction function not None, pattern=None):
         self.function = self.traced = function
         self.pattern, self.storage = pattern, "dense" if pattern is None else "sparse"
-        self.is_seeded, self.accuracy = function.trace.is_seeded, function.trace.accuracy
+        self.is_seeded, self.has_branches = function.trace.is_seeded, function.trace.has_branches
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
         self.matrix = matrix
@@ -166,8 +180,8 @@ cdef class TracedDerivative(Derivative):
         else:
             self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
             for j in range(self.traced.n):
-                self.weigh(&self.stencil.values[j * m])
-        self.matrix.accuracy = self.accuracy
+                self.traced.weigh(&self.stencil.values[j * m])
+        self.matrix.accuracy = DBL_EPSILON
         self.mend(x, f)
         self.stencil.publish()
         return True
@@ -181,28 +195,24 @@ cdef class TracedDerivative(Derivative):
             fill(self.traced.seed, 0)
             self.stencil.mark_group(group, &self.traced.seed[0])
             self.traced.machine.run(DERIVATIVES_STAGE, product)
-            self.weigh(product)
+            self.traced.weigh(product)
             self.stencil.store_group(group, product)
             if self.stencil.is_abandoned():
                 return False
         return True
 
-    cdef void weigh(self, double* column) noexcept nogil:
-        cdef const double* weights = row_of(self.traced.weights, self.traced.row)
-        cdef Py_ssize_t i
-        for i in range(self.traced.m if weights else 0):
-            column[i] = weighed(column[i], weights[i])
-        self.traced.whiten(column)
-
     cdef int mend(self, const double[::1] x, const double[::1] f) except -1 nogil:
         """Difference each such column on one side, and if need be on the other."""
         cdef double step = sqrt(DBL_EPSILON)
-        cdef Py_ssize_t j, _
-        for _ in range(2):
-            if self.is_finite(0, x.shape[0]):
+        cdef Py_ssize_t j, side
+        cdef bint doubts_zeros, is_sound
+        for side in range(2):
+            doubts_zeros = self.has_branches and side == 0 and self.has_zero_column()
+            if not doubts_zeros and self.is_finite(0, x.shape[0]):
                 break
             for j in range(x.shape[0]):
-                self.stencil.schemes[j] = DONE if self.is_finite(j, j + 1) else FORWARD
+                is_sound = self.is_finite(j, j + 1) and not (doubts_zeros and self.is_zero(j))
+                self.stencil.schemes[j] = DONE if is_sound else FORWARD
                 self.stencil.steps[j] = step * (x[j] or 1)
                 if self.stencil.box.is_fixed(j):
                     self.stencil.schemes[j] = DONE
@@ -212,6 +222,20 @@ cdef class TracedDerivative(Derivative):
             self.stencil.sweep(x, f, True)
             self.matrix.accuracy, step = fabs(step), -step
         return 0
+
+    cdef bint has_zero_column(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.traced.n):
+            if self.is_zero(j):
+                return True
+        return False
+
+    cdef bint is_zero(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.stencil.first_entry(j), self.stencil.first_entry(j + 1)):
+            if self.stencil.values[k] != 0:
+                return False
+        return True
 
     cdef bint is_finite(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         """Whether those columns are, and their squares."""

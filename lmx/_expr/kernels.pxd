@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from lmx._linalg.blas cimport gemv
 
-cdef enum:  # the operations, as `lmx._expr.nodes` describes them
+cdef enum:  # the operations, as `lmx._expr.operations` describes them
     ADD
     SUBTRACT
     MULTIPLY
@@ -30,6 +30,7 @@ cdef enum:  # the operations, as `lmx._expr.nodes` describes them
     CONVOLVE
     SEARCH
     LOOKUP
+    CALL
 
 
 cdef inline double combine(int op, double a, double b) noexcept nogil:
@@ -111,14 +112,18 @@ cdef inline void running_sums(Py_ssize_t n, Py_ssize_t width, double* out,
             out[k] = out[k - 1] + a[k]
 
 
-cdef inline void multiply_matrices(Py_ssize_t rows, Py_ssize_t inner, Py_ssize_t columns,
-                                   double* out, const double* a, const double* b) noexcept nogil:
-    cdef Py_ssize_t i
-    if columns == 1:
-        gemv(True, inner, rows, a, b, out)
-    else:
-        for i in range(rows):
-            gemv(False, columns, inner, b, a + i * inner, out + i * columns)
+cdef inline void multiply_matrices(Py_ssize_t length, Py_ssize_t rows, Py_ssize_t inner,
+                                   Py_ssize_t columns, double* out, const double* a,
+                                   const double* b) noexcept nogil:
+    """As many pairs as give that length."""
+    cdef Py_ssize_t i, _
+    for _ in range(length // (rows * columns)):
+        if columns == 1:
+            gemv(True, inner, rows, a, b, out)
+        else:
+            for i in range(rows):
+                gemv(False, columns, inner, b, a + i * inner, out + i * columns)
+        a, b, out = a + rows * inner, b + inner * columns, out + rows * columns
 
 
 cdef inline Py_ssize_t search(const double* table, Py_ssize_t size, double x) noexcept nogil:

@@ -1,7 +1,9 @@
 cimport cython
+from cpython.object cimport PyObject
 
 cdef enum:
     OPERANDS = 4  # the most inputs of an instruction, and the most outputs of a ufunc
+    CALL_INPUTS = 16  # ... and the most inputs of a call
 
 cdef struct Place:
     # Of a vector: entry `start + k` of it is at bases[base][offset + start * advance + k * step].
@@ -22,6 +24,7 @@ cdef struct Ufunc:
     InnerLoop loop
     void* data
     int inputs, outputs
+    int integers  # a bit for each input that is one
 
 
 @cython.final
@@ -33,8 +36,10 @@ cdef class Program:
     cdef const double* constants
     cdef const Py_ssize_t* tables
     cdef Ufunc* ufuncs
+    cdef PyObject** evaluators
+    cdef bint may_raise  # whether a loop may set a Python exception, as SciPy's can
     cdef Py_ssize_t[::1] edges  # of the stages, in the code
-    cdef Py_ssize_t workspace
+    cdef Py_ssize_t workspace, scratch  # in doubles; the second is for the evaluators
     cdef readonly list input_sizes, output_sizes  # in doubles; the second for each stage
 
 
@@ -46,14 +51,19 @@ cdef class Machine:
     cdef list arrays  # the inputs that were given from Python
     cdef double** bases
     cdef double* discarded  # room for the outputs of a ufunc that nobody wants
+    cdef double* scratch
+    cdef double noise       # the relative error that is added to each operation, or zero
+    cdef unsigned long long draws  # the state of its random numbers
 
     # The values must stay in place while stages run. Nothing is checked.
     cdef void bind(self, Py_ssize_t number, const double* values) noexcept nogil
     # The earlier stages must have run since any input that they use was changed.
-    cdef void run(self, Py_ssize_t stage, double* out) noexcept nogil
+    cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil
 
     cdef double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil
     cdef bint execute_once(self, const Instruction* it) noexcept nogil
-    cdef void execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil
+    cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil
+    cdef int call(self, const Instruction* it) except -1 nogil
+    cdef void disturb(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
                          Py_ssize_t count) noexcept nogil

@@ -1,12 +1,13 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lmx._expr.evaluator import Evaluator
+
 BLOCK: int
 MOST_OPERANDS: int
+MOST_CALL_INPUTS: int
 BASES: tuple[int, int, int, int]
-OPCODES: dict[Any, int]
+OPCODES: dict[str, int]
 
 def has_loop(ufunc: np.ufunc, number: int) -> bool: ...
 
@@ -20,6 +21,7 @@ class Program:
         constants: NDArray[np.float64],
         tables: NDArray[np.intp],
         loops: list[tuple[np.ufunc, int]],
+        evaluators: list[Evaluator],
         edges: list[int],
         workspace: int,
         input_sizes: list[int],
@@ -30,4 +32,4 @@ class Machine:
     program: Program
     def __init__(self, program: Program) -> None: ...
     def set(self, number: int, values: ArrayLike) -> None: ...
-    def evaluate(self, stage: int) -> NDArray[np.float64]: ...
+    def evaluate(self, stage: int, noise: float = 0) -> NDArray[np.float64]: ...

@@ -11,15 +11,19 @@ from lmx._linalg.memory import require_memory
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.object cimport PyObject
+from libc.limits cimport INT_MAX
+from libc.math cimport NAN, fabs, isfinite, ldexp, llrint
 from libc.string cimport memset
 
-from lmx._expr.kernels cimport (ADD, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL, IMAG,
-                                LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
-                                SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
+from lmx._expr.evaluator cimport Evaluator
+from lmx._expr.kernels cimport (ADD, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL,
+                                IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE,
+                                REAL, SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
                                 combine_all, move, multiply_matrices, power_slope, running_sums,
                                 search, total)
 from lmx._linalg.arrays cimport new_array
-from lmx._linalg.vector cimport axpy_at, wide_void
+from lmx._linalg.vector cimport axpy_at, larger, wide_void
 
 cnp.import_array()
 
@@ -33,15 +37,44 @@ cdef enum:  # the bases of places
     FIRST_INPUT
 
 cdef double LARGE_WORKSPACE = 1e7  # doubles: one that is worth comparing with the machine's memory
+cdef unsigned long long LCG_FACTOR = 6364136223846793005  # Knuth's, for random numbers of 64 bits
+cdef double MIXED_IN = 1e-2  # of the noise: still far more than the rounding of an FFT
 
-BLOCK, MOST_OPERANDS, BASES = BLOCK_POINTS, OPERANDS, (WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT)
+BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS = BLOCK_POINTS, OPERANDS, CALL_INPUTS
+BASES = WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT
 OPCODES = {
-    np.add: ADD, np.subtract: SUBTRACT, np.multiply: MULTIPLY, np.divide: DIVIDE, np.less: LESS,
-    np.less_equal: LESS_EQUAL, np.equal: EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
+    "add": ADD, "subtract": SUBTRACT, "multiply": MULTIPLY, "divide": DIVIDE, "less": LESS,
+    "less_equal": LESS_EQUAL, "equal": EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
     "power_slope": POWER_SLOPE, "complex": COMPLEX, "real": REAL, "imag": IMAG, "ufunc": UFUNC,
     "slice": SLICE, "take": TAKE, "sum": SUM, "cumsum": CUMSUM, "matmul": MATMUL,
-    "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP,
+    "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP, "call": CALL,
 }
+
+cdef extern from *:
+    """
+    /* Only this thread writes its own exception, so it can be read without the GIL. */
+    static int lmx_has_exception(void) {
+        PyThreadState* state = PyGILState_GetThisThreadState();
+    #if PY_VERSION_HEX >= 0x030C0000
+        return state != NULL && state->current_exception != NULL;
+    #else
+        return state != NULL && state->curexc_type != NULL;
+    #endif
+    }
+    /* Forget an Exception. Anything else, such as KeyboardInterrupt, stays, and gives -1. */
+    static int lmx_forget_exception(void) {
+        if (!PyErr_ExceptionMatches(PyExc_Exception)) return -1;
+        PyErr_Clear();
+        return 0;
+    }
+    """
+    bint has_exception "lmx_has_exception"() noexcept nogil
+    int forget_exception "lmx_forget_exception"() except -1
+
+
+cdef int forget_loops_exception() except -1 with gil:
+    """SciPy raises one under `special.errstate`. The function itself still does, when called."""
+    return forget_exception()
 
 
 def has_loop(cnp.ufunc ufunc not None, Py_ssize_t number):
@@ -54,6 +87,11 @@ def _restored(code, places, constants, tables, loops, *rest):
     """Another build of NumPy may number a ufunc's loops differently."""
     loops = [(ufunc, ufunc.types.index(signature)) for ufunc, signature in loops]
     return Program(code, places, constants, tables, loops, *rest)
+
+
+cdef inline long long as_order(double whole) noexcept nogil:
+    """NaN, or an order that no loop would finish, becomes one that is outside the domain."""
+    return llrint(whole) if fabs(whole) <= INT_MAX else -1
 
 
 cdef wide_void combine_vectors(int op, Py_ssize_t n, double* out,
@@ -117,11 +155,12 @@ cdef class Program:
     """
 
     def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,
-                 cnp.ndarray tables, list loops, list edges, Py_ssize_t workspace,
-                 list input_sizes, list output_sizes):
+                 cnp.ndarray tables, list loops, list evaluators, list edges,
+                 Py_ssize_t workspace, list input_sizes, list output_sizes):
         cdef cnp.ufunc ufunc
+        cdef Evaluator evaluator
         cdef Py_ssize_t k, number
-        self.parts = code, places, constants, tables, loops, edges
+        self.parts = code, places, constants, tables, loops, evaluators, edges
         self.code, self.places = <Instruction*>code.data, <Place*>places.data
         self.constants, self.tables = <double*>constants.data, <Py_ssize_t*>tables.data
         self.edges, self.workspace = np.array(edges, dtype=np.intp), workspace
@@ -129,21 +168,30 @@ cdef class Program:
         if workspace > LARGE_WORKSPACE:
             require_memory(workspace, "The compiled function", "Leave it uncompiled.")
         self.ufuncs = <Ufunc*>PyMem_Calloc(len(loops) + 1, sizeof(Ufunc))
-        if self.ufuncs == NULL:
+        self.evaluators = <PyObject**>PyMem_Calloc(len(evaluators) + 1, sizeof(PyObject*))
+        if self.ufuncs == NULL or self.evaluators == NULL:
             raise MemoryError
+        for k, evaluator in enumerate(evaluators):
+            self.evaluators[k] = <PyObject*>evaluator
+            self.scratch = max(self.scratch, evaluator.workspace)
         for k, (ufunc, number) in enumerate(loops):
             self.ufuncs[k].loop = <InnerLoop><void*>ufunc.functions[number]
             self.ufuncs[k].data = ufunc.data[number] if ufunc.data != NULL else NULL
             self.ufuncs[k].inputs, self.ufuncs[k].outputs = ufunc.nin, ufunc.nout
+            kinds = (<object>ufunc).types[number][:ufunc.nin]
+            self.ufuncs[k].integers = sum([1 << j for j, kind in enumerate(kinds)
+                                           if kind not in "dD"])
+            self.may_raise |= getattr(np, ufunc.__name__, None) is not ufunc
 
     def __dealloc__(self):
         PyMem_Free(self.ufuncs)
+        PyMem_Free(self.evaluators)
 
     def __reduce__(self):
-        code, places, constants, tables, loops, edges = self.parts
+        code, places, constants, tables, loops, evaluators, edges = self.parts
         loops = [(ufunc, ufunc.types[number]) for ufunc, number in loops]
-        return _restored, (code, places, constants, tables, loops, edges, self.workspace,
-                           self.input_sizes, self.output_sizes)
+        return _restored, (code, places, constants, tables, loops, evaluators, edges,
+                           self.workspace, self.input_sizes, self.output_sizes)
 
 
 @cython.final
@@ -152,13 +200,14 @@ cdef class Machine:
 
     def __cinit__(self, Program program not None):
         self.program, self.arrays = program, [None] * len(program.input_sizes)
-        self.memory = new_array(program.workspace + 2)
+        self.memory = new_array(program.workspace + 2 * OPERANDS + program.scratch)
         self.bases = <double**>PyMem_Calloc(FIRST_INPUT + len(self.arrays), sizeof(double*))
         if self.bases == NULL:
             raise MemoryError
         self.bases[WORKSPACE] = <double*>cnp.PyArray_DATA(self.memory)
         self.bases[CONSTANTS] = <double*>program.constants
         self.discarded = self.bases[WORKSPACE] + program.workspace
+        self.scratch = self.discarded + 2 * OPERANDS
 
     def __dealloc__(self):
         PyMem_Free(self.bases)
@@ -173,8 +222,12 @@ cdef class Machine:
         self.arrays[number] = array
         self.bind(number, <double*>array.data)
 
-    def evaluate(self, Py_ssize_t stage):
-        """The outputs of the stage, as one new vector."""
+    def evaluate(self, Py_ssize_t stage, double noise=0):
+        """The outputs of the stage, as one new vector.
+
+        With `noise`, each operation that rounds gets a random relative error of up to that. The
+        change in the outputs shows how much of them is rounding (Vignes's stochastic arithmetic).
+        """
         cdef Py_ssize_t k
         if not 0 <= stage < len(self.program.output_sizes):
             raise ValueError(f"There is no stage {stage}.")
@@ -182,13 +235,17 @@ cdef class Machine:
             if self.bases[FIRST_INPUT + k] == NULL:
                 raise ValueError(f"Input {k} has not been set.")
         out = new_array(self.program.output_sizes[stage])
-        self.run(stage, <double*>cnp.PyArray_DATA(out))
+        self.noise = noise
+        try:
+            self.run(stage, <double*>cnp.PyArray_DATA(out))
+        finally:
+            self.noise = 0
         return out
 
     cdef void bind(self, Py_ssize_t number, const double* values) noexcept nogil:
         self.bases[FIRST_INPUT + number] = <double*>values
 
-    cdef void run(self, Py_ssize_t stage, double* out) noexcept nogil:
+    cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil:
         cdef const Instruction* it = self.program.code + self.program.edges[stage]
         cdef const Instruction* end = self.program.code + self.program.edges[stage + 1]
         cdef Py_ssize_t k, start
@@ -205,6 +262,9 @@ cdef class Machine:
                     self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, it.length - start))
                 start += BLOCK_POINTS
             it += it.span
+        if self.program.may_raise and has_exception():
+            forget_loops_exception()
+        return 0
 
     cdef inline double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil:
         cdef const Place* it = self.program.places + place
@@ -213,14 +273,14 @@ cdef class Machine:
     cdef inline bint execute_once(self, const Instruction* it) noexcept nogil:
         """The short way for arithmetic on single numbers. False for any other operation."""
         cdef double a
-        if it.op > COPY:
+        if it.op > COPY or self.noise != 0:
             return False
         a = self.at(it.operands[0], 0)[0]
         self.at(it.out, 0)[0] = a if it.op == COPY else combine(it.op, a,
                                                                 self.at(it.operands[1], 0)[0])
         return True
 
-    cdef void execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+    cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil:
         """For the n entries from `start`."""
         cdef double* out = self.at(it.out, start)
         cdef const double* a = self.at(it.operands[0], start)
@@ -265,21 +325,59 @@ cdef class Machine:
         elif op == CUMSUM:
             running_sums(n, detail, out, a)
         elif op == MATMUL:
-            multiply_matrices(detail, it.details[1], it.details[2], out, a, b)
+            multiply_matrices(n, detail, it.details[1], it.details[2], out, a, b)
         elif op == CONVOLVE:
             convolve(detail, it.details[1], out, a, b)
+        elif op == CALL:
+            self.call(it)
+        if self.noise != 0:
+            self.disturb(it, start, n)
+        return 0
+
+    cdef int call(self, const Instruction* it) except -1 nogil:
+        cdef const double* inputs[CALL_INPUTS]
+        cdef double* out = self.at(it.out, 0)
+        cdef Py_ssize_t k
+        for k in range(it.details[2]):
+            inputs[k] = self.at(self.program.tables[it.details[1] + k], 0)
+        if not (<Evaluator>self.program.evaluators[it.details[0]]).evaluate(inputs, out,
+                                                                            self.scratch):
+            for k in range(max(it.length * self.program.places[it.out].step, 1)):
+                out[k] = NAN
+        return 0
 
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
                          Py_ssize_t count) noexcept nogil:
+        """An integer is stored in 64 bits, of which a narrower loop reads the lower half."""
         cdef const Ufunc* ufunc = self.program.ufuncs + it.details[0]
         cdef char* vectors[2 * OPERANDS]
         cdef Py_ssize_t strides[2 * OPERANDS]
-        cdef Py_ssize_t k, place, wanted = ufunc.inputs + it.details[1]
+        cdef long long integers[OPERANDS][BLOCK_POINTS]  # no instruction of a ufunc is longer
+        cdef Py_ssize_t i, k, place, wanted = ufunc.inputs + it.details[1]
         for k in range(ufunc.inputs + ufunc.outputs):
             if k < ufunc.inputs or k == wanted:
                 place = it.out if k == wanted else it.operands[k]
                 vectors[k] = <char*>self.at(place, start)
                 strides[k] = self.program.places[place].step * sizeof(double)
-            else:
-                vectors[k], strides[k] = <char*>self.discarded, 0
+            else:  # each has its own room, since a loop may read what it has written
+                vectors[k], strides[k] = <char*>(self.discarded + 2 * (k - ufunc.inputs)), 0
+            if ufunc.integers >> k & 1:
+                for i in range(count if strides[k] else 1):
+                    integers[k][i] = as_order((<double*>vectors[k])[i])
+                vectors[k] = <char*>integers[k]
         ufunc.loop(vectors, &count, strides, ufunc.data)
+
+    cdef void disturb(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
+        """Where an operation mixes all its entries, the error of each is a part of the largest."""
+        cdef double* out = self.at(it.out, start)
+        cdef Py_ssize_t k, size = max(n * self.program.places[it.out].step, 1)
+        cdef bint mixes = it.op in (MATMUL, CONVOLVE, CALL)
+        cdef double error, largest = 0
+        if not (mixes or it.op <= CHAIN or it.op in (POWER_SLOPE, UFUNC, SUM, CUMSUM)):
+            return
+        for k in range(size if mixes else 0):
+            largest = larger(largest, fabs(out[k])) if isfinite(out[k]) else largest
+        for k in range(size):
+            self.draws = self.draws * LCG_FACTOR + 1
+            error = self.noise * ldexp(<long long>self.draws, -63)
+            out[k] = out[k] * (1 + error) + error * MIXED_IN * largest

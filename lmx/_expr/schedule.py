@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmx._expr.loops import find_loop
 from lmx._expr.machine import BASES, BLOCK, MOST_OPERANDS, OPCODES, Program
-from lmx._expr.nodes import Node, in_order, is_pointwise
+from lmx._expr.nodes import CONSTANT, INPUT, Access, Node, in_order
+from lmx._expr.operations.moves import CONCATENATE, SLICE
 
 # A later stage computes a longer vector again, so that memory does not grow with the graph.
 LONGEST_KEPT = 32_768
-# These run by blocks too, but need the whole of their first argument.
-_READ_A_TABLE = frozenset(("slice", "take", "search", "lookup"))
 _WORKSPACE, _CONSTANTS, _OUTPUT, _FIRST_INPUT = BASES
 
 
@@ -58,10 +56,11 @@ def schedule(inputs: Sequence[Node], stages: Sequence[Stage]) -> Program:
         edges.append(len(writer.code))
     return Program(
         np.array(writer.code, dtype=np.intp),
-        np.array(list(writer.places), dtype=np.intp),
+        np.array(list(writer.numbers), dtype=np.intp),
         np.concatenate([[0.0], *planner.constants], axis=None),
         np.concatenate([[0], *writer.tables], dtype=np.intp),
         list(writer.loops),
+        writer.evaluators,
         edges,
         writer.workspace,
         [node.length * (1 + node.is_complex) for node in inputs],
@@ -98,12 +97,12 @@ class _Planner:
             step = self._known[node] = _Step(node, node.length, operands)
             step.place = self._fixed_place(node)
             if step.place is None:
-                steps.append(_join_a_loop(step, number, node.op))
+                steps.append(_join_a_loop(step, number, node.op.access))
         offset = 0
         for node, length in pieces:
             step = _Step(None, length, [self._known[node]])
             step.place, offset = (_OUTPUT, offset, 1, 1), offset + length
-            steps.append(_join_a_loop(step, number, None))
+            steps.append(_join_a_loop(step, number, Access.POINTWISE))
         steps.sort(key=lambda step: step.loop)
         for step in steps:
             for operand in step.operands:
@@ -115,14 +114,14 @@ class _Planner:
 
     def _fixed_place(self, node: Node) -> Any:
         """Of a value that needs no computing, or else None."""
-        if node.op == "constant":
+        if node.op is CONSTANT:
             base, offset = _CONSTANTS, self._stored
             is_plain = type(node.detail) is float
             self.constants.append(node.detail if is_plain else np.ravel(node.value).view(float))
             self._stored += node.length * (1 + node.is_complex)
-        elif node.op == "input":
+        elif node.op is INPUT:
             base, offset = _FIRST_INPUT + node.detail, 0
-        elif node.op == "slice" and node.args[0].op == "input":
+        elif node.op is SLICE and node.args[0].op is INPUT:
             base, offset = _FIRST_INPUT + node.args[0].detail, node.detail
         else:
             return None
@@ -134,17 +133,17 @@ def _pieces(node: Node, length: int) -> list[tuple[Node, int]]:
     done, pending = [], [(node, length)]
     while pending:
         node, length = pending.pop()
-        if node.op == "concatenate":
+        if node.op is CONCATENATE:
             pending += reversed(list(zip(node.args, node.detail, strict=True)))
         else:
             done.append((node, length))
     return done
 
 
-def _join_a_loop(step: _Step, stage: int, op: Any) -> _Step:
+def _join_a_loop(step: _Step, stage: int, access: Access) -> _Step:
     """A step joins the loop of its operands, unless it needs the whole of one of them."""
-    reads_a_table = op in _READ_A_TABLE
-    by_blocks = step.length > BLOCK and (reads_a_table or is_pointwise(op))
+    reads_a_table = access is Access.TABLE
+    by_blocks = step.length > BLOCK and access is not Access.WHOLE
     phase = 0
     for position, operand in enumerate(step.operands):
         its_stage, its_phase, is_by_blocks = operand.loop
@@ -156,11 +155,15 @@ def _join_a_loop(step: _Step, stage: int, op: Any) -> _Step:
 
 
 class _Writer:
-    """Gives each step a place, which is used again when its value is no longer needed."""
+    """Gives each step a place, which is used again when its value is no longer needed.
+
+    It is the `Assembler` of the operations.
+    """
 
     def __init__(self) -> None:
         self.code: list[list[int]] = []
-        self.places: dict[tuple[int, int, int, int], int] = {}
+        self.numbers: dict[tuple[int, int, int, int], int] = {}  # of the places
+        self.evaluators: list[Any] = []
         self.loops: dict[tuple[np.ufunc, int], int] = {}
         self.tables: list[Any] = []
         self.workspace, self._tabled = 0, 1
@@ -204,37 +207,36 @@ class _Writer:
     def _emit(self, step: _Step) -> None:
         node, operands = step.node, [operand.place for operand in step.operands]
         if node is None:
-            self._add("copy", step.length, step.place, operands)
-        elif node.op == "concatenate":
-            base, offset = step.place[:2]
-            for operand, length in zip(operands, node.detail, strict=True):
-                self._add("copy", length, (base, offset, 1, 1), [operand])
-                offset += length
-        elif type(node.op) is str:
-            self._add(node.op, step.length, step.place, operands, self._details(node))
-        elif node.op in OPCODES and not node.is_complex:
-            self._add(node.op, step.length, step.place, operands)
+            self.add("copy", step.length, step.place, operands)
         else:
-            kinds = "".join(["D" if arg.is_complex else "d" for arg in node.args])
-            loop = self.loops.setdefault((node.op, find_loop(node.op, kinds)[0]), len(self.loops))
-            self._add("ufunc", step.length, step.place, operands, (loop, node.detail or 0))
+            node.op.emit(node, self, step.place, operands)
 
-    def _details(self, node: Node) -> tuple[int, ...]:
-        if node.op in ("take", "sum"):
-            self.tables.append(node.detail.values)
-            self._tabled += len(node.detail.values)
-            return (self._tabled - len(node.detail.values),)
-        if node.op in ("search", "lookup"):
-            return (node.args[0].length,)
-        return node.detail if type(node.detail) is tuple else (node.detail or 0,)
-
-    def _add(
-        self, op: Any, length: int, out: Any, operands: list[Any], details: tuple[int, ...] = ()
+    def add(
+        self, kernel: str, length: int, out: Any, operands: Sequence[Any], *details: int
     ) -> None:
         """An `Instruction` of the machine."""
-        places = [self.places.setdefault(place, len(self.places)) for place in (out, *operands)]
-        places += [0] * (1 + MOST_OPERANDS - len(places))
-        self.code.append([OPCODES[op], length, 0, *places, *details, *[0] * (3 - len(details))])
+        places = self._numbered([out, *operands]) + [0] * (MOST_OPERANDS - len(operands))
+        self.code.append([OPCODES[kernel], length, 0, *places, *details, *[0] * (3 - len(details))])
+
+    def table(self, values: Any) -> int:
+        """Where those integers begin in the program's tables."""
+        self.tables.append(values)
+        self._tabled += len(values)
+        return self._tabled - len(values)
+
+    def places(self, operands: Sequence[Any]) -> int:
+        """The same for the numbers of those places."""
+        return self.table(self._numbered(operands))
+
+    def loop(self, ufunc: np.ufunc, number: int) -> int:
+        return self.loops.setdefault((ufunc, number), len(self.loops))
+
+    def evaluator(self, evaluator: Any) -> int:
+        self.evaluators.append(evaluator)
+        return len(self.evaluators) - 1
+
+    def _numbered(self, places: Sequence[Any]) -> list[int]:
+        return [self.numbers.setdefault(place, len(self.numbers)) for place in places]
 
 
 def _lends_its_place(step: _Step) -> bool:

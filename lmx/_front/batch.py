@@ -1,9 +1,9 @@
 """`least_squares_batch` and `curve_fit_batch`."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,14 @@ from scipy.optimize import OptimizeResult
 
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batches import arguments as read
-from lmx._front.batches.engine import solve_batch
-from lmx._front.batches.problem import Batch, Table
-from lmx._front.solving.traced import is_traced
-from lmx._linalg.formats import cast, real_array
+from lmx._front.batches.curves import Curves
+from lmx._front.batches.engine import Engine, bad_starts
+from lmx._front.batches.problem import Batch
+from lmx._front.batches.readings import Probe
+from lmx._front.batches.results import in_stack, interleaved
+from lmx._front.curve_data import default_start, parameter_count
+
+_NO_DATA = "The fit has no data: all its points are left out."
 
 
 def least_squares_batch(
@@ -41,15 +45,16 @@ def least_squares_batch(
     ----------
     fun : callable or scipy.LowLevelCallable
         ``fun(x, *args, **kwargs)`` gets k points as the rows of x, with the matching rows of
-        each of `args`, and returns real residuals of shape (k, m). One from `lmx.compile` may
-        be written for a single point instead. A ``LowLevelCallable`` gets one point at a time,
+        each of `args`, and returns residuals of shape (k, m). It may be written for a single
+        point instead, which is slow unless it is from `lmx.compile`. A ``LowLevelCallable`` gets one point at a time,
         and needs the option ``n_residuals``.
-    x0 : array_like, shape (n,) or (problems, n)
-        One start for all, or one each.
+    x0 : array_like, shape (n,) or (..., n)
+        One start for all, or one each. With more than two axes the problems are a stack, whose
+        axes come first in each of `args` and in the results.
     jac : {'2-point', '3-point'}, callable or scipy.LowLevelCallable
         A function is called like `fun`, and returns shape (k, m, n).
     bounds : (lower, upper) or Bounds
-        Each a scalar, or of shape (n,) or (problems, n).
+        Each a scalar, or of shape (n,) or (..., n).
     method : str
         As in `least_squares`.
     args : tuple of array_like
@@ -75,8 +80,9 @@ def least_squares_batch(
     OptimizeResult
         ``x``, ``cost``, ``optimality``, ``success``, ``status``, ``message``, ``nfev``, ``njev``,
         ``nit``, ``ncalls`` and perhaps ``cov``, each with a row for each problem. A start or a
-        first residual that is not finite gives status -4. Where `fun` raises for one problem's
-        point it counts as NaN, and the dict ``errors`` holds the exception under that index.
+        first residual that is not finite gives status -4, and so does a start outside its bounds.
+        Where `fun` raises for one problem's point it counts as NaN, and the dict ``errors`` holds
+        the exception under that index.
 
     Examples
     --------
@@ -85,16 +91,16 @@ def least_squares_batch(
     >>> result.x.ravel().round(6), result.success
     (array([2., 3., 4.]), array([ True,  True,  True]))
     """
-    batch = read.batch(fun, x0, jac, bounds, method, args, kwargs, settings)
-    batch = replace(batch, covariance=covariance)
-    result = solve_batch(batch, workers, executor, chunk_size, progress or batch.settings.progress)
-    del result["rank"]
-    return result
+    batch, stack = read.residuals(fun, x0, jac, bounds, method, args, kwargs, settings)
+    engine = Engine(workers, executor, chunk_size, progress)
+    result = engine.solve(replace(batch, covariance=covariance), bad_starts(batch, "x0"))
+    del result["freedom"]
+    return in_stack(result, stack)
 
 
 def curve_fit_batch(
     f: Callable[..., Any] | LowLevelCallable,
-    xdata: ArrayLike,
+    xdata: Any,
     ydata: ArrayLike,
     p0: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
@@ -104,6 +110,8 @@ def curve_fit_batch(
     jac: Any = None,
     *,
     nan_policy: str | None = None,
+    xdata_per_fit: bool | None = None,
+    sigma_is_covariance: bool | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     chunk_size: int | None = None,
@@ -115,17 +123,19 @@ def curve_fit_batch(
     Parameters
     ----------
     f : callable or scipy.LowLevelCallable
-        ``f(xdata, *params)``, where each parameter is a column of shape (k, 1), so a model
-        written for `curve_fit` in NumPy usually works as it is, and always if it is from
-        `lmx.compile`. A ``LowLevelCallable`` gets `xdata` as ``data``, and writes the m values.
-    xdata : array_like
-        Shared by all fits, unless it has the shape of `ydata`.
-    ydata : array_like, shape (fits, m)
-        The data. Masked points are left out.
+        ``f(xdata, *params)``, as for `curve_fit`. A plain one is given many fits at once, with each
+        parameter a column, if it then gives the same values. A ``LowLevelCallable`` gets `xdata`
+        as ``data``, and writes the m values.
+    xdata : array_like or object
+        What all the fits share, as in `curve_fit`; or an array with that of each fit.
+    ydata : array_like, shape (..., m)
+        The data, with any leading axes for the fits, such as those of an image. Each fit may have
+        several axes too, if the model's value has their size. Masked points are left out.
     p0 : array_like or None
-        Of shape (n,) or (fits, n). By default, as in `curve_fit`.
+        Of shape (n,) or (..., n). By default, as in `curve_fit`.
     sigma : array_like or None
-        Standard deviations that broadcast to the shape of `ydata`.
+        Standard deviations that broadcast to the shape of `ydata`; or a covariance matrix, for all
+        the fits or for each.
     absolute_sigma : bool
         If False, each covariance is scaled by its reduced chi-square.
     bounds, method
@@ -133,7 +143,13 @@ def curve_fit_batch(
     jac : callable, scipy.LowLevelCallable, str or None
         The model's Jacobian, called like `f`. A Python one returns shape (k, m, n).
     nan_policy : {None, 'omit', 'raise'}
-        What NaN in `ydata` does: fail that fit, leave the point out, or raise.
+        What NaN in the data does: fail that fit, leave the point out, or raise.
+    xdata_per_fit : bool or None
+        Whether `xdata` begins with the axes of the fits. By default, the reading in which the
+        model's value has the size of a fit's data. If both have, it does, with a warning.
+    sigma_is_covariance : bool or None
+        For a `sigma` of m x m when there are m fits too. By default it holds standard deviations
+        if it can, with a warning if it could also be a covariance matrix.
     workers, executor, chunk_size, progress, **settings
         As in `least_squares_batch`.
 
@@ -141,7 +157,8 @@ def curve_fit_batch(
     -------
     OptimizeResult
         As from `least_squares_batch`. ``x`` and ``cov`` hold the ``popt`` and ``pcov`` of
-        `curve_fit` for each row; ``cov`` is NaN where the fit failed.
+        `curve_fit` for each fit; ``cov`` is NaN where the fit failed. One with no data has
+        status -4.
 
     Examples
     --------
@@ -154,51 +171,25 @@ def curve_fit_batch(
     array([[2. , 0.5],
            [3. , 1.5]])
     """
-    targets, x = (
-        real_array(cast(data, name), name) for data, name in ((ydata, "ydata"), (xdata, "xdata"))
-    )
-    if targets.ndim != 2 or targets.size == 0:
-        raise ValueError(f"`ydata` must have a row for each fit, not shape {targets.shape}.")
-    (count, m), own_x = targets.shape, x.shape == targets.shape
-    weights = read.weights(sigma, ydata, targets, nan_policy)
-    starts = read.default_starts(f, bounds, count) if p0 is None else read.starts(p0, "p0")
-    if len(starts) not in (1, count):
-        raise ValueError(f"`p0` must have one row or {count}, not {len(starts)}.")
-    starts, jac = np.broadcast_to(starts, (count, starts.shape[1])), jac or "2-point"
-    made = read.settings(starts.shape[1], method or "auto", settings, f, jac)
-    tables: tuple[Table, ...] = (read.table(x, count if own_x else 1),)
-    if is_traced(f, jac):
-        tables = (x if own_x else x[None],)
-    elif not isinstance(f, LowLevelCallable):
-        tables, shared = (tables, None) if own_x else ((), x)
-        f = partial(_call_model, f, shared, (m,))
-        jac = partial(_call_model, jac, shared, (m, starts.shape[1])) if callable(jac) else jac
-    batch = Batch(
-        f,
-        jac,
-        made,
-        starts,
-        read.box(bounds, starts, "p0"),
-        tables,
-        True,
-        read.table(targets, count),
-        weights,
-        m,
-    )
-    result = solve_batch(batch, workers, executor, chunk_size, progress or made.progress)
-    spare = (m if weights is None else np.count_nonzero(weights, axis=1)) - result.pop("rank")
+    starts = None if p0 is None else read.starts(p0, "p0")
+    n, jac = parameter_count(f) if starts is None else starts.shape[-1], jac or "2-point"
+    made = read.settings(n, method or "auto", settings, f, jac)
+    probe = Probe(f, starts, bounds, n)
+    curves = Curves(probe, xdata, ydata, sigma, nan_policy, xdata_per_fit, sigma_is_covariance)
+    box = read.box(bounds, n, curves.stack)
+    starts = default_start(n, box) if starts is None else read.in_rows(starts, curves.stack, "p0")
+    starts = np.broadcast_to(starts, (math.prod(curves.stack), n))
+    template = Batch(f, jac, made, starts, box, (), None, covariance=True)
+    excluded = bad_starts(template, "p0") | {_NO_DATA: curves.empty()}
+    engine, parts = Engine(workers, executor, chunk_size, progress), curves.batches(template)
+    results = [
+        engine.solve(batch, {message: mask[rows] for message, mask in excluded.items()})
+        for rows, batch in parts
+    ]
+    result = interleaved([rows for rows, _ in parts], results)
+    freedom = result.pop("freedom")
     if not absolute_sigma:
-        variances = 2 * result.cost / np.maximum(spare, 1)
+        variances = 2 * result.cost / np.maximum(freedom, 1)
         np.multiply(result.cov, variances[:, None, None], result.cov, where=np.isfinite(result.cov))
-        result.cov[(spare <= 0) & result.success] = np.inf
-    return result
-
-
-def _call_model(
-    model: Callable[..., Any], shared: Any, shape: tuple[int, ...], points: Table, *own: Table
-) -> Any:
-    value = np.asarray(model(own[0] if own else shared, *points.T[:, :, None]))
-    # A model that ignores x, or the parameters, returns fewer numbers.
-    if value.shape in (shape, (len(points), 1)):
-        return np.broadcast_to(value, (len(points), *shape))
-    return value
+        result.cov[(freedom <= 0) & result.success] = np.inf
+    return in_stack(result, curves.stack)

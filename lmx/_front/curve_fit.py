@@ -132,7 +132,10 @@ def curve_fit(
         extra = minpack.bare_information(result.fun, 0), result.message, 4
         return start, np.empty((0, 0)), *(extra if full_output else ())
     require_room(data.y.size, n)
-    solve = solve_curve(f, data, start, settings, callback, verbose) if is_traced(f, jac) else None
+    solve = None
+    if is_traced(f, jac):
+        solve = solve_curve(f, data, start, settings, callback, verbose)
+        f = f.function if workers is None else f  # type: ignore[attr-defined]
     try:
         if solve is None and workers is None:
             solve = _solve(f, jac, data, start, settings, callback, verbose)

@@ -4,7 +4,7 @@ import pickle
 from typing import Any
 
 
-class KeptErrors(dict[int, Exception]):
+class KeptErrors(dict[Any, Exception]):
     """Exceptions by problem.
 
     One whose ``__init__`` takes other arguments than it stores can be pickled but not loaded, and
@@ -38,5 +38,5 @@ def _pack(error: Exception) -> bytes:
     return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
 
 
-def _unpack(packed: dict[int, bytes]) -> KeptErrors:
+def _unpack(packed: dict[Any, bytes]) -> KeptErrors:
     return KeptErrors({row: pickle.loads(error) for row, error in packed.items()})

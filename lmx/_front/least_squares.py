@@ -19,7 +19,7 @@ from lmx._front.solving.workers import mapping
 from lmx._linalg.formats import real_array
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_residual
-from lmx._trace.model import Call
+from lmx._trace.call import Call
 
 
 def least_squares(
@@ -210,9 +210,11 @@ def solve_function(
         call = Call(
             fun, as_residual, (args, kwargs or {}), first, settings.box, settings.wants_sparse
         )
-        if len(call.trace.shape) > 1:
-            raise ShapeError(f"`fun` must return at most 1-d array_like, not {call.trace.shape}.")
-        return solve_traced(call, x0, settings, callback, verbose)
+        if call.finds_trace():
+            if len(shape := call.trace.shape) > 1:
+                raise ShapeError(f"`fun` must return at most 1-d array_like, not {shape}.")
+            return solve_traced(call, x0, settings, callback, verbose)
+        fun = call.model.function
     function: Function
     if not callable(fun):
         function = _compiled(fun, len(x0), settings.n_residuals, args, kwargs, mapper)

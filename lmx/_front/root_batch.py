@@ -11,7 +11,8 @@ from scipy.optimize import OptimizeResult
 
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batches import arguments as read
-from lmx._front.batches.engine import solve_batch
+from lmx._front.batches.engine import Engine, bad_starts
+from lmx._front.batches.results import in_stack
 from lmx._front.solving.root_options import TOLERANCES
 
 
@@ -39,7 +40,7 @@ def root_batch(
     fun : callable or scipy.LowLevelCallable
         ``fun(x, *args, **kwargs)`` gets k points as the rows of x, with the matching rows of
         each of `args`, and returns shape (k, n). For scalar equations x is a column.
-    x0 : array_like, shape (n,) or (problems, n)
+    x0 : array_like, shape (n,) or (..., n)
         One start for all, or one each. For scalar equations, a number or a column.
     jac, bounds, method, kwargs, workers, executor, chunk_size, progress
         As in `least_squares_batch`. Bounds choose among roots, and keep `fun` in its domain.
@@ -64,9 +65,11 @@ def root_batch(
     (array([ True,  True, False]), array([2., 3.]))
     """
     keywords = TOLERANCES | settings
-    batch = read.batch(fun, x0, jac or "2-point", bounds, method, args, kwargs, keywords, True)
+    batch, stack = read.residuals(
+        fun, x0, jac or "2-point", bounds, method, args, kwargs, keywords, True
+    )
     if batch.x0.shape[1] == 1:
         batch = replace(batch, tables=tuple(t[:, None] if t.ndim == 1 else t for t in batch.tables))
-    result = solve_batch(batch, workers, executor, chunk_size, progress or batch.settings.progress)
-    del result["rank"], result["optimality"]
-    return result
+    result = Engine(workers, executor, chunk_size, progress).solve(batch, bad_starts(batch, "x0"))
+    del result["freedom"], result["optimality"]
+    return in_stack(result, stack)

@@ -21,6 +21,14 @@ cdef bint lu_in_place(Py_ssize_t n, double* a, double* pivots) noexcept nogil
 # x = A^-1 x, from those factors.
 cdef void solve_lu(Py_ssize_t n, const double* a, const double* pivots, double* x) noexcept nogil
 
+# The determinant of A, from those factors.
+cdef double lu_determinant(Py_ssize_t n, const double* a, const double* pivots) noexcept nogil
+
+# A = U S V', for a finite A with m >= n. U takes the place of A. False if that does not converge.
+cdef Py_ssize_t svd_workspace(Py_ssize_t m, Py_ssize_t n) noexcept nogil
+cdef bint thin_svd(Py_ssize_t m, Py_ssize_t n, double* a, double* values, double* v_transposed,
+                   double* work) noexcept nogil
+
 # x = R^-1 x or R^-T x, for an upper triangular R.
 cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil
 

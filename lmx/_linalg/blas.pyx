@@ -1,9 +1,10 @@
 """BLAS and LAPACK through SciPy's Cython interface, and inline where a call costs more."""
 
 from blas_integer cimport blas_int  # written by the build
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, frexp, ldexp, sqrt
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
-from scipy.linalg.cython_lapack cimport dgeqp3, dgeqrf, dgetrf, dorgqr, dpotrf, dtpmqrt, dtpqrt
+from scipy.linalg.cython_lapack cimport (dgeqp3, dgeqrf, dgesvd, dgetrf, dorgqr, dpotrf, dtpmqrt,
+                                         dtpqrt)
 
 from lmx._linalg.vector cimport axpy_at, dot_at, wide_void
 
@@ -112,6 +113,29 @@ cdef void solve_lu(Py_ssize_t n, const double* a, const double* pivots, double* 
     for k in range(n - 1):
         axpy_at(x + k + 1, -x[k], a + k + 1 + k * n, n - k - 1)
     solve_upper(False, n, a, x)
+
+
+cdef double lu_determinant(Py_ssize_t n, const double* a, const double* pivots) noexcept nogil:
+    cdef const blas_int* swaps = <const blas_int*>pivots
+    cdef double fraction = 1  # with its exponent apart, so that no partial product overflows
+    cdef int shift, exponent = 0
+    cdef Py_ssize_t k
+    for k in range(n):
+        fraction = frexp(fraction * a[k + k * n] * (1 if swaps[k] == k + 1 else -1), &shift)
+        exponent += shift
+    return ldexp(fraction, exponent)
+
+
+cdef Py_ssize_t svd_workspace(Py_ssize_t m, Py_ssize_t n) noexcept nogil:
+    return m + n * (n + 5 + 2 * PANEL)
+
+
+cdef bint thin_svd(Py_ssize_t m, Py_ssize_t n, double* a, double* values, double* v_transposed,
+                   double* work) noexcept nogil:
+    cdef blas_int rows = m, columns = n, size = svd_workspace(m, n), info = 0
+    dgesvd(b"O", b"S", &rows, &columns, a, &rows, values, a, &rows, v_transposed, &columns, work,
+           &size, &info)
+    return info == 0
 
 
 cdef void solve_upper(bint transposed, Py_ssize_t n, const double* r, double* x) noexcept nogil:

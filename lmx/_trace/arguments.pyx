@@ -48,17 +48,20 @@ cdef bint is_data(object value) except -1:
     return isinstance(value.dtype, np.dtype) and value.dtype.kind in "fiubc" and value.size > 0
 
 
-cpdef object flatten(object value, list leaves):
-    """Put the data in `leaves`, and return all else that a trace depends on, as a key."""
+cpdef object flatten(object value, list leaves, list others):
+    """Put the data in `leaves` and objects in `others`, and return the structure, as a key."""
     kind = type(value)
     if kind is tuple or kind is list:
-        return kind, *[flatten(item, leaves) for item in value]
+        return kind, *[flatten(item, leaves, others) for item in value]
     if kind is dict:
-        return kind, *value, *[flatten(item, leaves) for item in value.values()]
+        return kind, *value, *[flatten(item, leaves, others) for item in value.values()]
     if is_data(value):
         leaves.append(value)
         return kind if isinstance(value, NUMBERS) else (value.shape, value.dtype)
-    return (kind, repr(value)) if isinstance(value, PLAIN) else id(value)
+    if isinstance(value, PLAIN):
+        return kind, repr(value)
+    others.append(value)
+    return id(value)
 
 
 cpdef object rebuilt(object value, object leaves, object other):

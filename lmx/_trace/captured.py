@@ -1,10 +1,13 @@
 """Noticing that a value which a function uses, but is not passed, has changed."""
 
 import functools
+import itertools
+import weakref
 import zlib
-from collections.abc import Callable, Iterable, Mapping, MutableSequence, MutableSet
+from collections.abc import Callable, Mapping, MutableSequence, MutableSet
+from operator import attrgetter, itemgetter, methodcaller
 from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,135 +16,229 @@ from lmx._trace.errors import is_library
 from lmx._trace.namespace import Wrapper, cell_value, is_users, names_in
 
 _MOST_VALUES = 10_000  # that are looked at, so that a look before each solve stays cheap
-_CONTAINERS = (Mapping, MutableSequence, MutableSet)
+_CONTAINERS = (tuple, Mapping, MutableSequence, MutableSet)
 _ATOMS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
+# The attributes that the tracer reads itself: of frozen distributions, numba and `np.vectorize`.
+_READ_IN_TRACING = frozenset(("__call__", "args", "kwds", "py_func", "_dispatcher", "pyfunc"))
+_READ_IN_FULL = ("scipy.interpolate", "numpy.polynomial")  # the homes of objects that are all data
+_ANYTHING = object()
 
 
 def checksum(value: Any) -> Any:
-    """Of the contents of an array, or of something that NumPy can read as one."""
+    """Of the contents of an array, a table, or something that NumPy can read as an array."""
+    if hasattr(value, "columns") and hasattr(value, "items") and len(set(value.dtypes)) > 1:
+        return [(name, checksum(column)) for name, column in value.items()]
     array = np.ascontiguousarray(value)
     if array.dtype.hasobject:
-        return array.shape
-    return array.shape, array.dtype, zlib.crc32(array.reshape(-1).view(np.uint8).data)
+        return array.shape, _outline(array)
+    summary = array.shape, array.dtype, zlib.crc32(array.reshape(-1).view(np.uint8).data)
+    return (summary, checksum(np.ma.getmask(value))) if np.ma.isMaskedArray(value) else summary
+
+
+class _Read(NamedTuple):
+    """One value is read from an earlier one. It must be what `referent` gives, or the `summary`."""
+
+    source: int
+    read: Callable[[Any], Any]
+    referent: Callable[[], Any] | None
+    summary: Any
 
 
 class Captured:
-    """What can be reached from some values: globals, closures, defaults, items and attributes.
+    """What can be reached from some roots: globals, closures, defaults, items and attributes.
 
-    Only the globals and attributes that the user's code names are followed.
+    Only the globals and attributes that the user's code names are followed. It keeps the way to
+    each value, and not the value, so it keeps nothing alive.
     """
 
-    def __init__(self, roots: Iterable[Any]) -> None:
-        # Each reader must still give the very same object, or an equal summary of some contents.
-        self._bindings: list[tuple[Callable[[], Any], Any]] = []
-        self._contents: list[tuple[functools.partial[Any], Any]] = []
-        self._seen: dict[int, Any] = {}  # which keeps them alive, so that no `id` is used again
-        self._names: set[str] = {"__call__"}
-        self._owners: list[tuple[Any, set[str]]] = []  # with the attributes that were followed
-        self._roots = list(roots)
-        self._pending = self._roots.copy()
+    def __init__(self, roots: list[Any]) -> None:
+        self._reads = _Search(roots).reads
+
+    def is_unchanged(self, roots: list[Any]) -> bool:
+        values = [roots]
+        try:
+            for source, read, referent, summary in self._reads:
+                value = read(values[source])
+                if referent is not None:
+                    if value is not referent():
+                        return False
+                elif summary is not _ANYTHING and value != summary:
+                    return False
+                values.append(value)
+        except (AttributeError, LookupError, TypeError, ValueError):  # it has another structure
+            return False
+        return True
+
+    def forget_changes(self, roots: list[Any], most_entries: int) -> None:
+        """Stop watching larger arrays, and what the function has changed, such as its own count."""
+        kept: list[_Read] = []
+        values, numbers = [roots], {0: 0}
+        for number, (source, read, referent, summary) in enumerate(self._reads, 1):
+            if source not in numbers:
+                continue
+            owner = values[numbers[source]]
+            if read is checksum and np.size(owner) > most_entries:
+                continue
+            try:
+                value = read(owner)
+            except (AttributeError, LookupError, TypeError, ValueError):
+                continue
+            if value is referent() if referent else summary is _ANYTHING or value == summary:
+                kept.append(_Read(numbers[source], read, referent, summary))
+                numbers[number] = len(values)
+                values.append(value)
+        self._reads = kept
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether an object that it watches is gone, so that it will never be unchanged again."""
+        return any(
+            type(each.referent) is weakref.ref and each.referent() is None for each in self._reads
+        )
+
+
+class _Search:
+    """Finds the `reads`. Values are known by their numbers, and the roots are number 0."""
+
+    def __init__(self, roots: list[Any]) -> None:
+        self.reads: list[_Read] = []
+        self._values: list[Any] = [roots]
+        self._seen: set[int] = set()
+        self._pending: list[int] = []
+        self._names = set(_READ_IN_TRACING)
+        self._owners: list[tuple[int, set[str]]] = []  # with the attributes that were followed
+        for k in range(len(roots)):
+            self._follow(0, itemgetter(k))
         while self._pending and len(self._seen) < _MOST_VALUES:
-            value = self._pending.pop()
-            if not isinstance(value, _ATOMS) and id(value) not in self._seen:
-                self._seen[id(value)] = value
-                self._look_into(value)
+            self._look_into(self._pending.pop())
             if not self._pending:
                 for owner, followed in self._owners:
                     self._follow_attributes(owner, followed)
 
-    def is_unchanged(self) -> bool:
-        for read, value in self._bindings:
-            if read() is not value:
-                return False
-        for read, summary in self._contents:  # noqa: SIM110, since this runs before each solve
-            if read() != summary:
-                return False
-        return True
+    def _add(self, source: int, read: Any, referent: Any = None, summary: Any = _ANYTHING) -> int:
+        self.reads.append(_Read(source, read, referent, summary))
+        self._values.append(read(self._values[source]))
+        return len(self.reads)
 
-    def forget_changes(self, most_entries: int) -> None:
-        """Stop watching larger arrays, and what the function has changed, such as its own count."""
-        self._bindings = [(read, value) for read, value in self._bindings if read() is value]
-        self._contents = [
-            (read, summary)
-            for read, summary in self._contents
-            if (read.func is not checksum or read.args[0].size <= most_entries)
-            and read() == summary
-        ]
+    def _summarise(self, source: int, read: Callable[[Any], Any]) -> None:
+        self._add(source, read)
+        self.reads[-1] = self.reads[-1]._replace(summary=self._values[-1])
 
-    def _bind(self, reader: Callable[..., Any], *args: Any) -> None:
-        read = functools.partial(reader, *args)
-        self._bindings.append((read, read()))
-        self._pending.append(read())
+    def _follow(self, source: int, read: Callable[[Any], Any]) -> None:
+        """To a value that must stay the very same."""
+        value = read(self._values[source])
+        if isinstance(value, _ATOMS):
+            self._add(source, read, itertools.repeat(value).__next__)
+            return
+        is_passing = type(value) is MethodType  # made anew for each use
+        has_references = type(value).__weakrefoffset__ != 0 and not is_passing
+        number = self._add(source, read, weakref.ref(value) if has_references else None)
+        if not (has_references or is_passing):
+            self._summarise(number, id)
+        if id(value) not in self._seen:
+            self._seen.add(id(value))
+            self._pending.append(number)
 
-    def _summarise(self, reader: Callable[..., Any], value: Any) -> None:
-        read = functools.partial(reader, value)
-        self._contents.append((read, read()))
+    def _follow_each(self, source: int, *names: str) -> None:
+        for name in names:
+            self._follow(source, attrgetter(name))
 
-    def _look_into(self, value: Any) -> None:
+    def _look_into(self, number: int) -> None:
+        value = self._values[number]
         if type(value) is FunctionType:
-            self._look_into_function(value)
-        elif isinstance(value, tuple):
-            self._pending += value
+            self._look_into_function(number)
         elif isinstance(value, _CONTAINERS) or _holds_objects(value):
-            self._look_into_container(value)
+            self._look_into_container(number)
         elif type(value) is MethodType:
-            self._pending += value.__func__, value.__self__
+            self._follow_each(number, "__func__", "__self__")
         elif type(value) is functools.partial:
-            self._pending += value.func, value.args, value.keywords
+            self._follow_each(number, "func", "args", "keywords")
         elif isinstance(value, Wrapper):
-            self._pending.append(value.function)
+            self._follow_each(number, "function")
         elif isinstance(value, property):
-            self._pending.append(value.fget)
+            self._follow_each(number, "fget")
         elif isinstance(value, staticmethod | classmethod):
-            self._pending.append(value.__func__)
+            self._follow_each(number, "__func__")
         elif isinstance(value, ModuleType | type):
             if not is_library(value.__module__ if isinstance(value, type) else value.__name__):
-                self._owners.append((value, set()))
-                self._pending += getattr(value, "__bases__", ())
+                self._owners.append((number, set()))
+                self._follow_each(number, *["__bases__"] * isinstance(value, type))
         elif sp.issparse(value):
-            self._summarise(lambda a: [checksum(part) for part in sp.find(a)], value)
-        elif isinstance(value, np.ndarray) or hasattr(type(value), "to_numpy"):
-            self._summarise(checksum, value)
+            self._summarise(number, _sparse_checksum)
+        elif isinstance(value, np.ndarray | np.poly1d) or hasattr(type(value), "to_numpy"):
+            self._summarise(number, checksum)
+            for labels in ("index", "columns"):
+                if type(value).__module__.startswith("pandas") and hasattr(type(value), labels):
+                    self._follow(number, attrgetter(labels))
+        elif hasattr(type(value), "as_quat"):
+            self._summarise(self._add(number, methodcaller("as_quat")), checksum)
         else:
-            self._look_into_instance(value)
+            self._look_into_instance(number)
 
-    def _look_into_container(self, container: Any) -> None:
+    def _look_into_container(self, number: int) -> None:
+        container = self._values[number]
         if len(container) <= _MOST_VALUES:
-            items = self._seen[-id(container)] = _items(container)
-            self._summarise(_identities, container)
-            self._pending += items
+            self._summarise(number, _outline)
+            items = self._add(number, _items)
+            for k, item in enumerate(self._values[items]):
+                if not isinstance(item, _ATOMS):
+                    self._follow(items, itemgetter(k))
         if not is_library(type(container).__module__):
-            self._look_into_instance(container)
+            self._look_into_instance(number)
 
-    def _look_into_instance(self, instance: Any) -> None:
-        self._owners.append((instance, set()))
-        self._pending.append(type(instance))
+    def _look_into_instance(self, number: int) -> None:
+        instance = self._values[number]
+        self._owners.append((number, set()))
+        if type(instance).__module__.startswith(_READ_IN_FULL):
+            slots = [getattr(kind, "__slots__", ()) for kind in type(instance).__mro__]
+            self._names.update(getattr(instance, "__dict__", ()), *slots)
+        self._follow(number, type)
         if hasattr(instance, "__dict__"):  # a new attribute may hide one of its class
-            self._summarise(len, vars(instance))
+            self._summarise(self._add(number, vars), len)
 
-    def _look_into_function(self, function: FunctionType) -> None:
+    def _look_into_function(self, number: int) -> None:
+        function = self._values[number]
         if not is_users(function):
             return
         names = names_in(function.__code__)
         self._names |= names
-        for name in names & function.__globals__.keys():
-            self._bind(function.__globals__.get, name)
-        for cell in function.__closure__ or ():
-            self._bind(cell_value, cell)
+        if used := names & function.__globals__.keys():
+            scope = self._add(number, attrgetter("__globals__"))
+            for name in used:
+                self._follow(scope, methodcaller("get", name))
+        for k in range(len(function.__closure__ or ())):
+            self._follow(number, functools.partial(_enclosed, k))
         for defaults in ("__defaults__", "__kwdefaults__"):
             if getattr(function, defaults):
-                self._bind(getattr, function, defaults)
-        self._owners.append((function, set()))
+                self._follow_each(number, defaults)
+        self._owners.append((number, set()))
 
-    def _follow_attributes(self, owner: Any, followed: set[str]) -> None:
+    def _follow_attributes(self, number: int, followed: set[str]) -> None:
         """Those that are stored. A property is not run, but its code is looked into."""
+        owner = self._values[number]
         attributes = getattr(owner, "__dict__", {})
         for name in self._names - followed:
             if name in attributes:
-                self._bind(attributes.get, name)
+                self._follow(number, functools.partial(_stored, name))
             elif type(getattr(type(owner), name, None)) is MemberDescriptorType:
-                self._bind(getattr, owner, name, None)
+                self._follow(number, functools.partial(_in_slot, name))
         followed |= self._names
+
+
+def _enclosed(k: int, function: Any) -> Any:
+    return cell_value(function.__closure__[k])
+
+
+def _stored(name: str, owner: Any) -> Any:
+    return owner.__dict__.get(name)
+
+
+def _in_slot(name: str, owner: Any) -> Any:
+    return getattr(owner, name, None)
+
+
+def _sparse_checksum(matrix: Any) -> Any:
+    return [checksum(part) for part in sp.find(matrix)]
 
 
 def _holds_objects(value: Any) -> bool:
@@ -154,5 +251,6 @@ def _items(container: Any) -> list[Any]:
     return list(container.flat if isinstance(container, np.ndarray) else container)
 
 
-def _identities(container: Any) -> list[Any]:
-    return [item if isinstance(item, _ATOMS) else [id(item)] for item in _items(container)]
+def _outline(container: Any) -> list[Any]:
+    """Its numbers and strings, with a mark for each other item."""
+    return [item if isinstance(item, _ATOMS) else ... for item in _items(container)]

@@ -18,12 +18,12 @@ class CompileError(TypeError, ValueError):
 
     Examples
     --------
-    >>> import math
+    >>> import numpy as np
     >>> import lmx
     >>> try:
-    ...     lmx.fsolve(lmx.compile(lambda x: math.cos(x[0]) - x[0]), 1.0)
+    ...     lmx.fsolve(lmx.compile(lambda x: np.sort(x) - [1, 2]), [0, 5])
     ... except lmx.CompileError as error:
-    ...     print("`np.exp` for `math.exp`" in str(error))
+    ...     print("`np.sort` is not supported" in str(error))
     True
     """
 

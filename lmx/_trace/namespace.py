@@ -1,29 +1,41 @@
 """Copies of the user's functions whose NumPy knows about tracers.
 
-NumPy's protocols do not reach `np.array([a, b])`, `np.asarray(x)` or an array from `np.zeros` that
+NumPy's protocols do not reach `np.array([a, b])`, `math.exp(k)` or an array from `np.zeros` that
 is filled in later. So the function is traced as a copy with other globals, and so are the functions
 that it calls. Nothing that another thread can see is patched.
 """
 
 import builtins
 import functools
+from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from lmx._trace.arrays import MAKERS
 from lmx._trace.errors import is_library
+from lmx._trace.foreign import Recipe
+from lmx._trace.functions.arrays import MAKERS
+from lmx._trace.functions.vectorize import vectorized
 from lmx._trace.library import FUNCTIONS, Library, name_of
-from lmx._trace.reductions import matmul
-from lmx._trace.tracer import Recording, Tracer, has_tracers
+from lmx._trace.objects.arrays import Joiner, RealArray, SparseMatrix
+from lmx._trace.objects.builtins import NUMBER_TYPES, is_instance
+from lmx._trace.objects.users import Attributes, instance_proxy, is_plain_object
+from lmx._trace.paths import Paths, UnmergeableError
+from lmx._trace.tracer import Recording, has_tracers
+
+_MOST_ITEMS = 1000  # of a container that is searched for functions and objects
 
 
 class Wrapper:
     """The base of a callable that stands for its `function`, and is traced as that."""
 
     function: Any
+
+
+class RestartError(BaseException):
+    """The trace must begin again, with what has been learnt. No `except Exception` stops it."""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -51,51 +63,94 @@ class Namespace:
 
     def __init__(self, graph: Recording) -> None:
         self._graph = graph
-        self._copies: dict[FunctionType, FunctionType] = {}
+        self._copies: dict[FunctionType, Any] = {}
 
     def substitute(self, value: Any) -> Any:
         """Most values stand for themselves."""
+        g = self._graph
         if isinstance(value, ModuleType):
-            return _Module(value, self)
+            return Attributes(value, self.substitute)
         if value is np.r_ or value is np.c_:
-            return _Joiner(value, self._graph)
-        if type(value) is np.ndarray and value.dtype.kind in "fc":
-            return _RealArray.of(value, self._graph)
+            return Joiner(value, g)
+        if type(value) is np.ndarray:
+            return RealArray.of(value, g) if value.dtype.kind in "fc" else value
+        if proxy := Library.proxy_class(value):
+            return proxy(g, Recipe(value))
+        if callable(value):
+            return self._of_callable(value)
+        return SparseMatrix(value, g) if sp.issparse(value) else value
+
+    def _of_callable(self, value: Any) -> Any:
+        g, kind = self._graph, type(value)
         if value is np.poly1d:
-            return lambda c, *others: _polynomial(self._graph, c, *others)
-        if not callable(value):
-            return _SparseMatrix(value, self._graph) if sp.issparse(value) else value
+            return lambda c, *others: _polynomial(g, c, *others)
+        if value is np.vectorize:
+            return functools.partial(_vectorize, g)
+        if kind is np.vectorize:
+            return vectorized(g, value, self.substitute(value.pyfunc))
         if isinstance(value, type | np.ufunc):
             return value
         if isinstance(value, Wrapper):
             return self.substitute(value.function)
-        if type(value) is MethodType:
-            return MethodType(self.substitute(value.__func__), value.__self__)
-        if type(value) is functools.partial:
+        if kind.__module__.startswith("numba."):
+            return self._of_numba(value)
+        if kind is MethodType:
+            return self._of_method(value)
+        if kind is functools.partial:
             return functools.partial(self.substitute(value.func), *value.args, **value.keywords)
         name = name_of(value)
         # NumPy's polynomials are plain arithmetic on whatever they are given.
-        if is_users(value) or (type(value) is FunctionType and name.startswith("numpy.polynomial")):
+        if is_users(value) or (kind is FunctionType and name.startswith("numpy.polynomial")):
             return self._copies.get(value) or self._copy(value)
         if name in FUNCTIONS or name in MAKERS:
-            return lambda *args, **keywords: Library.function(self._graph, value, args, keywords)
-        return value
+            return lambda *args, **keywords: Library.function(g, value, args, keywords)
+        inner = getattr(value, "__wrapped__", None)  # as SciPy's are, with SCIPY_ARRAY_API
+        return inner if type(inner) is np.ufunc and name.startswith("scipy.") else value
+
+    def _of_numba(self, value: Any) -> Any:
+        """Its Python source."""
+        if hasattr(value, "py_func"):
+            return self.substitute(value.py_func)
+        source = getattr(getattr(value, "_dispatcher", None), "py_func", None)
+        return self.substitute(np.vectorize(source)) if source else value
+
+    def _of_method(self, method: MethodType) -> Any:
+        if Library.proxy_class(method.__self__):
+            return getattr(self.substitute(method.__self__), method.__name__)
+        return MethodType(self.substitute(method.__func__), self._of_owner(method.__self__))
+
+    def _of_owner(self, owner: Any) -> Any:
+        return owner
 
     def entry(self, function: Any) -> Any:
         """The same for the function that is traced, which may be a callable object."""
         method = type(function).__call__
-        return self.substitute(MethodType(method, function) if is_users(method) else function)
+        is_object = is_users(method) and not type(function).__module__.startswith("numba.")
+        return self.substitute(MethodType(method, function) if is_object else function)
 
-    def _copy(self, function: FunctionType) -> FunctionType:
+    def _replaces(self, value: Any) -> bool:
+        """Whether `substitute` may."""
+        is_array = isinstance(value, np.ndarray) or sp.issparse(value)
+        return (
+            is_array
+            or callable(value)
+            or isinstance(value, ModuleType)
+            or bool(Library.proxy_class(value))
+        )
+
+    def _wrapped(self, copy: FunctionType) -> Callable[..., Any]:
+        return copy
+
+    def _copy(self, function: FunctionType) -> Any:
         code, old = function.__code__, function.__globals__
         names = {key: old.get(key) for key in ("__name__", "__package__", "__spec__")}
         names["__builtins__"] = self._builtins
         cells = function.__closure__ or ()
         # A cell of data is shared, so that `nonlocal` works. One of code is filled in below.
-        fresh = [CellType() if _is_replaced(cell_value(cell)) else cell for cell in cells]
+        fresh = [CellType() if self._replaces(cell_value(cell)) else cell for cell in cells]
         copy = FunctionType(code, names, None, None, tuple(fresh))
         copy.__kwdefaults__, copy.__dict__ = function.__kwdefaults__, function.__dict__
-        self._copies[function] = copy
+        self._copies[function] = self._wrapped(copy)
         if function.__defaults__:
             copy.__defaults__ = tuple(map(self.substitute, function.__defaults__))
         for name in names_in(code):
@@ -104,19 +159,81 @@ class Namespace:
         for cell, new in zip(cells, fresh, strict=True):
             if new is not cell:
                 new.cell_contents = self.substitute(cell.cell_contents)
-        return copy
+        return self._copies[function]
 
-    @functools.cached_property
-    def _builtins(self) -> dict[str, Any]:
+    def _replaced_builtins(self) -> dict[str, Any]:
         def importing(*args: Any, **keywords: Any) -> Any:
             return self.substitute(__import__(*args, **keywords))
 
-        replaced = {"max": self.substitute(max), "min": self.substitute(min)}
-        return vars(builtins) | replaced | {"__import__": importing}
+        return {"max": self.substitute(max), "min": self.substitute(min), "__import__": importing}
+
+    @functools.cached_property
+    def _builtins(self) -> dict[str, Any]:
+        return vars(builtins) | self._replaced_builtins()
 
 
-def _is_replaced(value: Any) -> bool:
-    return callable(value) or isinstance(value, ModuleType | np.ndarray) or sp.issparse(value)
+class DeepNamespace(Namespace):
+    """One that reaches further, at the risk of being noticed, and so is tried second.
+
+    It replaces `float` and `isinstance`, looks into objects and containers, and merges the paths
+    of each function at its return, so that those of different calls do not multiply.
+    """
+
+    def __init__(self, graph: Recording) -> None:
+        super().__init__(graph)
+        self._objects: dict[int, tuple[Any, Any]] = {}  # each with its substitute
+        self._unmergeable: set[CodeType] = set()
+
+    def substitute(self, value: Any) -> Any:
+        if type(value) is type and value in NUMBER_TYPES:
+            return NUMBER_TYPES[value]
+        if id(value) in self._objects:
+            return self._objects[id(value)][1]
+        if type(value) in (list, tuple, dict):
+            return self._of_container(value)
+        substitute = super().substitute(value)
+        if substitute is value and is_plain_object(value):
+            substitute = instance_proxy(value, self.substitute)
+            self._objects[id(value)] = value, substitute
+        return substitute
+
+    def _of_container(self, container: Any) -> Any:
+        """A copy, unless it holds only data. The function may then change it, as a list of results."""
+        is_dict = type(container) is dict
+        items = (
+            list(container.values() if is_dict else container)
+            if len(container) <= _MOST_ITEMS
+            else []
+        )
+        self._objects[id(container)] = container, container  # it may hold itself
+        others = [each if isinstance(each, np.ndarray) else self.substitute(each) for each in items]
+        if any(other is not item for other, item in zip(others, items, strict=True)):
+            copy = dict(zip(container, others, strict=True)) if is_dict else type(container)(others)
+            self._objects[id(container)] = container, copy
+        return self._objects[id(container)][1]
+
+    def _of_owner(self, owner: Any) -> Any:
+        return self.substitute(owner)
+
+    def _replaces(self, value: Any) -> bool:
+        return super()._replaces(value) or self.substitute(value) is not value
+
+    def _wrapped(self, copy: FunctionType) -> Callable[..., Any]:
+        @functools.wraps(copy)
+        def merging(*args: Any, **keywords: Any) -> Any:
+            if copy.__code__ in self._unmergeable:
+                return copy(*args, **keywords)
+            try:
+                return Paths(self._graph, lambda: copy(*args, **keywords)).merged()
+            except UnmergeableError:  # its paths are then those of its caller
+                self._unmergeable.add(copy.__code__)
+                raise RestartError from None
+
+        return merging
+
+    def _replaced_builtins(self) -> dict[str, Any]:
+        own = {"float": NUMBER_TYPES[float], "complex": NUMBER_TYPES[complex]}
+        return super()._replaced_builtins() | own | {"isinstance": is_instance}
 
 
 def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:
@@ -125,86 +242,8 @@ def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:
     return functools.partial(np.polyval, graph.lift(coefficients))
 
 
-class _RealArray(np.ndarray):
-    """A captured array. Its copy can take traced values, and a traced mask can index it."""
-
-    _graph: Recording
-
-    @classmethod
-    def of(cls, array: Any, graph: Recording) -> "_RealArray":
-        view = array.view(cls)
-        view._graph = graph
-        return view
-
-    def __array_finalize__(self, source: Any) -> None:
-        self._graph = getattr(source, "_graph", None)  # type: ignore[assignment]
-
-    def copy(self, order: Any = "C") -> Any:
-        return self._graph.lift(np.asarray(self))
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.copy()[key] if type(key) is Tracer else super().__getitem__(key)
-
-
-class _Module:
-    def __init__(self, module: ModuleType, namespace: Namespace) -> None:
-        vars(self).update(_module=module, _namespace=namespace)
-
-    def __getattr__(self, name: str) -> Any:
-        return self._namespace.substitute(getattr(self._module, name))
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(self._module, name, value)
-
-
-class _Joiner:
-    """`np.r_` or `np.c_`."""
-
-    def __init__(self, joiner: Any, graph: Recording) -> None:
-        self._joiner, self._graph = joiner, graph
-
-    def __getitem__(self, key: Any) -> Any:
-        if not has_tracers(key):
-            return self._joiner[key]
-        items = [np.r_[item] if type(item) is slice else item for item in _as_tuple(key)]
-        return self._graph.joined(items, lambda places: self._joiner[tuple(places)])
-
-
-def _as_tuple(key: Any) -> tuple[Any, ...]:
-    return key if type(key) is tuple else (key,)
-
-
-class _SparseMatrix:
-    """A constant one, whose own products would demand a real array."""
-
-    __array_ufunc__ = None  # so that `x @ matrix` is left to this
-
-    def __init__(self, matrix: Any, graph: Recording) -> None:
-        self._matrix, self._graph = matrix, graph
-
-    def __matmul__(self, other: Any) -> Any:
-        if not has_tracers(other):
-            return self._like(self._matrix @ getattr(other, "_matrix", other))
-        return matmul(self._graph, self._matrix, other)
-
-    dot = __matmul__
-
-    def __rmatmul__(self, other: Any) -> Any:
-        return matmul(self._graph, other, self._matrix)
-
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(self._matrix, sp.spmatrix) and np.ndim(other):
-            return self @ other
-        return self._like(self._matrix * other)
-
-    def __rmul__(self, number: Any) -> Any:
-        return self._like(number * self._matrix)
-
-    def __neg__(self) -> Any:
-        return self._like(-self._matrix)
-
-    def __getattr__(self, name: str) -> Any:
-        return self._like(getattr(self._matrix, name))
-
-    def _like(self, value: Any) -> Any:
-        return _SparseMatrix(value, self._graph) if sp.issparse(value) else value
+def _vectorize(graph: Recording, pyfunc: Any = None, *args: Any, **keywords: Any) -> Any:
+    """`np.vectorize`, called within the function, or used there as a decorator."""
+    if pyfunc is None:
+        return functools.partial(_vectorize, graph, **keywords)
+    return vectorized(graph, np.vectorize(pyfunc, *args, **keywords), pyfunc)

@@ -11,8 +11,9 @@ from lmx._trace.tracer import Tracer
 class Selection(NDArrayOperatorsMixin):
     """It holds all the `values`, and can go through ufuncs, into a sum, or back under its mask."""
 
-    def __init__(self, values: Tracer, mask: Tracer) -> None:
+    def __init__(self, values: Tracer, mask: Tracer, axis: int | None = None) -> None:
         self._values, self._mask = values, mask
+        self._axis = axis  # if the values are the indices along one, as from `np.nonzero`
 
     def under(self, mask: Tracer) -> Tracer:
         """The values, if that is the mask."""
@@ -40,7 +41,7 @@ class Selection(NDArrayOperatorsMixin):
         result = ufunc(*[everywhere(value, self._mask) for value in inputs])
         if out is None or type(out[0]) is not Selection:
             return Selection(result, self._mask)
-        out[0]._values = result
+        out[0]._values, out[0]._axis = result, None
         return out[0]
 
     def __array_function__(self, function: Any, _: Any, args: Any, keywords: Any) -> Any:
@@ -56,6 +57,25 @@ class Selection(NDArrayOperatorsMixin):
 
     def mean(self) -> Any:
         return self.sum() / np.sum(self._mask)
+
+
+def nonzero(mask: Tracer) -> tuple[Any, ...]:
+    """`np.nonzero`."""
+    mask = mask.astype(bool)
+    if not mask.node.sources:
+        return np.nonzero(mask.known(""))
+    indices = map(mask.graph.lift, np.indices(mask.shape))
+    return tuple(Selection(each, mask, axis) for axis, each in enumerate(indices))
+
+
+def as_mask(key: Any) -> Any:
+    """The mask, for an index that `nonzero` made of it. Any other index is left as it is."""
+    items = key if type(key) is tuple else (key,)
+    if not items or type(items[0]) is not Selection:
+        return key
+    mask = items[0]._mask
+    axes = [each._axis for each in items if type(each) is Selection and each._mask is mask]
+    return mask if len(items) == mask.ndim and axes == list(range(mask.ndim)) else key
 
 
 def everywhere(value: Any, mask: Tracer) -> Any:

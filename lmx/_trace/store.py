@@ -1,33 +1,41 @@
 """The memory of a traced array, which its views share and assignments change."""
 
 import bisect
+from collections.abc import Callable
 
 import numpy as np
 
-from lmx._expr.graph import Graph, Indices
-from lmx._expr.nodes import Node
+from lmx._expr.nodes import Indices, Node
+from lmx._expr.operations.moves import CONCATENATE, TAKE, entry
 
 _FEW_RUNS = 4  # for each piece: so many are joined as they come, with no table of places
+_LONG_READ = 16  # pieces: a read of more may be one of a growing history
+_ENTRIES_FOR_A_STEP = 200  # of a table, which cost as much as one step of the trace
 
 
 class Store:
     """Every node that was written to it, and for each entry its place in all of those together.
 
     So an assignment costs as much as the entries that it sets, and adds nothing to the graph.
+    `spend` is told of the work that a read takes. `epoch` is that of the array's making.
     """
 
-    __slots__ = ("_pieces", "_places", "_size", "_starts", "graph", "version")
+    __slots__ = "_history _joined _pieces _places _size _spend _starts epoch version".split()
 
-    def __init__(self, graph: Graph, node: Node, size: int) -> None:
-        self.graph, self._size, self.version = graph, size, 0
-        self._pieces, self._starts = [node], [0, size]
+    def __init__(self, node: Node, size: int, epoch: int, spend: Callable[[float], None]) -> None:
+        self._size, self.epoch, self._spend, self.version = size, epoch, spend, 0
+        self._begin_with(node)
+
+    def _begin_with(self, node: Node) -> None:
+        self._pieces, self._starts = [node], [0, self._size]
         self._places: Indices | None = None  # while they are those of the one piece
+        self._history, self._joined = node, 0  # the first so many pieces, as one node
 
     def write(self, entries: Indices | None, node: Node) -> None:
         """None stands for all the entries, in order."""
         self.version += 1
         if entries is None:
-            self._pieces, self._starts, self._places = [node], [0, self._size], None
+            self._begin_with(node)
             return
         if self._places is None:
             self._places = np.arange(self._size)
@@ -39,29 +47,48 @@ class Store:
     def read(self, entries: Indices | None) -> Node:
         """The same for a read."""
         if entries is not None and not len(entries):
-            return self.graph.zero
+            return self._pieces[0].graph.zero
         if self._places is None:
-            return self._pieces[0] if entries is None else self.graph.take(self._pieces[0], entries)
+            return self._pieces[0] if entries is None else TAKE(self._pieces[0], entries)
         places = self._places if entries is None else self._places[entries]
-        return gather(self.graph, self._pieces, self._starts, places)
+        is_long = min(len(places), len(self._pieces)) > _LONG_READ and (
+            bisect.bisect(self._starts, places.max()) - bisect.bisect(self._starts, places.min())
+            > _LONG_READ
+        )
+        if is_long and self._joined:
+            return self._read_history(places)
+        self._joined = self._joined or int(is_long)
+        return gather(self._pieces, self._starts, places)
 
-    def read_one(self, entry: int) -> Node:
-        place = entry if self._places is None else int(self._places[entry])
+    def _read_history(self, places: Indices) -> Node:
+        """A loop that reads all that it has written then adds two nodes a step, not a node a piece.
+
+        The first long read is often the only one, and does without this.
+        """
+        first, self._joined = self._joined, len(self._pieces)
+        lengths = [self._starts[first], *np.diff(self._starts[first:]).tolist()]
+        self._history = CONCATENATE([self._history, *self._pieces[first:]], lengths)
+        self._spend(self._starts[-1] / _ENTRIES_FOR_A_STEP)
+        return TAKE(self._history, places)
+
+    def read_one(self, index: int) -> Node:
+        place = index if self._places is None else int(self._places[index])
         k = bisect.bisect_right(self._starts, place) - 1
-        return self.graph.entry(self._pieces[k], place - self._starts[k])
+        return entry(self._pieces[k], place - self._starts[k])
 
 
-def gather(graph: Graph, pieces: list[Node], starts: list[int], places: Indices) -> Node:
+def gather(pieces: list[Node], starts: list[int], places: Indices) -> Node:
     """Entries of the vector in which each piece begins at its start."""
     if not len(places):
-        return graph.zero
-    owners = np.searchsorted(starts, places, side="right") - 1
+        return pieces[0].graph.zero
+    first, end = bisect.bisect(starts, places.min()) - 1, bisect.bisect(starts, places.max())
+    owners = np.searchsorted(starts[first:end], places, side="right") + (first - 1)
     edges = [0, *(np.flatnonzero(np.diff(owners)) + 1).tolist(), len(places)]
-    if len(edges) > _FEW_RUNS * len(pieces):
+    if len(edges) > _FEW_RUNS * (end - first):
         order = np.argsort(owners, kind="stable")
-        return graph.take(gather(graph, pieces, starts, places[order]), np.argsort(order))
+        return TAKE(gather(pieces, starts, places[order]), np.argsort(order))
     runs = [
-        graph.take(pieces[owners[first]], places[first:end] - starts[owners[first]])
-        for first, end in zip(edges, edges[1:], strict=False)
+        TAKE(pieces[owners[low]], places[low:high] - starts[owners[low]])
+        for low, high in zip(edges, edges[1:], strict=False)
     ]
-    return graph.concatenate(runs, np.diff(edges).tolist())
+    return CONCATENATE(runs, np.diff(edges).tolist())

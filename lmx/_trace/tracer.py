@@ -10,29 +10,58 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lmx._expr.graph import Graph
-from lmx._expr.nodes import Node
+from lmx._expr.nodes import CONSTANT, Node, TooLargeError, evaluate
+from lmx._expr.operations.moves import CONCATENATE, TAKE
+from lmx._expr.operations.pointwise import as_complex, parts, truth
 from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.store import Store, gather
 
 Shape = tuple[int, ...]
 
+MOST_NODES = 50_000
+_MOST_STEPS = 6 * MOST_NODES  # pointwise operations, with those that are repeated
+_REREADS, _REREADS_FOR_EACH = 20_000, 8  # items of lists and the like: so many, and for each node
 KINDS = "bifc"  # truth values, integers, floats and complex numbers, from narrow to wide
 _DTYPES = dict(zip(KINDS, map(np.dtype, (bool, int, float, complex)), strict=True))
 _NUMBERS = {bool: "b", int: "i", float: "f", complex: "c", np.float64: "f"}
 _METHODS = frozenset(
-    "all any clip conj conjugate copy cumsum diagonal dot max mean min prod ptp ravel "
-    "repeat round squeeze std sum swapaxes take trace var".split()
+    "all any clip conj conjugate copy cumprod cumsum diagonal dot max mean min nonzero prod ptp "
+    "ravel repeat round squeeze std sum swapaxes take trace var".split()
 )
 
 
 class Recording(Graph):
     """The graph of one call, with what else was seen. `library` applies NumPy's functions."""
 
-    def __init__(self, limit: int, library: Any) -> None:
-        super().__init__(limit)
+    def __init__(self, library: Any) -> None:
+        super().__init__(MOST_NODES)
         self.library = library
         self.precision = float(np.finfo(float).eps)  # of the narrowest floats in the call
         self.refusal: RefusalError | None = None  # the last, since NumPy may swallow it
+        self.varying = 0  # the sources on which an `if` takes both ways
+        self.paths: Any = None  # the `Paths` of the innermost call that merges its own
+        self.epoch = 0  # counts those calls
+        self.samples: dict[Node, Any] = {}  # values at the start, where any are needed
+        self._steps, self._rereads = 0, 0.0
+
+    def close(self) -> None:
+        super().close()
+        self.samples.clear()
+
+    def begin_path(self) -> None:
+        """The function is about to run again."""
+        self._rereads = 0
+
+    def reread(self, steps: float) -> None:
+        """Count work on values that are known. It may grow only as fast as the graph."""
+        self._rereads += steps
+        if self._rereads > _REREADS + _REREADS_FOR_EACH * self.size:
+            raise TooLargeError
+
+    def sample(self, item: "Tracer") -> Any:
+        """Its array at the start."""
+        values = np.full(item.size, evaluate(item.node, self.samples))
+        return values.astype(item.dtype).reshape(item.shape)[()]
 
     def refuse(self, reason: str, *values: Any) -> NoReturn:
         """`values` are those whose numbers would be needed to go on."""
@@ -67,7 +96,8 @@ class Recording(Graph):
         items = [self.lift(item) for item in value]
         if len({item.shape for item in items}) > 1:
             raise ValueError("the items of a list have different shapes")
-        node = self.concatenate([item.node for item in items], [item.size for item in items])
+        self.reread(sum(item.node.sources != 0 for item in items))
+        node = CONCATENATE([item.node for item in items], [item.size for item in items])
         return Tracer(self, node, (len(items), *items[0].shape), widest(items))
 
     def joined(self, values: Sequence[Any], join: Callable[[list[Any]], Any]) -> "Tracer":
@@ -77,11 +107,14 @@ class Recording(Graph):
         places = join(
             [start + item.numbering() for start, item in zip(starts, items, strict=False)]
         )
-        node = gather(self, [item.node for item in items], starts, places.ravel())
+        node = gather([item.node for item in items], starts, places.ravel())
         return Tracer(self, node, places.shape, widest(items))
 
     def pointwise(self, op: Callable[..., Node], values: Sequence[Any], kind: str) -> "Tracer":
         """`op` of the nodes of the broadcast values. Unless it is complex, it is of that kind."""
+        self._steps += 1
+        if self._steps > _MOST_STEPS:
+            raise TooLargeError
         items = [self.lift(value) for value in values]
         shapes = {item.shape for item in items} - {()}
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
@@ -111,15 +144,28 @@ def has_tracers(value: Any) -> bool:
     return any(True for _ in tracers(value))
 
 
+def known(g: Recording, value: Any, reason: str) -> Any:
+    """With arrays in place of the tracers in it, if all are constant, and otherwise a refusal."""
+    if type(value) is dict:
+        return dict(zip(value, known(g, list(value.values()), reason), strict=True))
+    if not has_tracers(value) and type(value) is not tuple:
+        return value
+    if any(each.node.op is not CONSTANT for each in tracers(value)):
+        g.refuse(reason, value)
+    if type(value) in (list, tuple):
+        return type(value)(known(g, item, reason) for item in value)
+    return g.lift(value).known(reason)[()]
+
+
 class Tracer(NDArrayOperatorsMixin):
     """An array of some shape and kind, as the `entries` of a `Store`. None means all of them."""
 
-    __slots__ = ("_entries", "_node", "_store", "_version", "graph", "kind", "shape")
+    __slots__ = ("_entries", "_epoch", "_node", "_store", "_version", "graph", "kind", "shape")
     __pandas_priority__ = 5000  # above a DataFrame's, so that pandas leaves an operator to this
 
     def __init__(self, graph: Recording, node: Node, shape: Shape, kind: str) -> None:
         self.graph, self.shape, self.kind = graph, shape, kind
-        self._node, self._version = node, 0
+        self._node, self._version, self._epoch = node, 0, graph.epoch
         self._store: Store | None = None  # made when there is a view or an assignment
         self._entries: Any = None
 
@@ -129,12 +175,12 @@ class Tracer(NDArrayOperatorsMixin):
         if self._store is not None and self._version != self._store.version:
             self._node = self._store.read(None if self._entries is None else self._entries.ravel())
             self._version = self._store.version
-        return self.graph.as_complex(self._node) if self.kind == "c" else self._node
+        return as_complex(self._node) if self.kind == "c" else self._node
 
     @property
     def store(self) -> Store:
         if self._store is None:
-            self._store = Store(self.graph, self._node, self.size)
+            self._store = Store(self._node, self.size, self._epoch, self.graph.reread)
         return self._store
 
     def numbering(self) -> Any:
@@ -146,7 +192,7 @@ class Tracer(NDArrayOperatorsMixin):
         if shape == self.shape or node.length == 1:
             return node
         places = np.broadcast_to(self.numbering(), shape).ravel()
-        return self.graph.take(node, places) if len(places) else self.graph.zero
+        return TAKE(node, places) if len(places) else self.graph.zero
 
     def rearranged(self, move: Callable[[Any], Any]) -> Any:
         """What a function that only moves entries makes of this: a view, if NumPy's is one."""
@@ -176,23 +222,19 @@ class Tracer(NDArrayOperatorsMixin):
     def known(self, reason: str) -> Any:
         """The array, or else a refusal for that reason."""
         node = self.node
-        if node.op != "constant":
+        if node.op is not CONSTANT:
             self.graph.refuse(reason, self)
         return np.full(self.size, node.value).astype(self.dtype).reshape(self.shape)
 
     def __bool__(self) -> bool:
-        return bool(
-            self.known(
-                "A Python `if`, `while`, `and`, `or`, `max` or `min` needs to know a value that "
-                "varies. Write `np.where(condition, a, b)`, `&`, `|`, `np.maximum` or `np.minimum`."
-            )
-        )
+        if self.size == 1 and self.node.sources & self.graph.varying:
+            return self.graph.paths.decide(truth(self.node))
+        return bool(self.known("An `if` needs to know a whole array. Write `np.where`."))
 
     def _number(self) -> Any:
         return self.known(
-            "A value that varies is turned into a Python number, as `float` and the functions of "
-            "`math` do. Use NumPy's, such as `np.exp` for `math.exp`. To fill an array entry by "
-            "entry, make it with `np.zeros` or `np.array`; for `complex(a, b)`, write `a + 1j * b`."
+            "A value that varies is turned into a Python number, by code that lmx does not reach. "
+            "To fill an array entry by entry, make it with `np.zeros` or `np.array` in the function."
         ).item()
 
     def __float__(self) -> float:
@@ -270,7 +312,7 @@ class Tracer(NDArrayOperatorsMixin):
         return self._part(1)
 
     def _part(self, k: int) -> "Tracer":
-        return Tracer(self.graph, self.graph.parts(self.node)[k], self.shape, "f")
+        return Tracer(self.graph, parts(self.node)[k], self.shape, "f")
 
     @property
     def T(self) -> Any:
@@ -287,23 +329,23 @@ class Tracer(NDArrayOperatorsMixin):
     def flatten(self, order: str = "C") -> "Tracer":
         return self.reshape(-1, order=order).astype(self.dtype)
 
-    def astype(self, dtype: Any, copy: bool = True) -> "Tracer":
+    def astype(self, dtype: Any, order: str = "K", *, copy: bool = True) -> "Tracer":
         kind, node = self.graph.kind_of(dtype), self.node
         if kind == self.kind and not copy:
             return self
         if kind == "b":
-            node = self.graph.truth(node)
+            node = truth(node)
         elif kind != "c":
-            node = self.graph.parts(node)[0]
+            node = parts(node)[0]
             node = self.graph.apply(np.trunc, node) if kind == "i" != self.kind else node
         return Tracer(self.graph, node, self.shape, kind)
 
     def item(self, *index: Any) -> Any:
         return self.reshape(-1)[index[0]] if index else self.reshape(())[()]
 
-    def to_numpy(self) -> "Tracer":
+    def to_numpy(self, dtype: Any = None, copy: bool = False) -> "Tracer":
         """For one that stands for a pandas Series."""
-        return self
+        return self.astype(dtype or self.dtype, copy=copy)
 
     values = property(to_numpy)
 
@@ -315,6 +357,12 @@ class Tracer(NDArrayOperatorsMixin):
 
     def __round__(self, digits: int = 0) -> Any:
         return np.round(self, digits)
+
+    def __copy__(self) -> "Tracer":
+        return self.astype(self.dtype)
+
+    def __deepcopy__(self, _: Any) -> "Tracer":
+        return self.astype(self.dtype)
 
     def __pow__(self, other: Any) -> Any:
         return np.power(self, other)
@@ -334,11 +382,14 @@ class Tracer(NDArrayOperatorsMixin):
             if not -self.shape[0] <= key < self.shape[0]:
                 raise IndexError(f"index {key} is out of bounds for size {self.shape[0]}")
             return Tracer(self.graph, self.store.read_one(key % self.shape[0]), (), self.kind)
+        key = self.graph.library.as_mask(key)
         if self._is_varying_mask(key):
             return self.graph.library.selection(self.astype(self.dtype), key.astype(bool))
         return self.rearranged(lambda a: a[_plain(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
+        self.graph.paths.note_write(self.store.epoch)
+        key = self.graph.library.as_mask(key)
         if self._is_varying_mask(key):
             key, value = ..., self.graph.library.merged(self, key, value)
         source = self.graph.lift(value).astype(self.dtype, copy=False)
@@ -352,7 +403,7 @@ class Tracer(NDArrayOperatorsMixin):
 
     def _is_varying_mask(self, key: Any) -> bool:
         is_mask = type(key) is Tracer and key.kind == "b" and key.shape == self.shape
-        return is_mask and key.node.op != "constant"
+        return is_mask and key.node.op is not CONSTANT
 
 
 def _plain(key: Any) -> Any:

@@ -1,37 +1,81 @@
 """Checks of a batch's arguments, which become tables with one row for all problems or one each."""
 
-from functools import partial
+import math
 from typing import Any
 
 import numpy as np
 from scipy import LowLevelCallable
+from scipy.optimize import Bounds
 
 from lmx import _checks
 from lmx._front.arguments import read_bounds, require_inside
 from lmx._front.batches.problem import Batch, Table
-from lmx._front.curve_data import default_start, parameter_count, unmasked_sigma
 from lmx._front.solving.settings import DENSE_KEYWORDS, Settings
-from lmx._front.solving.traced import is_traced
 from lmx._linalg.formats import real_array
 
+Shape = tuple[int, ...]
 
-def table(array: Table, rows: int) -> Table:
+
+def table(array: Any, rows: int) -> Table:
     """The array as that many contiguous rows."""
-    return np.ascontiguousarray(array).reshape(rows, -1)
+    return np.require(array, requirements="CA").reshape(rows, -1)
+
+
+def with_masks(value: Any) -> Any:
+    """A list of masked arrays as one masked array, since NumPy would drop their masks."""
+    if not (isinstance(value, list | tuple) and _holds_masks(value)):
+        return value
+    return np.ma.stack([np.ma.asanyarray(with_masks(item)) for item in value])
+
+
+def _holds_masks(items: Any) -> bool:
+    kinds = set(map(type, items))
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+        return True
+    return bool(kinds & {list, tuple}) and any(
+        _holds_masks(item) for item in items if type(item) in (list, tuple)
+    )
 
 
 def starts(value: Any, name: str) -> Table:
-    """The starts. One that is not finite fails its own problem only."""
+    """With the parameters along the last axis. A masked start is NaN, and fails alone."""
+    value = with_masks(value)
     array = np.atleast_2d(real_array(value, name))
-    if array.ndim != 2 or array.size == 0:
+    if array.size == 0:
         raise ValueError(f"`{name}` must have shape (n,) or (problems, n), not {array.shape}.")
-    return array
+    return np.where(np.ma.getmask(value), np.nan, array) if np.ma.is_masked(value) else array
 
 
-def default_starts(model: Any, bounds: Any, count: int) -> Table:
-    """Those of `curve_fit`, for each row of the bounds."""
-    n = parameter_count(model)
-    return default_start(n, read_bounds(bounds, n, count)).reshape(-1, n)
+def in_rows(array: Any, stack: Shape, name: str) -> Any:
+    """An array with a vector for each problem of a stack, as a table."""
+    if array.ndim <= 2 and (array.ndim < 2 or len(array) in (1, math.prod(stack))):
+        return array
+    try:
+        return np.broadcast_to(array, (*stack, array.shape[-1])).reshape(-1, array.shape[-1])
+    except ValueError:
+        raise ValueError(
+            f"`{name}` must have one row, or one for each of {stack} problems, but its shape is "
+            f"{array.shape}."
+        ) from None
+
+
+def box(bounds: Any, n: int, stack: Shape) -> tuple[Table, Table] | None:
+    """The tables of the lower and the upper bounds."""
+    if len(stack) > 1:
+        sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+        if np.iterable(sides):
+            bounds = [in_rows(real_array(side, "bounds"), stack, "bounds") for side in sides]
+    return read_bounds(bounds, n, math.prod(stack))
+
+
+def outside(points: Table, sides: tuple[Table, Table] | None, name: str) -> Any:
+    """Which starts are outside their bounds. If they all are, that is the caller's mistake."""
+    if sides is None:
+        return np.zeros(len(points), dtype=bool)
+    is_outside = ((points < sides[0]) | (points > sides[1])).any(axis=1)
+    if is_outside.all():
+        require_inside(np.where(np.isnan(points), sides[0], points), sides, name)
+    return is_outside
 
 
 def settings(n: int, method: str, keywords: dict[str, Any], fun: Any, jac: Any) -> Settings:
@@ -48,34 +92,22 @@ def settings(n: int, method: str, keywords: dict[str, Any], fun: Any, jac: Any) 
     return made
 
 
-def box(bounds: Any, points: Table, name: str) -> tuple[Table, Table] | None:
-    """The bounds, which must hold every finite start."""
-    sides = read_bounds(bounds, points.shape[1], len(points))
-    if sides is not None:
-        require_inside(np.where(np.isfinite(points), points, sides[0]), sides, name)
-    return sides
+def _tables(args: Any, stack: Shape) -> tuple[Any, ...]:
+    """With a row for each problem. In a stack, an array has the stack's axes first."""
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
+    arrays = [each if np.ma.is_masked(each) else np.asarray(each) for each in map(with_masks, args)]
+    if len(stack) == 1:
+        return tuple(arrays)
+    if any(array.shape[: len(stack)] != stack for array in arrays):
+        raise ValueError(
+            f"`x0` is a stack of {stack} problems, so each of `args` must begin with those axes, "
+            f"but their shapes are {[array.shape for array in arrays]}."
+        )
+    return tuple(array.reshape(-1, *array.shape[len(stack) :]) for array in arrays)
 
 
-def weights(sigma: Any, ydata: Any, targets: Table, nan_policy: str | None) -> Table | None:
-    """1 / sigma, and zero for each point that is left out."""
-    gaps = np.ma.getmask(ydata)
-    if _checks.choice(nan_policy, "nan_policy", (None, "omit", "raise")):
-        gaps = gaps | np.isnan(targets)
-    if nan_policy == "raise" and np.isnan(targets).any():
-        raise ValueError("The input contains nan values: see `ydata`.")
-    if sigma is None and not gaps.any():
-        return None
-    sigma = np.atleast_2d(unmasked_sigma(1 if sigma is None else sigma))
-    if sigma.ndim != 2 or any(
-        a not in (1, b) for a, b in zip(sigma.shape, targets.shape, strict=True)
-    ):
-        raise ValueError(f"`sigma` {sigma.shape} must broadcast to `ydata` {targets.shape}.")
-    with np.errstate(divide="ignore"):
-        inverse = np.ones(targets.shape[1]) / sigma
-    return np.ascontiguousarray(np.where(gaps, 0, inverse) if gaps.any() else inverse)
-
-
-def batch(
+def residuals(
     fun: Any,
     x0: Any,
     jac: Any,
@@ -85,11 +117,11 @@ def batch(
     kwargs: Any,
     keywords: dict[str, Any],
     is_square: bool = False,
-) -> Batch:
-    """The problems of a residual function, with a row of each of `args` for each."""
-    if not isinstance(args, tuple | list):
-        raise TypeError(f"`args` must be a tuple of tables, not {type(args).__name__}.")
-    tables, points = tuple(np.asarray(given) for given in args), starts(x0, "x0")
+) -> tuple[Batch, Shape]:
+    """The problems of a residual function, with a row of each of `args` for each; and their shape."""
+    points = starts(x0, "x0")
+    stack, n = points.shape[:-1], points.shape[-1]
+    tables, points = _tables(args, stack), points.reshape(-1, n)
     lengths = {len(each) if each.ndim else 0 for each in (points, *tables)} - {1} or {1}
     if len(lengths) > 1 or 0 in lengths:
         raise ValueError(
@@ -97,8 +129,8 @@ def batch(
             f"shapes are {[each.shape for each in (points, *tables)]}. What all problems share "
             "goes in `kwargs`."
         )
-    (count,), n = lengths, points.shape[1]
-    made, shared = settings(n, method, keywords, fun, jac), {}
+    (count,) = lengths
+    made, stack = settings(n, method, keywords, fun, jac), stack if len(stack) > 1 else (count,)
     if isinstance(fun, LowLevelCallable):
         if is_square:
             made.n_residuals = made.n_residuals or n
@@ -108,13 +140,7 @@ def batch(
                 "table in `args` at most, and no `kwargs`."
             )
         tables = tuple(table(real_array(given, "args"), len(given)) for given in tables)
-    elif is_traced(fun, jac):
-        shared = dict(kwargs or {})
-    elif kwargs:
-        fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
-    points = np.broadcast_to(points, (count, n))
     made.rules = made.rules._replace(wants_root=is_square)
-    sides = box(bounds, points, "x0")
-    return Batch(
-        fun, jac, made, points, sides, tables, False, m=made.n_residuals or 0, shared=shared
-    )
+    points, sides = np.broadcast_to(points, (count, n)), box(bounds, n, stack)
+    m = made.n_residuals or 0
+    return Batch(fun, jac, made, points, sides, tables, dict(kwargs or {}), m=m), stack

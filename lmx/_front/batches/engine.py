@@ -1,84 +1,109 @@
-"""Cutting a batch into chunks, solving one, and putting the answers together."""
+"""Cutting a batch into chunks, and solving them."""
 
 import copy
 import os
 from concurrent.futures import Executor, ThreadPoolExecutor
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import LowLevelCallable
-from scipy.optimize import OptimizeResult
 
 from lmx import _checks
 from lmx._core.rows import Rows
 from lmx._eval.compiled import CompiledFunction
 from lmx._eval.traced import TracedFunction
+from lmx._front.batches.arguments import outside
 from lmx._front.batches.chunks import run_chunks
+from lmx._front.batches.lanes import run_lanes
+from lmx._front.batches.plain import MixedError, measured
 from lmx._front.batches.problem import Batch, Table
+from lmx._front.batches.results import Answer, BatchResult, joined
 from lmx._front.batches.traced import solve_traced_batch
-from lmx._front.batches.vectorised import measured, run_lanes
-from lmx._front.covariance import careful_inverse_gram, dense, mark_unknown
+from lmx._front.covariance import careful_inverse_gram, dense
 from lmx._front.kept_errors import KeptErrors
-from lmx._front.solving.reasons import REASONS, root_message, root_status, undetermined_note
-from lmx._front.solving.settings import Settings
 from lmx._front.solving.traced import is_traced
 from lmx._linalg.matrix import ShapeError
 from lmx._linalg.memory import require_memory
 from lmx._trace.trace import Trace
 
-Answer = tuple[dict[str, Any], dict[int, Exception]]  # the tables of a chunk, and its errors
+__all__ = ["BatchResult", "Engine"]  # stored results find their class under this name
 
 _CHUNK = 4096  # problems: enough to hide the set-up of a chunk
 _ROOT_CHUNK = 8 * _CHUNK  # ... of those whose solves are short
 # Threads get short chunks, and several each, so that they end together.
 _THREAD_CHUNK, _CHUNKS_PER_THREAD = 1024, 8
+_OUTSIDE = "Initial guess is outside of provided bounds."
 
 
-class BatchResult(OptimizeResult):
-    """SciPy cannot print a dict that is empty or has numbers for keys, as `errors` does."""
+class Engine:
+    """Where a batch runs, and in what chunks."""
 
-    def __repr__(self) -> str:
-        shown = {key: repr(value) if key == "errors" else value for key, value in self.items()}
-        return repr(OptimizeResult(shown))
+    def __init__(
+        self, workers: Any, executor: Executor | None, chunk_size: Any, progress: bool
+    ) -> None:
+        workers = (os.cpu_count() or 1) if workers == -1 else 1 if workers is None else workers
+        self._threads = _checks.count(workers, "workers")
+        if self._threads > 1 and executor is not None:
+            raise ValueError("Give either `workers` or `executor`, not both.")
+        self._chunk_size = None if chunk_size is None else _checks.count(chunk_size, "chunk_size")
+        self._executor, self._progress = executor, progress
 
+    def solve(self, batch: Batch, excluded: dict[str, Any]) -> BatchResult:
+        """The answers in order, with the `freedom` of each: its values, less its Jacobian's rank.
 
-def solve_batch(
-    batch: Batch, workers: Any, executor: Executor | None, chunk_size: Any, progress: bool
-) -> OptimizeResult:
-    """The answers of all the problems, in order, with the `rank` of each Jacobian."""
-    workers = (os.cpu_count() or 1) if workers == -1 else 1 if workers is None else workers
-    threads = _checks.count(workers, "workers")
-    if threads > 1 and executor is not None:
-        raise ValueError("Give either `workers` or `executor`, not both.")
-    count = len(batch.x0)
-    if chunk_size is None:
-        chunk_size = _ROOT_CHUNK if batch.settings.rules.wants_root else _CHUNK
+        `excluded` has a message for each reason not to solve a problem, with the mask of those.
+        """
+        starts, is_excluded = batch.x0, np.any(list(excluded.values()), axis=0)
+        if is_excluded.any():
+            batch = replace(batch, x0=np.where(is_excluded[:, None], np.nan, starts))
+        result = None
+        if isinstance(batch.fun, LowLevelCallable) or not len(batch.solvable()):
+            result = self._solve_all(batch)
+        elif is_traced(batch.fun, batch.jac):
+            result = solve_traced_batch(batch, self._solve_all)
+        result = self._solve_all(measured(batch)) if result is None else result
+        for message, rows in excluded.items() if is_excluded.any() else ():
+            result.x[rows], result.message[rows] = starts[rows], message
+        return result
+
+    def _solve_all(self, batch: Batch) -> BatchResult:
+        count, threads = len(batch.x0), self._threads
+        if batch.settings.rules.wants_root:
+            _require_square(batch)
+        _require_room(batch)
+        size = _ROOT_CHUNK if batch.settings.rules.wants_root else _CHUNK
         if threads > 1:
-            chunk_size = min(_THREAD_CHUNK, -(-count // (_CHUNKS_PER_THREAD * threads)))
-    size = _checks.count(chunk_size, "chunk_size")
-    solve = partial(_solve_all, size=size, threads=threads, executor=executor, progress=progress)
-    if is_traced(batch.fun, batch.jac):
-        return solve_traced_batch(batch, solve)
-    return solve(batch if isinstance(batch.fun, LowLevelCallable) else measured(batch))
+            size = min(_THREAD_CHUNK, -(-count // (_CHUNKS_PER_THREAD * threads)))
+        size = self._chunk_size or size
+        parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
+        cancelled = np.zeros(1, dtype=np.uint8)
+        tasks, sizes = [(part, cancelled) for part in parts], [len(part.x0) for part in parts]
+        progress = self._progress or batch.settings.progress
+        with ThreadPoolExecutor(threads) as pool:
+            runner = pool if threads > 1 else self._executor
+            try:
+                answers = list(run_chunks(_solve_chunk, tasks, sizes, runner, progress))
+            except BaseException:  # such as Ctrl-C, which only this thread gets
+                cancelled[0] = True
+                raise
+        result = joined(answers, size, batch.settings)
+        counts = batch.m if batch.weights is None else np.count_nonzero(batch.weights, axis=1)
+        result.freedom = counts - result.pop("rank")
+        return result
 
 
-def _solve_all(
-    batch: Batch, size: int, threads: int, executor: Executor | None, progress: bool
-) -> OptimizeResult:
-    if batch.settings.rules.wants_root:
-        _require_square(batch)
-    _require_room(batch)
-    parts = [batch.part(slice(first, first + size)) for first in range(0, len(batch.x0), size)]
-    tasks, sizes = [(part,) for part in parts], [len(part.x0) for part in parts]
-    with ThreadPoolExecutor(threads) as pool:
-        runner = pool if threads > 1 else executor
-        answers = list(run_chunks(_solve_chunk, tasks, sizes, runner, progress))
-    return _joined(answers, size, batch.settings)
+def bad_starts(batch: Batch, name: str) -> dict[str, Any]:
+    """For `Engine.solve`. If no start at all is good, that is an error."""
+    if not (isinstance(batch.fun, LowLevelCallable) or len(batch.solvable())):
+        raise ValueError(f"No row of `{name}` is finite.")
+    return {_OUTSIDE: outside(batch.x0, batch.box, name)}
 
 
 def _require_square(batch: Batch) -> None:
-    if batch.m != batch.x0.shape[1]:
+    if batch.is_complex:
+        raise ShapeError("In `root_batch`, `fun` must return real values.")
+    if batch.m not in (0, batch.x0.shape[1]):
         raise ShapeError(
             f"`fun` must give as many values as there are unknowns, but it gives {batch.m} for "
             f"{batch.x0.shape[1]}. Scalar equations take a number or a column as `x0`."
@@ -94,31 +119,7 @@ def _require_room(batch: Batch) -> None:
     )
 
 
-def _joined(answers: list[Answer], size: int, settings: Settings) -> OptimizeResult:
-    result = BatchResult(
-        {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
-    )
-    causes, undetermined = result.pop("cause"), result.pop("undetermined") != 0
-    every = range(len(REASONS))
-    result.success = np.array([REASONS[k].status for k in every])[causes] > 0
-    if settings.rules.wants_root:
-        statuses, messages = list(map(root_status, every)), list(map(root_message, every))
-    else:
-        statuses, messages = [REASONS[k].status for k in every], [REASONS[k].summary for k in every]
-    result.status = np.array(statuses)[causes]
-    result.message = np.array(messages, dtype=object)[causes]
-    for row in np.flatnonzero(undetermined.any(axis=1)):
-        indices = np.flatnonzero(undetermined[row]).tolist()
-        result.message[row] += undetermined_note(indices)
-        if "cov" in result and result.success[row]:
-            mark_unknown(result.cov[row], indices)
-    result.method, result.errors = settings.method, KeptErrors()
-    for k, (_, errors) in enumerate(answers):
-        result.errors.update((k * size + row, errors[row]) for row in sorted(errors))
-    return result
-
-
-def _solve_chunk(batch: Batch) -> Answer:
+def _solve_chunk(batch: Batch, cancelled: Any, is_together: bool = True) -> Answer:
     count, n = batch.x0.shape
     box: Any = batch.box and tuple(np.broadcast_to(side, (count, n)) for side in batch.box)
     settings, errors = copy.copy(batch.settings), KeptErrors()
@@ -130,21 +131,21 @@ def _solve_chunk(batch: Batch) -> Answer:
             dense(matrix.to_python()), matrix.accuracy, box and (box[0][row], box[1][row])
         )
 
-    rows = Rows(batch.x0, box, careful if batch.covariance else None, settings.rules.wants_root)
+    wanted = careful if batch.covariance else None, settings.rules.wants_root
+    rows, data = (
+        Rows(batch.x0, box, *wanted, cancelled),
+        (batch.targets, batch.weights, batch.cholesky),
+    )
     if isinstance(batch.fun, LowLevelCallable):
-        function = CompiledFunction(
-            batch.fun,
-            batch.m,
-            n,
-            batch.tables[0] if batch.tables else None,
-            batch.targets,
-            batch.weights,
-        )
+        function = CompiledFunction(batch.fun, batch.m, n, (*batch.tables, None)[0], *data)
         rows.work(settings.loop(function, settings.derivative(function, batch.jac, None)))
     elif isinstance(batch.fun, Trace):
         traced = TracedFunction(batch.fun)
-        traced.load(list(batch.tables), batch.targets, batch.weights)
+        traced.load(list(batch.tables), *data)
         rows.work(settings.loop(traced, settings.derivative(traced, batch.jac, None)))
-    else:
-        run_lanes(batch, settings, rows, errors)
+    elif len(batch.solvable()):
+        try:
+            run_lanes(batch, settings, rows, errors, is_together)
+        except MixedError:  # and so may the earlier values have been
+            return _solve_chunk(batch, cancelled, False)
     return rows.results, errors

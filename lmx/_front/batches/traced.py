@@ -7,83 +7,113 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lmx._eval.box import strictly_inside
+from lmx._front.batches.plain import MOST_TRIED
 from lmx._front.batches.problem import Batch
-from lmx._linalg.matrix import ShapeError
-from lmx._trace.arguments import as_curve, as_residual, as_rows, flatten
-from lmx._trace.errors import CompileError, refused
-from lmx._trace.model import Call, differs
+from lmx._trace.arguments import as_curve, as_residual, as_rows
+from lmx._trace.call import Call, differs
+from lmx._trace.errors import CompileError
 
-_CHECKED_ROWS = 3  # at whose answers the function itself is called
+# So many rows cost as much to check as a new trace does. A larger batch gets one, which cannot be
+# stale, and the function itself is called at a sample of its answers.
+_ALL_CHECKED = 64
+_SAMPLED, _ONE_MORE_IN = 8, 2000
+_EXTREMES = 4  # parameters whose least and greatest values are in the sample
+_DOUBTFUL = 2  # rows that failed, and as many with the largest gradient: they may have stalled
 
 
-def solve_traced_batch(batch: Batch, solve: Callable[[Batch], OptimizeResult]) -> OptimizeResult:
-    """The answers stand only if the function itself has the trace's values at some of them."""
-    starts = strictly_inside(batch.x0, *batch.box) if batch.box else batch.x0
-    finite = np.flatnonzero(np.isfinite(starts).all(axis=1))
-    if not len(finite):
-        raise ValueError("No row of `x0` is finite.")
-    call = _first_call(batch, finite[0], starts[finite[0]])
-    while True:
+def solve_traced_batch(
+    batch: Batch, solve: Callable[[Batch], OptimizeResult]
+) -> OptimizeResult | None:
+    """None if it must run as plain Python. The answers stand only if the function agrees."""
+    rows = batch.solvable()
+    if any(map(np.ma.isMaskedArray, batch.tables)):
+        return None
+    if any(table.dtype.kind not in "biufc" for table in batch.tables):
+        raise CompileError("A compiled function takes only tables of numbers in `args`.")
+    call, first = _first_call(batch, rows)
+    while call is not None and _fits(batch, call):
         result = solve(_with_trace(batch, call))
-        for row in finite[np.unique(np.linspace(0, len(finite) - 1, _CHECKED_ROWS).astype(int))]:
-            x, other = (
-                result.x[row],
-                call.with_data(_data(batch, row), starts[row], _box(batch, row)),
-            )
-            if not other.agrees(other.value_at(x), x):
-                break
-        else:
+        doubtful = _doubtful(result, rows)
+        wrong = _disagreement(batch, call, result, rows, doubtful)
+        if wrong is None and call.has_right_slopes(result.x[doubtful[-1]]):
             return result
-        if call.is_new:
-            raise differs(call.model.function, x)
-        call.renew()
+        call.move_to(_data(batch, first), batch.box_of(first))
+        if wrong is None:
+            call.drop_derivatives()
+        elif call.is_new:
+            raise differs(call.model.function, wrong)
+        else:
+            call.renew()
+    return None
 
 
 def _data(batch: Batch, row: int) -> Any:
     """What the function is passed for one problem."""
-    rows = tuple(table[row % len(table)] for table in batch.tables)
-    return rows[0] if batch.targets is not None else (rows, batch.shared)
+    own = batch.rows_of(row)
+    if batch.targets is None:
+        return tuple(own), batch.shared
+    return own[0] if own else batch.shared
 
 
-def _box(batch: Batch, row: int) -> Any:
-    return batch.box and tuple(side[row % len(side)] for side in batch.box)
+def _first_call(batch: Batch, rows: Any) -> tuple[Call | None, int]:
+    """For the first problem that runs, with its number. A function may be written for a table."""
+    varying = tuple(k for k, table in enumerate(batch.tables) if (table != table[0]).any())
+    failure = None
+    for row in rows[:MOST_TRIED]:
+        for form in (as_residual, as_rows) if batch.targets is None else (as_curve,):
+            where = _data(batch, row), batch.first_point(row), batch.box_of(row)
+            call = Call(batch.fun, form, *where, False, varying)
+            try:
+                if not call.finds_trace(len(rows)):
+                    return None, row
+                if len(rows) > _ALL_CHECKED and not call.is_new:
+                    call.renew()
+            except CompileError:
+                raise
+            except Exception as error:
+                failure = failure or error
+            else:
+                return call, row
+    assert failure is not None
+    raise failure
 
 
-def _first_call(batch: Batch, row: int, start: Any) -> Call:
-    data, box = _data(batch, row), _box(batch, row)
-    if batch.targets is not None:
-        return Call(batch.fun, as_curve, data, start, box, False)
-    try:
-        return Call(batch.fun, as_residual, data, start, box, False)
-    except CompileError:
-        raise
-    except (IndexError, TypeError, ValueError) as error:
-        try:
-            return Call(batch.fun, as_rows, data, start, box, False)
-        except CompileError:
-            raise
-        except (IndexError, TypeError, ValueError):
-            raise error from None
+def _fits(batch: Batch, call: Call) -> bool:
+    """Whether its values pair off with the data."""
+    trace = call.trace
+    is_narrower = np.iscomplexobj(batch.targets) and not trace.is_complex
+    return batch.m in (0, trace.m // (1 + trace.is_complex)) and not is_narrower
 
 
 def _with_trace(batch: Batch, call: Call) -> Batch:
     """Its tables are then the leaves of the data."""
-    trace, tables = call.trace, batch.tables
-    shared: list[Any] = []
-    flatten(batch.shared, shared)
-    for k, table in enumerate(tables):
-        if table.dtype.kind not in "biufc":
-            raise CompileError("A compiled function takes only tables of numbers in `args`.")
-        if k not in trace.live and (table != table[0]).any():
-            raise refused(
-                call.model.function,
-                "It needs the values of data that differ from row to row, as for an `if`, an index "
-                "or a median. Write `np.where`, compute that beforehand, or solve the rows singly.",
-            )
-    if trace.is_complex:
-        raise ShapeError("In a batch, the function must return real values.")
-    if batch.m and trace.m != batch.m:
-        raise ShapeError(f"The function returns shape {trace.shape}, for {batch.m} points a row.")
-    leaves = [*tables, *(np.asarray(leaf)[None] for leaf in shared)]
-    return replace(batch, fun=trace, tables=tuple(leaves), shared={}, m=trace.m)
+    trace = call.trace
+    shared = [np.asarray(leaf)[None] for leaf in call.leaves[len(batch.tables) :]]
+    batch = replace(batch, fun=trace, tables=(*batch.tables, *shared), shared=None)
+    return batch.with_values(trace.m // (1 + trace.is_complex), trace.is_complex)
+
+
+def _doubtful(result: OptimizeResult, rows: Any) -> list[int]:
+    gradients = np.nan_to_num(result.optimality[rows], nan=-1)
+    steepest = np.argpartition(gradients, -min(_DOUBTFUL, len(rows)))[-_DOUBTFUL:]
+    return [*rows[~result.success[rows]][:_DOUBTFUL], *rows[steepest]]
+
+
+def _disagreement(
+    batch: Batch, call: Call, result: OptimizeResult, rows: Any, doubtful: list[int]
+) -> Any:
+    """An answer at or near which the function's own value is not the trace's, or None."""
+    if len(rows) > _ALL_CHECKED:
+        spread = np.linspace(0, len(rows) - 1, _SAMPLED + len(rows) // _ONE_MORE_IN).astype(int)
+        x = result.x[rows, :_EXTREMES]
+        rows = rows[np.r_[spread, x.argmin(axis=0), x.argmax(axis=0)]]
+    for row in [*sorted(set(rows.tolist()) - set(doubtful)), *doubtful]:
+        call.move_to(_data(batch, row), batch.box_of(row))
+        x = result.x[row]
+        try:
+            agrees = call.agrees(call.value_at(x), x)
+        except Exception:  # as it may at a start, where the trace has NaN
+            agrees = not result.success[row]
+        if not agrees or (row in doubtful and not call.agrees_around(x)):
+            return x
+    return None

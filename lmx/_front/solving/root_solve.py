@@ -26,7 +26,7 @@ from lmx._linalg.formats import cast, numeric_array
 from lmx._linalg.matrix import ShapeError
 from lmx._methods.table import METHODS
 from lmx._trace.arguments import as_residual
-from lmx._trace.model import Call
+from lmx._trace.call import Call
 
 _ALWAYS_FACTORED = 100  # unknowns, whatever the storage of the Jacobian
 
@@ -229,9 +229,10 @@ def _solve(
         earlier_calls = function.calls
     if is_traced(fun, source) and layout is None:
         call = Call(fun, as_residual, (args, {}), start, None, settings.wants_sparse)
-        if method != "lm":
-            square_residual(np.empty(call.trace.shape), n)
-        return RootSolve(solve_traced(call, start, settings, observer, verbose), method, False)
+        if call.finds_trace():
+            if method != "lm":
+                square_residual(np.empty(call.trace.shape), n)
+            return RootSolve(solve_traced(call, start, settings, observer, verbose), method, False)
     solve = solve_function(residual, source, start, settings, (), None, observer, verbose)
     found = RootSolve(solve, method, has_jac, layout)
     found.earlier_calls = earlier_calls

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lmx._core.report import answer, confirms, zero_columns
-from lmx._eval.traced import TracedFunction
+from lmx._core.report import answer, confirms, step_not_taken, zero_columns
+from lmx._eval.traced import Lease, TracedFunction
 from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
 from lmx._trace.arguments import as_curve
-from lmx._trace.model import Call, CompiledModel, differs
+from lmx._trace.call import Call, differs
+from lmx._trace.model import CompiledModel
 from lmx._trace.trace import Trace
 
 _LARGEST_KEPT = 20_000  # entries of a Jacobian: a larger workspace is not worth keeping
@@ -26,17 +27,17 @@ def is_traced(fun: Any, jac: Any) -> bool:
 def solve_curve(
     model: Any, data: CurveData, start: Vector, settings: Settings, callback: Any, verbose: int
 ) -> Solve | None:
-    """None if the model's values do not pair off with the data."""
+    """None if it has no trace, or if the model's values do not pair off with the data."""
     first = start if settings.box is None else first_point(start, settings.box, "p0")
     call = Call(model, as_curve, data.x, first, settings.box, settings.wants_sparse)
-    tables = _tables(call.trace, data)
+    tables = _tables(call.trace, data) if call.finds_trace() else None
     return tables and solve_traced(call, start, settings, callback, verbose, tables)
 
 
 def solve_traced(
     call: Call, start: Vector, settings: Settings, callback: Any, verbose: int, tables: Any = ()
 ) -> Solve:
-    """The answer stands only if the function itself has the trace's value there."""
+    """The answer stands only if the function itself agrees with the trace there."""
     while True:
         try:
             solve = _TracedSolve(call, tables, start, settings, callback, verbose)
@@ -45,14 +46,21 @@ def solve_traced(
             if call.agrees(call.value_at(x), x):
                 raise
         else:
-            x = answer(solve.loop)[0]
+            x, step = answer(solve.loop)[0], step_not_taken(solve.loop)
             value = call.value_at(x)
-            is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
-            # A parameter with no effect may have one in the function as it now is.
-            if is_the_same and (call.is_new or not zero_columns(solve.loop) or call.agrees_near(x)):
-                return solve
+            # A solve stalls at the edge of a region where the trace is wrong, and at a wrong slope.
+            # And a parameter with no effect may have one in the function as it now is.
+            is_in_doubt = step is not None or solve.reason.status <= 0 or zero_columns(solve.loop)
+            if (confirms(solve.loop, value) or call.agrees(value, x)) and (
+                not is_in_doubt or call.agrees_around(x, step)
+            ):
+                if not (is_in_doubt or call.is_new) or call.has_right_slopes(x):
+                    return solve
+                call.drop_derivatives()
+                continue
         outdated, was_new = call.trace, call.is_new
-        call.renew()
+        if not was_new:
+            call.renew()
         if was_new or (call.trace.m, call.trace.is_complex) != (outdated.m, outdated.is_complex):
             raise differs(call.model.function, x)
 
@@ -60,9 +68,9 @@ def solve_traced(
 def _tables(trace: Trace, data: CurveData) -> Any:
     """The targets, weights and Cholesky factor, for each of the trace's values; or None."""
     y, weights, cholesky = data.y, data.weights, data.cholesky
-    if trace.is_complex and trace.m == 2 * y.size and cholesky is None:
+    if trace.is_complex and trace.m == 2 * y.size:
         weights = weights if weights is None else np.tile(weights, 2)
-        return np.concatenate([y.real, y.imag], axis=None), weights
+        return np.concatenate([y.real, y.imag], axis=None), weights, cholesky
     if trace.is_complex or trace.m != y.size or y.dtype.kind == "c":
         return None
     return y, weights, cholesky
@@ -74,7 +82,7 @@ class _TracedSolve(Solve):
     Building a loop takes as long as a small fit.
     """
 
-    __slots__ = ("_parts", "_spare")
+    __slots__ = ("_lease",)
 
     def __init__(
         self,
@@ -85,10 +93,9 @@ class _TracedSolve(Solve):
         callback: Any,
         verbose: int,
     ) -> None:
-        self._spare: list[Any] | None = None
         trace, spare = call.trace, call.spare
         is_kept = callback is None and not verbose and trace.m * trace.n <= _LARGEST_KEPT
-        likeness = is_kept and settings.likeness()
+        likeness = is_kept and not callable(settings.loss) and settings.likeness()
         key = likeness, get_ident()  # only a loop of the main thread watches for signals
         try:
             its_key, function, derivative, loop = spare.pop()
@@ -102,8 +109,4 @@ class _TracedSolve(Solve):
         function.load(call.leaves, *tables)
         Solve.__init__(self, function, derivative, start, settings, callback, verbose, loop)
         if likeness:
-            self._spare, self._parts = spare, (key, function, derivative, self.loop)
-
-    def __del__(self) -> None:
-        if self._spare is not None and not self._spare:
-            self._spare.append(self._parts)
+            self._lease = Lease(spare, (key, function, derivative, self.loop), function)

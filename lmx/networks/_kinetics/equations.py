@@ -13,6 +13,7 @@ import numpy as np
 from lmx import _checks
 from lmx._expr.graph import Graph
 from lmx._expr.nodes import Node
+from lmx._expr.operations.moves import SLICE
 from lmx.networks._kinetics.formulas import Formulas
 from lmx.networks._kinetics.model import Model, ids_in
 
@@ -51,7 +52,7 @@ class ModelGraph:
             self._build()
 
     def _entries(self, vector: Node, names: list[str]) -> dict[str, Node]:
-        return {name: self.graph.slice(vector, k, 1) for k, name in enumerate(names)}
+        return {name: SLICE(vector, k, 1) for k, name in enumerate(names)}
 
     def _build(self) -> None:
         model = self.model

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import gamma
 
 from lmx._expr.graph import Graph
 from lmx._expr.nodes import Node
+from lmx._expr.operations.pointwise import WHERE
+from lmx._expr.operations.special import special
 from lmx.networks._kinetics.model import Math
 
 DEEPEST = 250  # levels of a formula, with the functions that it calls
@@ -22,7 +23,7 @@ _UNARY: dict[str, Any] = {
     "ln": np.log,
     "floor": np.floor,
     "ceiling": np.ceil,
-    "factorial": lambda x: gamma(x + 1),
+    "factorial": lambda x: special.gamma(x + 1),
     "not": np.logical_not,
 }
 for _name, _reciprocal in (("sin", "csc"), ("cos", "sec"), ("tan", "cot")):
@@ -139,7 +140,7 @@ class Formulas:
         if op == "piecewise":
             value = args.pop() if len(args) % 2 else graph.constant(np.nan)
             while args:
-                value = graph.where(args.pop(), args.pop(), value)
+                value = WHERE(args.pop(), args.pop(), value)
             return value
         raise ValueError(f"a formula gives <{op}> {len(args)} arguments.")
 

@@ -99,7 +99,7 @@ cdef class Rates:
     cdef inline bint is_reflected(self, Py_ssize_t i) noexcept:
         return self.stays_positive[i] and self.given[i] < 0 and self.floors[i] == 0
 
-    cdef bint reflect(self) noexcept:
+    cdef int reflect(self) except -1:
         """f = 2 f(0) - f(-y) in those variables. False if one is drained at zero after all."""
         cdef Py_ssize_t i
         cdef bint is_drained = False

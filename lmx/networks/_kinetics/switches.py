@@ -21,16 +21,18 @@ def switch_program(nodes: ModelGraph) -> Program | None:
     graph, watched = nodes.graph, []
     for node in in_order(nodes.change):
         if node.sources & 1 << TIME and not node.sources & 1 << STATE:
-            if node.op in _COMPARISONS:
+            if node.op.ufunc in _COMPARISONS:
                 watched.append((node.args[0] - node.args[1], False))
-            elif node.op in _ROUNDINGS:
+            elif node.op.ufunc in _ROUNDINGS:
                 watched.append((node.args[0], True))
-            elif node.op is np.fmod:
+            elif node.op.ufunc is np.fmod:
                 watched.append((node.args[0] / node.args[1], True))
-            elif node.op is np.absolute:
+            elif node.op.ufunc is np.absolute:
                 watched.append((node.args[0], False))
     for node in in_order([value for value, _ in watched]):
-        if node.op is np.sin or node.op is np.cos:  # a narrow window lies around a crest
+        if (
+            node.op.ufunc is np.sin or node.op.ufunc is np.cos
+        ):  # a narrow window lies around a crest
             watched.append((node.args[0] / (np.pi / 2), True))
     if not watched:
         return None

@@ -17,9 +17,12 @@ def summands(node: Node) -> list[tuple[float, Node]]:
     while pending:
         sign, node = pending.pop()
         has_room = len(done) + len(pending) < _MOST_PARTS
-        if has_room and (node.op is np.add or node.op is np.subtract):
-            pending += (sign, node.args[0]), (sign if node.op is np.add else -sign, node.args[1])
-        elif node.op is np.multiply and node.args[0] is node.graph.minus_one:
+        if has_room and (node.op.ufunc is np.add or node.op.ufunc is np.subtract):
+            pending += (
+                (sign, node.args[0]),
+                (sign if node.op.ufunc is np.add else -sign, node.args[1]),
+            )
+        elif node.op.ufunc is np.multiply and node.args[0] is node.graph.minus_one:
             pending.append((-sign, node.args[1]))
         elif node is not node.graph.zero:
             done.append((sign, node))
@@ -33,10 +36,10 @@ def monomial(node: Node) -> tuple[float, Any]:
         if not pending:
             break
         node, power = pending.pop()
-        if node.op is np.multiply or node.op is np.divide:
+        if node.op.ufunc is np.multiply or node.op.ufunc is np.divide:
             pending += (
                 (node.args[0], power),
-                (node.args[1], -power if node.op is np.divide else power),
+                (node.args[1], -power if node.op.ufunc is np.divide else power),
             )
         elif node.real_number and 1e-9 < abs(node.real_number) < 1e9:
             number *= node.real_number**power

@@ -1,12 +1,18 @@
-"""Ufuncs, and the functions that act like them. Each takes the `Recording` first."""
+"""Ufuncs, and the functions that act like them."""
 
 import functools
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from lmx._trace.tracer import Recording, Tracer, widest
+from lmx._expr.graph import UFUNCS
+from lmx._expr.nodes import Node
+from lmx._expr.operations.pointwise import CHAIN, WHERE
+from lmx._expr.operations.special import special
+from lmx._expr.operations.tables import LOOKUP, SEARCH
+from lmx._expr.operations.ufuncs import Ufunc
+from lmx._trace.selection import nonzero
+from lmx._trace.tracer import Recording, Shape, Tracer, widest
 
 _PREDICATES = frozenset(
     (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.signbit)
@@ -17,10 +23,6 @@ _KEEP_INTEGERS = frozenset(
     (np.add, np.subtract, np.multiply, np.floor_divide, np.remainder, np.power, np.square)
     + (np.negative, np.positive, np.absolute, np.sign, np.maximum, np.minimum)
 )
-_OF_WHOLE_ORDER: dict[Any, Any] = {  # which have no loop for floats
-    special.eval_hermite: np.polynomial.hermite.hermval,
-    special.eval_hermitenorm: np.polynomial.hermite_e.hermeval,
-}
 _ON_TRUTH_VALUES = {
     np.add: np.logical_or,
     np.bitwise_or: np.logical_or,
@@ -34,8 +36,8 @@ def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
     """One tracer, or a tuple of them."""
     items = [g.lift(value) for value in inputs]
     kind = widest(items)
-    if ufunc in _OF_WHOLE_ORDER:
-        return _OF_WHOLE_ORDER[ufunc](items[1], [0] * int(items[0]) + [1])
+    if (UFUNCS.get(ufunc) or Ufunc(ufunc)).takes_integers:  # whose loop the graph must choose too
+        items = [np.rint(item) if item.kind in "bi" else item for item in items]
     if kind == "b":
         ufunc = _ON_TRUTH_VALUES.get(ufunc, ufunc)
     kind = "b" if ufunc in _PREDICATES else kind if ufunc in _KEEP_INTEGERS else "f"
@@ -53,10 +55,9 @@ def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
 def where(g: Recording, condition: Any, *branches: Any) -> Any:
     """`np.where`."""
     if not branches:
-        reason = "The length of `np.where(mask)` varies. Write `np.where(mask, a, b)`."
-        return np.where(g.lift(condition).known(reason))
+        return nonzero(g.lift(condition))
     items = [g.lift(value) for value in branches]
-    return g.pointwise(g.where, [condition, *items], widest(items))
+    return g.pointwise(WHERE, [condition, *items], widest(items))
 
 
 def _select(g: Recording, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
@@ -73,10 +74,10 @@ def _piecewise(g: Recording, x: Any, condlist: Any, funclist: Any, *args: Any, *
     return _select(g, conditions[::-1], pieces[::-1], default + np.zeros_like(x)).astype(x.dtype)
 
 
-def _clip(g: Recording, a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
-    a, low, high = g.lift(a), named.pop("min", a_min), named.pop("max", a_max)
-    if named:
-        raise TypeError(f"`clip` is not supported with {', '.join(named)}")
+def _clip(
+    g: Recording, a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
+) -> Any:
+    a, low, high = g.lift(a), a_min if min is None else min, a_max if max is None else max
     a = a if low is None else np.maximum(a, low)
     return a if high is None else np.minimum(a, high)
 
@@ -90,14 +91,19 @@ def _interp(
         order = np.argsort(xp.known("With a `period`, the points of `np.interp` must be fixed."))
         wrapped = np.r_[order[-1], order, order[0]]
         xp, fp = xp[wrapped] + abs(period) * np.r_[-1, 0 * order, 1], fp[wrapped]
-    places = g.search(xp[:-1].node, x.node)
-
-    def at_places(table: Tracer) -> Tracer:
-        return Tracer(g, g.lookup(table.node, places), x.shape, widest([table, g.lift(0.0)]))
-
-    line = at_places(np.diff(fp) / np.diff(xp)) * (x - at_places(xp[:-1])) + at_places(fp[:-1])
+    places = SEARCH(xp.node, x.node)
+    first = at_places(g, xp, places, x.shape)
+    slopes = np.append(np.diff(fp) / np.diff(xp), 0)  # the last point is an interval of its own
+    rise = g.pointwise(CHAIN, [at_places(g, slopes, places, x.shape), x - first], "f")
+    line = where(g, np.isnan(x), x, at_places(g, fp, places, x.shape) + rise)
     line = where(g, x < xp[0], fp[0] if left is None else left, line)
     return where(g, x > xp[-1], fp[-1] if right is None else right, line)
+
+
+def at_places(g: Recording, table: Any, places: Node, shape: Shape) -> Tracer:
+    """The entries of a vector at places that `SEARCH` gave."""
+    table = g.lift(table)
+    return Tracer(g, LOOKUP(table.node, places), shape, "c" if table.kind == "c" else "f")
 
 
 def _polyval(g: Recording, p: Any, x: Any) -> Any:
@@ -132,22 +138,15 @@ def _round(g: Recording, a: Any, decimals: int = 0) -> Any:
     return np.rint(g.lift(a) * 10.0**decimals) / 10.0**decimals
 
 
-def _lambertw(g: Recording, z: Any, k: int = 0) -> Any:
-    return special.wrightomega(np.log(g.lift(z).astype(complex)) + 2j * np.pi * k)
-
-
-def _spherical_jn(g: Recording, n: Any, z: Any) -> Any:
-    z = g.lift(z)
-    value = np.sqrt(np.pi / 2 / abs(z)) * special.jv(n + 0.5, abs(z)) * np.sign(z) ** n
-    return where(g, z == 0, np.equal(n, 0) + np.equal(n, 1) * z / 3, value)
-
-
-def _extremum(ufunc: np.ufunc) -> Any:
-    return lambda g, *values: functools.reduce(ufunc, values if len(values) > 1 else values[0])
+def _isclose(g: Recording, a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
+    a, b = g.lift(a), g.lift(b)
+    return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b)
 
 
 POINTWISE: dict[str, Any] = {
     "where": where,
+    "nonzero": where,
+    "flatnonzero": lambda g, a: where(g, g.lift(a).ravel())[0],
     "select": _select,
     "piecewise": _piecewise,
     "clip": _clip,
@@ -156,15 +155,11 @@ POINTWISE: dict[str, Any] = {
     "sinc": _sinc,
     "i0": lambda g, x: special.i0(g.lift(x)),
     "nan_to_num": _nan_to_num,
-    "isclose": lambda g, a, b, rtol=1e-5, atol=1e-8: abs(g.lift(a) - b) <= atol + rtol * np.abs(b),
+    "isclose": _isclose,
+    "allclose": lambda *args, **keywords: _isclose(*args, **keywords).all(),
     "real": lambda g, val: g.lift(val).real,
     "imag": lambda g, val: g.lift(val).imag,
     "angle": _angle,
     "round": _round,
     "around": _round,
-    "scipy.special.lambertw": _lambertw,
-    "scipy.special.factorial": lambda g, n: where(g, n < 0, 0, special.gamma(g.lift(n) + 1)),
-    "scipy.special.spherical_jn": _spherical_jn,
-    "builtins.max": _extremum(np.maximum),
-    "builtins.min": _extremum(np.minimum),
 }

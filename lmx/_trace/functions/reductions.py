@@ -1,15 +1,17 @@
-"""NumPy's sums, products and other reductions, for tracers. Each takes the `Recording` first."""
+"""Sums and other reductions, running sums, and differences."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from lmx._trace.tracer import Recording, Tracer, widest
+from lmx._expr.nodes import UnsupportedError
+from lmx._expr.operations.moves import pick
+from lmx._expr.operations.sums import CUMSUM, SUM
+from lmx._trace.tracer import Recording, Tracer, known, widest
 
 _FEW_TERMS = 32  # a sum of so few vectors is written out, term by term
+_VARYING_BINS = "The bins vary. Only the values that are added to them may."
 
 
 def _axes(a: Tracer, axis: Any) -> list[int]:
@@ -45,15 +47,28 @@ def _sum_of_rows(g: Recording, a: Tracer, order: list[int], groups: int, width: 
     if width <= _FEW_TERMS and groups > width:
         node = g.zero
         for places in a.numbering().transpose(order).reshape(groups, width).T:
-            node = node + g.pick(a.node, places)
+            node = node + pick(a.node, places)
     else:
-        node = g.sum(a.transpose(order).node, np.arange(groups + 1) * width)
+        node = SUM(a.transpose(order).node, np.arange(groups + 1) * width)
     return Tracer(g, node, (groups,), "i" if a.kind == "b" else a.kind)
 
 
 def _reduction(ufunc: np.ufunc) -> Any:
-    def function(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> Tracer:
-        return reduce(g, ufunc, a, axis, keepdims)
+    def function(
+        g: Recording,
+        a: Any,
+        axis: Any = None,
+        *,
+        keepdims: bool = False,
+        initial: Any = None,
+        where: Any = True,
+    ) -> Any:
+        if where is not True:
+            a = np.where(where, g.lift(a), initial if ufunc.identity is None else ufunc.identity)
+        if initial is not None and not g.lift(a).size:
+            raise UnsupportedError
+        value = reduce(g, ufunc, a, axis, keepdims)
+        return value if initial is None else ufunc(value, initial)
 
     return function
 
@@ -82,7 +97,9 @@ def _var(g: Recording, a: Any, axis: Any = None, *, ddof: int = 0, keepdims: boo
 def _norm(g: Recording, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     x = g.lift(x)
     if ord not in (None, "fro") and len(_axes(x, axis)) != 1:
-        g.refuse("Of the norms of a matrix, only Frobenius's is supported.", x)
+        raise UnsupportedError
+    if ord == 0:
+        return reduce(g, np.add, x != 0, axis, keepdims).astype(float)
     if ord in (np.inf, -np.inf):
         return reduce(g, np.maximum if ord > 0 else np.minimum, abs(x), axis, keepdims)
     power = 2 if ord in (None, "fro") else ord
@@ -94,7 +111,7 @@ def cumsum(g: Recording, a: Any, axis: int | None = None) -> Any:
     """`np.cumsum`."""
     a = g.lift(a)
     rows = a.reshape(-1) if axis is None else np.moveaxis(a, axis, -1)
-    node = g.cumsum(rows.node, a.size, rows.shape[-1]) if a.size else g.zero
+    node = CUMSUM(rows.node, a.size, rows.shape[-1]) if a.size else g.zero
     sums: Any = Tracer(g, node, rows.shape, widest([a, g.lift(0)]))
     return np.moveaxis(sums, -1, axis or 0)
 
@@ -139,98 +156,56 @@ def _cumulative_trapezoid(
     return np.moveaxis(sums, -1, axis)
 
 
-def matmul(g: Recording, a: Any, b: Any) -> Any:
-    """`a @ b`, where either may be a constant sparse matrix."""
-    if sp.issparse(b):
-        return matmul(g, b.T, g.lift(a).T).T
-    if sp.issparse(a):
-        return _sparse_product(g, sp.csr_array(a), g.lift(b))
-    a, b = g.lift(a), g.lift(b)
-    if not (a.shape and b.shape) or a.shape[-1] != b.shape[max(b.ndim - 2, 0)]:
-        raise ValueError(f"the shapes {a.shape} and {b.shape} do not fit a matrix product")
-    if b.ndim > 2:
-        stacked = (a.reshape(1, -1) if a.ndim == 1 else a)[..., None] * b[..., None, :, :]
-        return stacked.sum(-2)[..., 0, :] if a.ndim == 1 else stacked.sum(-2)
-    shape, inner = a.shape[:-1] + b.shape[1:], b.shape[0]
-    if not a.size * b.size:
-        return g.lift(np.zeros(shape))
-    node = g.matmul(a.node, b.node, (a.size // inner, inner, b.size // inner))
-    return Tracer(g, node, shape, widest([a, b]))
+def _cumprod(g: Recording, a: Any, axis: int | None = None) -> Any:
+    a = g.lift(a)
+    rows, span = a.flatten() if axis is None else np.moveaxis(a, axis, 0).copy(), 1
+    while span < len(rows):  # by doubling, which keeps the graph small
+        rows, span = np.concatenate([rows[:span], rows[span:] * rows[:-span]]), 2 * span
+    return np.moveaxis(rows, 0, axis or 0)
 
 
-def _sparse_product(g: Recording, a: Any, b: Tracer) -> Any:
-    if b.ndim == 2:
-        return np.stack([_sparse_product(g, a, column) for column in b.T], axis=1)
-    if b.shape != a.shape[1:]:
-        raise ValueError(f"the shapes {a.shape} and {b.shape} do not fit a matrix product")
-    terms = a.data * b[a.indices]
-    return Tracer(g, g.sum(terms.node, a.indptr), a.shape[:1], terms.kind)
+def _gradient(g: Recording, f: Any, *spacings: Any, axis: Any = None, edge_order: int = 1) -> Any:
+    f = g.lift(f)
+    axes = _axes(f, axis)
+    spacings = spacings if len(spacings) == len(axes) else (spacings or (1.0,)) * len(axes)
+    gradients = [
+        np.moveaxis(_slopes(np.moveaxis(f, k, -1), g.lift(x), edge_order), -1, k)
+        for k, x in zip(axes, spacings, strict=True)
+    ]
+    return gradients[0] if len(axes) == 1 else tuple(gradients)
 
 
-def _dot(g: Recording, a: Any, b: Any) -> Any:
-    a, b = g.lift(a), g.lift(b)
-    if b.ndim > 2:
-        g.refuse("`dot` of more than two dimensions is not supported. Use `np.einsum`.", a, b)
-    return matmul(g, a, b) if a.shape and b.shape else a * b
-
-
-def _cross(g: Recording, a: Any, b: Any, *, axis: int = -1) -> Any:
-    u, v = (np.moveaxis(g.lift(value), axis, 0) for value in (a, b))
-    if len(u) == len(v) == 2:
-        return u[0] * v[1] - u[1] * v[0]
-    return np.stack([u[k - 2] * v[k - 1] - u[k - 1] * v[k - 2] for k in range(3)], axis=axis)
-
-
-def _einsum(g: Recording, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
-    inputs, arrow, output = subscripts.replace(" ", "").partition("->")
-    counts = Counter(inputs.replace(",", ""))
-    if "." in counts or any(len(set(word)) < len(word) for word in inputs.split(",")):
-        g.refuse("`einsum` with `...` or a diagonal is not supported. Name each axis.", operands)
-    kept = list(output) if arrow else sorted(key for key in counts if counts[key] == 1)
-    letters = kept + [key for key in counts if key not in kept]
-    product: Any = 1
-    for word, operand in zip(inputs.split(","), operands, strict=True):
-        ordered = g.lift(operand).transpose([word.index(key) for key in letters if key in word])
-        product = product * ordered[tuple(slice(None) if key in word else None for key in letters)]
-    return reduce(g, np.add, product, list(range(len(kept), len(letters))))
-
-
-def _convolve(g: Recording, a: Any, v: Any, mode: str = "full") -> Any:
-    a, v = (g.lift(value).reshape(-1) for value in (a, v))
-    shorter, longer = sorted((a.size, v.size))
-    node = g.convolve(a.node, v.node, (a.size, v.size))
-    full = Tracer(g, node, (a.size + v.size - 1,), widest([a, v]))
-    if mode == "same":
-        return full[(shorter - 1) // 2 :][:longer]
-    return {"full": full, "valid": full[shorter - 1 : longer]}[mode]
-
-
-def _signal_convolve(
-    g: Recording, in1: Any, in2: Any, mode: str = "full", method: Any = None
-) -> Any:
-    a, v = g.lift(in1), g.lift(in2)
-    if not a.ndim == v.ndim == 1:
-        g.refuse("Convolution is supported in one dimension only.", a, v)
-    if mode == "same":
-        return _convolve(g, a, v)[(v.size - 1) // 2 :][: a.size]
-    return _convolve(g, a, v, mode)
-
-
-def _cumprod(g: Recording, a: Any) -> Any:
-    a, span = g.lift(a).flatten(), 1
-    while span < a.size:  # by doubling, which keeps the graph small
-        a, span = np.concatenate([a[:span], a[span:] * a[:-span]]), 2 * span
-    return a
-
-
-def _gradient(g: Recording, f: Any, x: Any = 1.0) -> Any:
-    f, x = g.lift(f), g.lift(x)
-    if f.ndim != 1:
-        g.refuse("`np.gradient` is supported in one dimension only.", f, x)
-    steps = np.diff(x) if x.shape else np.broadcast_to(x, f.size - 1)
+def _slopes(f: Any, x: Any, edge_order: int) -> Any:
+    """Along the last axis: those of the parabola through each point and its neighbours."""
+    steps = np.diff(x) if x.shape else np.broadcast_to(x, f.shape[-1] - 1)
     slopes = np.diff(f) / steps
-    inner = (slopes[1:] * steps[:-1] + slopes[:-1] * steps[1:]) / (steps[1:] + steps[:-1])
-    return np.concatenate([slopes[:1], inner, slopes[-1:]])
+    bends = np.diff(slopes) / (steps[1:] + steps[:-1])
+    first, last = slopes[..., :1], slopes[..., -1:]
+    if edge_order == 2:
+        first, last = first - bends[..., :1] * steps[0], last + bends[..., -1:] * steps[-1]
+    return np.concatenate([first, slopes[..., :-1] + bends * steps[:-1], last], axis=-1)
+
+
+def _summed_at(g: Recording, indices: Any, values: Any, length: int) -> Tracer:
+    """For each place up to that length, the sum of the values that have it for their index."""
+    values = g.lift(values).reshape(-1)[np.argsort(indices, kind="stable")]
+    edges = np.r_[0, np.bincount(indices, minlength=length).cumsum()]
+    return Tracer(g, SUM(values.node, edges), (length,), widest([values, g.lift(0)]))
+
+
+def _bincount(g: Recording, x: Any, weights: Any = None, minlength: Any = 0) -> Any:
+    x, minlength = known(g, (x, minlength), _VARYING_BINS)
+    counts = np.bincount(x, minlength=minlength)
+    if weights is None:
+        return counts
+    return _summed_at(g, np.asarray(x), weights, len(counts)).astype(float)
+
+
+def scattered(g: Recording, target: Tracer, key: Any, values: Any) -> Any:
+    """What `np.add.at(target, key, values)` adds to the target."""
+    places = np.asarray(target.numbering()[known(g, key, _VARYING_BINS)])
+    values = np.broadcast_to(g.lift(values), places.shape)
+    return _summed_at(g, places.ravel(), values, target.size).reshape(target.shape)
 
 
 def _nansum(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
@@ -239,11 +214,12 @@ def _nansum(g: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -
 
 
 def _logsumexp(
-    g: Recording, a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False
+    g: Recording, a: Any, axis: Any = None, b: Any = None, keepdims: bool = False
 ) -> Tracer:
     a = g.lift(a)
-    top = reduce(g, np.maximum, a, axis, True)
-    total = reduce(g, np.add, b * np.exp(a - top), axis, keepdims)
+    top = reduce(g, np.maximum, a.real, axis, True)
+    top = np.where(np.isfinite(top), top, 0)
+    total = reduce(g, np.add, (1 if b is None else b) * np.exp(a - top), axis, keepdims)
     return np.log(total) + top.reshape(total.shape)
 
 
@@ -261,22 +237,18 @@ REDUCTIONS: dict[str, Any] = {
     "var": _var,
     "std": lambda *args, **keywords: np.sqrt(_var(*args, **keywords)),
     "numpy.linalg.norm": _norm,
-    "trace": lambda g, a: g.lift(a).diagonal().sum(-1),
+    "trace": lambda g, a, offset=0, axis1=0, axis2=1: np.diagonal(a, offset, axis1, axis2).sum(-1),
     "cumsum": cumsum,
     "cumprod": _cumprod,
     "gradient": _gradient,
     "nansum": _nansum,
     "nanmean": lambda g, a, axis=None: _nansum(g, a, axis) / (~np.isnan(g.lift(a))).sum(axis),
-    **dict.fromkeys(("scipy.signal.convolve", "scipy.signal.fftconvolve"), _signal_convolve),
+    "nanmax": _reduction(np.fmax),
+    "nanmin": _reduction(np.fmin),
+    "bincount": _bincount,
     "diff": _diff,
     "scipy.integrate.cumulative_trapezoid": _cumulative_trapezoid,
-    "dot": _dot,
-    "vdot": lambda g, a, b: np.conj(g.lift(a).ravel()) @ g.lift(b).ravel(),
-    "inner": lambda g, a, b: _dot(g, a, g.lift(b).T),
-    "outer": lambda g, a, b: g.lift(a).reshape(-1, 1) * g.lift(b).reshape(-1),
-    "cross": _cross,
-    "einsum": _einsum,
-    "convolve": _convolve,
     "scipy.special.logsumexp": _logsumexp,
     "scipy.special.softmax": lambda g, x, axis=None: np.exp(x - _logsumexp(g, x, axis, 1, True)),
+    "scipy.special.log_softmax": lambda g, x, axis=None: x - _logsumexp(g, x, axis, 1, True),
 }

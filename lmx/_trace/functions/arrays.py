@@ -1,16 +1,18 @@
-"""NumPy's functions that make, move and join arrays. Each takes the `Recording` first."""
+"""NumPy's functions that make, move and join arrays."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lmx._trace.tracer import Recording, Tracer
+from lmx._expr.nodes import UnsupportedError
+from lmx._trace.tracer import Recording, Tracer, known
 
 # Each of these only moves the entries of its first argument, or of each array in that.
 _MOVING = (
     "array_split broadcast_to delete diagonal expand_dims flip fliplr flipud hsplit "
-    "moveaxis repeat resize roll rot90 split squeeze swapaxes take tile transpose vsplit"
+    "moveaxis repeat resize roll rot90 split squeeze swapaxes take take_along_axis tile transpose "
+    "vsplit"
 ).split()
 _JOINING = ["column_stack", "concatenate", "dstack", "hstack", "stack", "vstack"]
 # What these return may be filled in afterwards, so it is a tracer even if it is constant.
@@ -18,10 +20,14 @@ MAKERS = frozenset(
     "array copy empty empty_like eye full full_like identity ones ones_like zeros "
     "zeros_like".split()
 )
+_VARYING_PLACES = (
+    "A value that varies is used as an index or a count. Use `np.where` or `np.interp`."
+)
 
 
-def _moving(move: Callable[..., Any]) -> Callable[..., Any]:
+def moving(move: Callable[..., Any]) -> Callable[..., Any]:
     def function(g: Recording, a: Any, *args: Any, **keywords: Any) -> Any:
+        args, keywords = known(g, (args, keywords), _VARYING_PLACES)
         return g.lift(a).rearranged(lambda places: move(places, *args, **keywords))
 
     return function
@@ -52,7 +58,9 @@ def _as_array(g: Recording, a: Any, dtype: Any = None, order: Any = None, copy: 
     return a.astype(a.dtype if dtype is None else dtype, copy=bool(copy))
 
 
-def _array(g: Recording, a: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0) -> Any:
+def _array(
+    g: Recording, a: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0, subok: Any = False
+) -> Any:
     a = _as_array(g, a, dtype, copy=copy)
     return a.reshape((1,) * (ndmin - a.ndim) + a.shape) if ndmin > a.ndim else a
 
@@ -62,25 +70,30 @@ def _full(g: Recording, shape: Any, fill_value: Any, dtype: Any = None) -> Trace
     return Tracer(g, value.spread(shape), shape, value.kind)
 
 
-def _full_like(g: Recording, a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) -> Any:
+def _full_like(
+    g: Recording, a: Any, fill_value: Any, dtype: Any = None, subok: Any = True, shape: Any = None
+) -> Any:
     a = g.lift(a)
     return _full(g, a.shape if shape is None else shape, fill_value, dtype or a.dtype)
 
 
 def _filled_like(value: float) -> Callable[..., Tracer]:
-    return lambda g, a, dtype=None, shape=None: _full_like(g, a, value, dtype, shape)
+    return lambda g, a, dtype=None, **keywords: _full_like(g, a, value, dtype, **keywords)
 
 
 def _linspace(g: Recording, start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
     return start + np.multiply.outer(np.linspace(0, 1, num, endpoint), g.lift(stop) - start)
 
 
-def _pad(g: Recording, a: Any, width: Any, mode: str = "constant", constant_values: Any = 0) -> Any:
+def _pad(
+    g: Recording, array: Any, pad_width: Any, mode: str = "constant", constant_values: Any = 0
+) -> Any:
+    a, width = array, known(g, pad_width, _VARYING_PLACES)
     if mode == "constant":
         return g.joined([a, constant_values], lambda p: np.pad(p[0], width, constant_values=p[1]))
     if mode not in ("edge", "wrap", "reflect", "symmetric"):
-        g.refuse(f"`np.pad` is not supported with mode={mode!r}. Use `np.concatenate`.", a)
-    return _moving(np.pad)(g, a, width, mode)
+        raise UnsupportedError
+    return moving(np.pad)(g, a, width, mode)
 
 
 def _among_zeros(move: Callable[..., Any]) -> Callable[..., Tracer]:
@@ -88,8 +101,18 @@ def _among_zeros(move: Callable[..., Any]) -> Callable[..., Tracer]:
     return lambda g, a, k=0: g.joined([0, a], lambda places: move(places[1], k))
 
 
+def _depth(blocks: Any) -> int:
+    return 1 + _depth(blocks[0]) if type(blocks) is list else 0
+
+
+def _block(g: Recording, blocks: Any, least_ndim: int) -> Any:
+    if type(blocks) is not list:
+        return _array(g, blocks, ndmin=least_ndim)
+    return np.concatenate([_block(g, each, least_ndim) for each in blocks], -_depth(blocks))
+
+
 ARRAYS: dict[str, Any] = {
-    **{name: _moving(getattr(np, name)) for name in _MOVING},
+    **{name: moving(getattr(np, name)) for name in _MOVING},
     **{name: _joining(getattr(np, name)) for name in _JOINING},
     **{
         name: _each(getattr(np, name))
@@ -108,6 +131,7 @@ ARRAYS: dict[str, Any] = {
         [a, values], lambda places: np.insert(places[0], where, places[1], axis)
     ),
     "pad": _pad,
+    "block": lambda g, arrays: _block(g, arrays, _depth(arrays)),
     "full": _full,
     "full_like": _full_like,
     "zeros_like": _filled_like(0),

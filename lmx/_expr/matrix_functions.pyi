@@ -1,0 +1,16 @@
+from lmx._expr.evaluator import Evaluator
+
+class Solution(Evaluator):
+    def __init__(self, n: int, columns: int, count: int, sets: int) -> None: ...
+
+class Determinant(Evaluator):
+    def __init__(self, n: int, count: int) -> None: ...
+
+class Exponential(Evaluator):
+    def __init__(self, n: int, count: int) -> None: ...
+
+class ExponentialSlope(Evaluator):
+    def __init__(self, n: int, count: int) -> None: ...
+
+class Pseudoinverse(Evaluator):
+    def __init__(self, m: int, n: int, cutoff: float) -> None: ...

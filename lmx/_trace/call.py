@@ -1,0 +1,201 @@
+"""One solve's use of a compiled function: finding its trace, or making and checking one."""
+
+import copy
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from lmx._eval.quiet import Silence, call_quietly, silently
+from lmx._linalg.formats import numeric_array
+from lmx._trace.arguments import flatten, rebuilt
+from lmx._trace.cache import Entry
+from lmx._trace.captured import Captured, checksum
+from lmx._trace.errors import UNCOMPILED, CompileError, RefusalError, refused
+from lmx._trace.model import CompiledModel
+from lmx._trace.namespace import DeepNamespace, Namespace
+from lmx._trace.replay import Replay, irregular
+from lmx._trace.trace import Form, Subject, TooLongError, Trace, Vector, needed_leaves, record
+
+# A captured array is watched only if that costs no more than a solve: up to so many entries, ...
+_WATCHED_ENTRIES = 100_000
+_WATCHED_FOR_EACH_VALUE = 100  # ... and so many more
+_NEAR = 0.1  # of a parameter, or of one
+_BEYOND = (1, 1e-2)  # the parts of a step that was not taken, at which the trace is checked
+
+
+class Call:
+    """A model with its `data`, their `leaves`, and its `trace` for those once that is found.
+
+    A new trace has been checked at the `start`, and at a point near it within the `box`. In a
+    batch, the leaves whose numbers are `varying` differ from row to row.
+    """
+
+    __slots__ = "_entry _key _replay _roots box data form is_new leaves model start".split()
+    __slots__ += ["trace", "varying"]
+    trace: Trace
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        form: Form,
+        data: Any,
+        start: Vector,
+        box: Any,
+        is_seeded: bool,
+        varying: tuple[int, ...] = (),
+    ) -> None:
+        self.model, self.form, self.data, self.start, self.box = model, form, data, start, box
+        self.leaves: list[Any] = []
+        self._roots, self.varying = [model.function], varying
+        self._replay: Replay | None = None
+        structure = flatten(data, self.leaves, self._roots)
+        self._key = is_seeded, form, len(start), model._owner, varying, structure
+
+    def finds_trace(self, solves: int = 1) -> bool:
+        """False if a new one is needed, and would not pay for so many solves."""
+        cache = self.model._cache
+        entry = cache.entries.get(self._key)
+        if (
+            entry
+            and entry.captured.is_unchanged(self._roots)
+            and not (entry.frozen and self._thaws(entry))
+        ):
+            self._entry, self.trace, self.is_new = entry, entry.trace, False
+            cache.reward()
+            return True
+        size = max([getattr(leaf, "size", 1) for leaf in self.leaves], default=0)
+        if not cache.affords_a_trace(solves * len(self.start), size):
+            return False
+        self.renew()
+        return True
+
+    def _thaws(self, entry: Entry) -> bool:
+        return any(checksum(self.leaves[k]) != summary for k, summary in entry.frozen.items())
+
+    @property
+    def spare(self) -> list[Any]:
+        """For a solver to keep its workspace in."""
+        return self._entry.spare
+
+    def move_to(self, data: Any, box: Any) -> None:
+        """Go on with the same trace, for other data of the same structure."""
+        self.data, self.box, self.leaves = data, box, []
+        flatten(data, self.leaves, [])
+        if self._replay is not None:
+            self._replay.load(self.leaves)
+
+    def renew(self) -> None:
+        """Trace the function as it is now."""
+        cache, captured = self.model._cache, Captured(self._roots)
+        value = numeric_array(self.value_at(self.start, True), "fun").copy()
+        if not value.size:
+            raise ValueError("`fun` must return at least one residual.")
+        old = cache.entries.pop(self._key, None)
+        frozen = set(old.frozen if old else ())
+        reaches = (
+            (DeepNamespace, Namespace)
+            if old and old.reach is DeepNamespace
+            else (Namespace, DeepNamespace)
+        )
+        with Silence():
+            reach = self._record(value, frozen, reaches)
+        captured.forget_changes(
+            self._roots, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m
+        )
+        summaries = {k: checksum(self.leaves[k]) for k in frozen}
+        self._entry, self.is_new = Entry(self.trace, captured, summaries, reach, []), True
+        cache.keep(self._key, self._entry)
+        if not self.has_right_slopes(self._near(self.start, 1)):
+            self.drop_derivatives()
+
+    def _record(self, value: Any, frozen: set[int], reaches: Collection[type[Namespace]]) -> Any:
+        """Leaves whose values the function needs, as for an `if` or an index, are `frozen`."""
+        function, x = self.model.function, self.start
+        subject = Subject(
+            function, self.form, self.data, self.leaves, x, self.varying, self._key[0]
+        )
+        while True:
+            live, refusal = [k for k in range(len(self.leaves)) if k not in frozen], None
+            for reach in reaches:
+                try:
+                    self.trace, self._replay = record(subject, frozen, reach), None
+                except TooLongError as error:
+                    raise error.told(function) from None
+                except RefusalError as error:
+                    is_clearer = refusal is None or error.sources is not None
+                    refusal = error if is_clearer else refusal
+                    continue
+                if self.agrees(value, x) and self.agrees_at(self._near(x, 1)):
+                    return reach
+                refusal = None
+            # Where a trace is wrong, real arrays may serve in place of tracers.
+            needed = needed_leaves(refusal and refusal.sources, live) - set(self.varying)
+            if not needed:
+                raise refusal.told(function) if refusal else differs(function, x) from (
+                    refusal and refusal.__cause__
+                )
+            frozen |= needed
+
+    def drop_derivatives(self) -> None:
+        """From now on the trace is differenced."""
+        self.trace = dataclasses.replace(self.trace, has_derivatives=False)
+        self._entry = self._entry._replace(trace=self.trace, spare=[])
+        self.model._cache.keep(self._key, self._entry)
+
+    def value_at(self, x: Vector, copies_data: bool = False) -> Any:
+        """The function's own, with no warning and no change to the data."""
+        data = self.data
+        if copies_data or self.trace.changes_its_data:
+            data = rebuilt(data, map(copy.deepcopy, self.leaves), lambda other: other)
+        return silently(self.form, self.model.function, x, data)
+
+    def _replayed(self) -> Replay:
+        if self._replay is None:
+            self._replay = Replay(self.trace, self.leaves)
+        return self._replay
+
+    def agrees(self, value: Any, x: Vector) -> bool:
+        """Whether that value at x is the trace's."""
+        return silently(self._replayed().gives, numeric_array(value, "fun"), x)
+
+    def agrees_at(self, x: Vector) -> bool:
+        """The same for the function's own, at a point where it need not have one."""
+        value = call_quietly(self.value_at, x)
+        return value is None or self.agrees(value, x)
+
+    def agrees_around(self, x: Vector, step: Vector | None = None) -> bool:
+        """The same on both sides of x, and along a step from it."""
+        points = [self._near(x, 1), self._near(x, -1)]
+        if step is not None:
+            points += [self._inside(x, part * step) for part in _BEYOND]
+        return all(map(self.agrees_at, points))
+
+    def has_right_slopes(self, x: Vector) -> bool:
+        return not self.trace.has_derivatives or silently(self._replayed().has_right_slopes, x)
+
+    def _near(self, x: Vector, side: int) -> Vector:
+        """A point where no parameter is 0 or 1, which hide a lost term or factor."""
+        step = side * _NEAR * np.where(abs(x) > 1e-9, abs(x), 1) * irregular(len(x))
+        if self.box is not None:
+            step = np.where((self.box[0] < x + step) & (x + step < self.box[1]), step, -step)
+        return self._inside(x, step)
+
+    def _inside(self, x: Vector, step: Vector) -> Vector:
+        """It goes at most half way to a bound."""
+        if self.box is None:
+            return x + step
+        return np.clip(x + step, x / 2 + self.box[0] / 2, x / 2 + self.box[1] / 2)
+
+
+def differs(function: Any, x: Vector) -> CompileError:
+    """The error for a trace that does not give the function's own value at x."""
+    return refused(
+        function,
+        "Its trace does not give the function's own value at "
+        f"{np.array2string(x, threshold=12)} or near it. It may write into an array that was not "
+        "made by `np.zeros`, `np.array` or the like within it; rely on the alignment or the gaps "
+        "of pandas or masked arrays; catch an exception; keep state; or draw random numbers. "
+        f"Make it a function of plain arrays alone, or {UNCOMPILED}.",
+    )

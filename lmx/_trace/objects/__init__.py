@@ -1,0 +1,1 @@
+"""Proxies for the objects whose methods would demand real arrays."""

@@ -1,0 +1,84 @@
+"""Running a trace from Python, to compare it with its function and with its own differences."""
+
+from typing import Any
+
+import numpy as np
+
+from lmx._eval.traced import DATA, DERIVATIVES, FIRST_DATUM, PARTIALS, SEED, VALUES, X
+from lmx._expr.machine import Machine
+from lmx._trace.trace import Trace, Vector
+
+# The relative error that each operation may have, as when the library has another algorithm, ...
+_NOISE = 1e-11
+_NARROW_NOISE = 100  # ... or in roundings, for a function that uses narrower floats
+_DRAWS = 4  # of that noise, so that hardly ever do all of them cancel in one value
+_CLOSE = 1e-9  # a relative difference that needs no such explanation
+_STEPS = (1e-5, 1e-7)  # of the parameters: a slope is wrong if it is so at both
+_SLOPE_ERROR = 1e-4
+_SLOPE_NOISE = 1e-13
+
+
+def irregular(n: int) -> Vector:
+    """Numbers between 0.25 and 1.25 with no pattern, so that errors along them do not cancel."""
+    return (1.5 + np.sin(np.arange(n) ** 2)) / 2
+
+
+class Replay:
+    """A trace with the `leaves` of some data. Use it in silence: it computes with NaN."""
+
+    def __init__(self, trace: Trace, leaves: list[Any]) -> None:
+        self._trace, self._machine = trace, Machine(trace.program)
+        self._machine.set(SEED, np.zeros(trace.n))
+        self.load(leaves)
+
+    def load(self, leaves: list[Any]) -> None:
+        for number, k in enumerate(self._trace.live, FIRST_DATUM):
+            self._machine.set(number, leaves[k])
+
+    def values(self, x: Vector, noise: float = 0) -> Vector:
+        self._machine.set(X, x)
+        self._machine.evaluate(DATA, noise)
+        return self._machine.evaluate(VALUES, noise)
+
+    def gives(self, value: Any, x: Vector) -> bool:
+        """Whether the function's own `value` at x is that of the trace, to rounding.
+
+        A value may be all cancellation, so its rounding is measured, there and for it alone.
+        """
+        trace, value = self._trace, np.ravel(value)
+        if value.dtype.kind == "c" and not trace.is_complex:
+            return False
+        theirs = np.concatenate([value.real, value.imag]) if trace.is_complex else value
+        ours = self.values(x)
+        if len(theirs) not in (1, len(ours)):
+            return False
+        excess = abs(ours - theirs) - _CLOSE * np.minimum(abs(ours), abs(theirs))
+        if (excess <= 0).all():
+            return True
+        noise = max(_NOISE, _NARROW_NOISE * trace.precision)
+        for k in range(_DRAWS):
+            moved = x * (1 + noise * np.sin(k + np.arange(1.0, len(x) + 1) ** 2))
+            excess -= np.nan_to_num(abs(self.values(moved, noise) - ours), posinf=0)
+        have_no_value = ~np.isfinite(ours) & ~np.isfinite(theirs)
+        return bool(((excess <= 0) | have_no_value).all())
+
+    def has_right_slopes(self, x: Vector) -> bool:
+        """Whether its derivative in one direction is its difference, wherever it is smooth."""
+        trace, machine = self._trace, self._machine
+        direction = np.where(x == 0, 1, x) * irregular(len(x))
+        middle = self.values(x)
+        machine.set(SEED, direction)
+        machine.evaluate(PARTIALS)
+        slope = machine.evaluate(DERIVATIVES)
+        slope = slope if trace.is_seeded else direction @ slope.reshape(trace.n, trace.m)
+        is_wrong = np.ones(trace.m, dtype=bool)
+        for step in _STEPS:
+            up, down = (self.values(x + h * direction) - middle for h in (step, -step))
+            rise = 2 * step * slope
+            excess = abs(up - down - rise) - 2 * abs(up + down) - _SLOPE_ERROR * abs(rise)
+            for _ in range(_DRAWS):
+                is_wrong &= excess > 0
+                if not is_wrong.any():
+                    return True
+                excess -= abs(self.values(x, _SLOPE_NOISE) - middle) + _SLOPE_NOISE * abs(middle)
+        return False
