@@ -6,7 +6,7 @@ compiled = {
   '_linalg/sparse': ['block_jacobi', 'blocks', 'cholesky', 'clock', 'front_kernels', 'fronts',
                      'normal_rows', 'ordering', 'scatter', 'sparse_lu', 'sparse_matrix',
                      'sparse_solver', 'supernodes'],
-  '_expr': ['evaluator', 'machine', 'matrix_functions'],
+  '_expr': ['evaluator', 'inner_loops', 'machine', 'matrix_functions'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'directional',
             'function', 'lanes', 'quiet', 'stencil', 'timer', 'traced'],
   '_core': ['causes', 'gateway', 'interior', 'iteration', 'limits', 'log', 'loop', 'loss', 'model',

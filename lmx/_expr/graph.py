@@ -10,8 +10,8 @@ from lmx._expr.operations.ufuncs import Ufunc
 UFUNCS = ELEMENTARY | SPECIAL
 
 
-def _operation_of(ufunc: np.ufunc) -> Ufunc:
-    """One that is in no table has its own loop for a kernel, and no derivative."""
+def record_of(ufunc: np.ufunc) -> Ufunc:
+    """One that is in no table has its own loop for a kernel, and is differenced."""
     return UFUNCS.get(ufunc) or Ufunc(ufunc)
 
 
@@ -19,4 +19,4 @@ class Graph(Builder):
     """It takes at most `limit` nodes."""
 
     def __init__(self, limit: float = np.inf) -> None:
-        super().__init__(_operation_of, limit)
+        super().__init__(record_of, limit)

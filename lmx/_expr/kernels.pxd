@@ -22,6 +22,7 @@ cdef enum:  # the operations, as `lmx._expr.operations` describes them
     REAL
     IMAG
     UFUNC
+    UFUNC_SLOPE
     SLICE
     TAKE
     SUM

@@ -1,9 +1,10 @@
 cimport cython
 from cpython.object cimport PyObject
 
+from lmx._expr.inner_loops cimport OPERANDS, Ufunc
+
 cdef enum:
-    OPERANDS = 4  # the most inputs of an instruction, and the most outputs of a ufunc
-    CALL_INPUTS = 16  # ... and the most inputs of a call
+    CALL_INPUTS = 16  # the most inputs of a call
 
 cdef struct Place:
     # Of a vector: entry `start + k` of it is at bases[base][offset + start * advance + k * step].
@@ -16,15 +17,6 @@ cdef struct Instruction:
     Py_ssize_t out
     Py_ssize_t operands[OPERANDS]
     Py_ssize_t details[3]
-
-ctypedef void (*InnerLoop)(char** vectors, const Py_ssize_t* count, const Py_ssize_t* strides,
-                           void* data) noexcept nogil
-
-cdef struct Ufunc:
-    InnerLoop loop
-    void* data
-    int inputs, outputs
-    int integers  # a bit for each input that is one
 
 
 @cython.final
@@ -50,7 +42,6 @@ cdef class Machine:
     cdef object memory
     cdef list arrays  # the inputs that were given from Python
     cdef double** bases
-    cdef double* discarded  # room for the outputs of a ufunc that nobody wants
     cdef double* scratch
     cdef double noise       # the relative error that is added to each operation, or zero
     cdef unsigned long long draws  # the state of its random numbers

@@ -9,8 +9,6 @@ MOST_CALL_INPUTS: int
 BASES: tuple[int, int, int, int]
 OPCODES: dict[str, int]
 
-def has_loop(ufunc: np.ufunc, number: int) -> bool: ...
-
 class Program:
     input_sizes: list[int]
     output_sizes: list[int]

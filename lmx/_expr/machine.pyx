@@ -12,23 +12,21 @@ cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.object cimport PyObject
-from libc.limits cimport INT_MAX
-from libc.math cimport NAN, fabs, isfinite, ldexp, llrint
+from libc.math cimport NAN, fabs, isfinite, ldexp
 from libc.string cimport memset
 
 from lmx._expr.evaluator cimport Evaluator
+from lmx._expr.inner_loops cimport (BLOCK_POINTS, OPERANDS, Operands, Ufunc, difference_ufunc,
+                                    forget_loops_exception, run_ufunc, ufunc_loop)
 from lmx._expr.kernels cimport (ADD, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL,
-                                IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE,
-                                REAL, SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, WHERE, combine,
-                                combine_all, move, multiply_matrices, power_slope, running_sums,
-                                search, total)
+                                IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
+                                SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, UFUNC_SLOPE, WHERE,
+                                combine, combine_all, move, multiply_matrices, power_slope,
+                                running_sums, search, total)
 from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport axpy_at, larger, wide_void
 
 cnp.import_array()
-
-cdef enum:
-    BLOCK_POINTS = 512  # in a block: a few such vectors fit in the first cache
 
 cdef enum:  # the bases of places
     WORKSPACE
@@ -48,50 +46,13 @@ OPCODES = {
     "power_slope": POWER_SLOPE, "complex": COMPLEX, "real": REAL, "imag": IMAG, "ufunc": UFUNC,
     "slice": SLICE, "take": TAKE, "sum": SUM, "cumsum": CUMSUM, "matmul": MATMUL,
     "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP, "call": CALL,
+    "ufunc_slope": UFUNC_SLOPE,
 }
-
-cdef extern from *:
-    """
-    /* Only this thread writes its own exception, so it can be read without the GIL. */
-    static int lmx_has_exception(void) {
-        PyThreadState* state = PyGILState_GetThisThreadState();
-    #if PY_VERSION_HEX >= 0x030C0000
-        return state != NULL && state->current_exception != NULL;
-    #else
-        return state != NULL && state->curexc_type != NULL;
-    #endif
-    }
-    /* Forget an Exception. Anything else, such as KeyboardInterrupt, stays, and gives -1. */
-    static int lmx_forget_exception(void) {
-        if (!PyErr_ExceptionMatches(PyExc_Exception)) return -1;
-        PyErr_Clear();
-        return 0;
-    }
-    """
-    bint has_exception "lmx_has_exception"() noexcept nogil
-    int forget_exception "lmx_forget_exception"() except -1
-
-
-cdef int forget_loops_exception() except -1 with gil:
-    """SciPy raises one under `special.errstate`. The function itself still does, when called."""
-    return forget_exception()
-
-
-def has_loop(cnp.ufunc ufunc not None, Py_ssize_t number):
-    """Whether that entry of `ufunc.types` has an inner loop that can be called from C."""
-    return (0 <= number < ufunc.ntypes and ufunc.functions != NULL
-            and ufunc.functions[number] != NULL)
-
 
 def _restored(code, places, constants, tables, loops, *rest):
     """Another build of NumPy may number a ufunc's loops differently."""
     loops = [(ufunc, ufunc.types.index(signature)) for ufunc, signature in loops]
     return Program(code, places, constants, tables, loops, *rest)
-
-
-cdef inline long long as_order(double whole) noexcept nogil:
-    """NaN, or an order that no loop would finish, becomes one that is outside the domain."""
-    return llrint(whole) if fabs(whole) <= INT_MAX else -1
 
 
 cdef wide_void combine_vectors(int op, Py_ssize_t n, double* out,
@@ -157,7 +118,6 @@ cdef class Program:
     def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,
                  cnp.ndarray tables, list loops, list evaluators, list edges,
                  Py_ssize_t workspace, list input_sizes, list output_sizes):
-        cdef cnp.ufunc ufunc
         cdef Evaluator evaluator
         cdef Py_ssize_t k, number
         self.parts = code, places, constants, tables, loops, evaluators, edges
@@ -175,12 +135,7 @@ cdef class Program:
             self.evaluators[k] = <PyObject*>evaluator
             self.scratch = max(self.scratch, evaluator.workspace)
         for k, (ufunc, number) in enumerate(loops):
-            self.ufuncs[k].loop = <InnerLoop><void*>ufunc.functions[number]
-            self.ufuncs[k].data = ufunc.data[number] if ufunc.data != NULL else NULL
-            self.ufuncs[k].inputs, self.ufuncs[k].outputs = ufunc.nin, ufunc.nout
-            kinds = (<object>ufunc).types[number][:ufunc.nin]
-            self.ufuncs[k].integers = sum([1 << j for j, kind in enumerate(kinds)
-                                           if kind not in "dD"])
+            self.ufuncs[k] = ufunc_loop(ufunc, number)
             self.may_raise |= getattr(np, ufunc.__name__, None) is not ufunc
 
     def __dealloc__(self):
@@ -200,14 +155,13 @@ cdef class Machine:
 
     def __cinit__(self, Program program not None):
         self.program, self.arrays = program, [None] * len(program.input_sizes)
-        self.memory = new_array(program.workspace + 2 * OPERANDS + program.scratch)
+        self.memory = new_array(program.workspace + program.scratch + 1)
         self.bases = <double**>PyMem_Calloc(FIRST_INPUT + len(self.arrays), sizeof(double*))
         if self.bases == NULL:
             raise MemoryError
         self.bases[WORKSPACE] = <double*>cnp.PyArray_DATA(self.memory)
         self.bases[CONSTANTS] = <double*>program.constants
-        self.discarded = self.bases[WORKSPACE] + program.workspace
-        self.scratch = self.discarded + 2 * OPERANDS
+        self.scratch = self.bases[WORKSPACE] + program.workspace
 
     def __dealloc__(self):
         PyMem_Free(self.bases)
@@ -262,7 +216,7 @@ cdef class Machine:
                     self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, it.length - start))
                 start += BLOCK_POINTS
             it += it.span
-        if self.program.may_raise and has_exception():
+        if self.program.may_raise:
             forget_loops_exception()
         return 0
 
@@ -300,7 +254,7 @@ cdef class Machine:
             move(n, out, a + 1, a_step)
         elif op == SLICE:
             move(n, out, table + detail + start, 1)
-        elif op == UFUNC:
+        elif op == UFUNC or op == UFUNC_SLOPE:
             self.call_ufunc(it, start, n)
         elif op == WHERE:
             choose(n, out, a, a_step, b, b_step, c, c_step)
@@ -348,31 +302,27 @@ cdef class Machine:
 
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
                          Py_ssize_t count) noexcept nogil:
-        """An integer is stored in 64 bits, of which a narrower loop reads the lower half."""
         cdef const Ufunc* ufunc = self.program.ufuncs + it.details[0]
-        cdef char* vectors[2 * OPERANDS]
-        cdef Py_ssize_t strides[2 * OPERANDS]
-        cdef long long integers[OPERANDS][BLOCK_POINTS]  # no instruction of a ufunc is longer
-        cdef Py_ssize_t i, k, place, wanted = ufunc.inputs + it.details[1]
-        for k in range(ufunc.inputs + ufunc.outputs):
-            if k < ufunc.inputs or k == wanted:
-                place = it.out if k == wanted else it.operands[k]
-                vectors[k] = <char*>self.at(place, start)
-                strides[k] = self.program.places[place].step * sizeof(double)
-            else:  # each has its own room, since a loop may read what it has written
-                vectors[k], strides[k] = <char*>(self.discarded + 2 * (k - ufunc.inputs)), 0
-            if ufunc.integers >> k & 1:
-                for i in range(count if strides[k] else 1):
-                    integers[k][i] = as_order((<double*>vectors[k])[i])
-                vectors[k] = <char*>integers[k]
-        ufunc.loop(vectors, &count, strides, ufunc.data)
+        cdef double* out = self.at(it.out, start)
+        cdef Operands given
+        cdef Py_ssize_t k
+        for k in range(ufunc.inputs):
+            given.inputs[k] = self.at(it.operands[k], start)
+            given.steps[k] = self.program.places[it.operands[k]].step
+        if it.op == UFUNC:
+            run_ufunc(ufunc, &given, count, it.details[1], out, self.program.places[it.out].step)
+        else:
+            difference_ufunc(ufunc, &given, count, it.details[1], it.details[2], out)
 
     cdef void disturb(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil:
-        """Where an operation mixes all its entries, the error of each is a part of the largest."""
+        """Where an operation mixes all its entries, the error of each is a part of the largest.
+
+        So is that of a complex number's part.
+        """
         cdef double* out = self.at(it.out, start)
         cdef Py_ssize_t k, size = max(n * self.program.places[it.out].step, 1)
         cdef bint mixes = it.op in (MATMUL, CONVOLVE, CALL)
-        cdef double error, largest = 0
+        cdef double error, beside, largest = 0
         if not (mixes or it.op <= CHAIN or it.op in (POWER_SLOPE, UFUNC, SUM, CUMSUM)):
             return
         for k in range(size if mixes else 0):
@@ -380,4 +330,5 @@ cdef class Machine:
         for k in range(size):
             self.draws = self.draws * LCG_FACTOR + 1
             error = self.noise * ldexp(<long long>self.draws, -63)
-            out[k] = out[k] * (1 + error) + error * MIXED_IN * largest
+            beside = fabs(out[k ^ 1]) if size > n and isfinite(out[k ^ 1]) else 0
+            out[k] = out[k] * (1 + error) + error * MIXED_IN * (largest + beside)

@@ -46,8 +46,8 @@ def least_squares_batch(
     fun : callable or scipy.LowLevelCallable
         ``fun(x, *args, **kwargs)`` gets k points as the rows of x, with the matching rows of
         each of `args`, and returns residuals of shape (k, m). It may be written for a single
-        point instead, which is slow unless it is from `lmx.compile`. A ``LowLevelCallable`` gets one point at a time,
-        and needs the option ``n_residuals``.
+        point instead, which is slow unless it is from `lmx.compile`. A ``LowLevelCallable`` gets
+        one point at a time, and needs the option ``n_residuals``.
     x0 : array_like, shape (n,) or (..., n)
         One start for all, or one each. With more than two axes the problems are a stack, whose
         axes come first in each of `args` and in the results.

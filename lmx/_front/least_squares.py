@@ -213,7 +213,8 @@ def solve_function(
         if call.finds_trace():
             if len(shape := call.trace.shape) > 1:
                 raise ShapeError(f"`fun` must return at most 1-d array_like, not {shape}.")
-            return solve_traced(call, x0, settings, callback, verbose)
+            if solve := solve_traced(call, x0, settings, callback, verbose):
+                return solve
         fun = call.model.function
     function: Function
     if not callable(fun):

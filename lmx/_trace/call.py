@@ -11,8 +11,9 @@ from lmx._eval.quiet import Silence, call_quietly, silently
 from lmx._linalg.formats import numeric_array
 from lmx._trace.arguments import flatten, rebuilt
 from lmx._trace.cache import Entry
-from lmx._trace.captured import Captured, checksum
+from lmx._trace.captured import Captured, Search, checksum
 from lmx._trace.errors import UNCOMPILED, CompileError, RefusalError, refused
+from lmx._trace.leaks import Snapshot
 from lmx._trace.model import CompiledModel
 from lmx._trace.namespace import DeepNamespace, Namespace
 from lmx._trace.replay import Replay, irregular
@@ -88,7 +89,7 @@ class Call:
 
     def renew(self) -> None:
         """Trace the function as it is now."""
-        cache, captured = self.model._cache, Captured(self._roots)
+        cache, search = self.model._cache, Search(self._roots)
         value = numeric_array(self.value_at(self.start, True), "fun").copy()
         if not value.size:
             raise ValueError("`fun` must return at least one residual.")
@@ -100,7 +101,8 @@ class Call:
             else (Namespace, DeepNamespace)
         )
         with Silence():
-            reach = self._record(value, frozen, reaches)
+            reach = self._record(value, frozen, reaches, search.reached())
+        captured = Captured(search)
         captured.forget_changes(
             self._roots, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m
         )
@@ -109,8 +111,11 @@ class Call:
         cache.keep(self._key, self._entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
+        self._replay = None  # whose memory the solve may need
 
-    def _record(self, value: Any, frozen: set[int], reaches: Collection[type[Namespace]]) -> Any:
+    def _record(
+        self, value: Any, frozen: set[int], reaches: Collection[type[Namespace]], reached: list[Any]
+    ) -> Any:
         """Leaves whose values the function needs, as for an `if` or an index, are `frozen`."""
         function, x = self.model.function, self.start
         subject = Subject(
@@ -120,7 +125,10 @@ class Call:
             live, refusal = [k for k in range(len(self.leaves)) if k not in frozen], None
             for reach in reaches:
                 try:
-                    self.trace, self._replay = record(subject, frozen, reach), None
+                    self.trace, self._replay = (
+                        record(subject, frozen, reach, Snapshot(reached)),
+                        None,
+                    )
                 except TooLongError as error:
                     raise error.told(function) from None
                 except RefusalError as error:

@@ -51,8 +51,8 @@ class Captured:
     each value, and not the value, so it keeps nothing alive.
     """
 
-    def __init__(self, roots: list[Any]) -> None:
-        self._reads = _Search(roots).reads
+    def __init__(self, search: "Search") -> None:
+        self._reads = search.reads
 
     def is_unchanged(self, roots: list[Any]) -> bool:
         values = [roots]
@@ -97,12 +97,12 @@ class Captured:
         )
 
 
-class _Search:
-    """Finds the `reads`. Values are known by their numbers, and the roots are number 0."""
+class Search:
+    """Finds the `reads`, and the `values` that they give. The list of the roots is number 0."""
 
     def __init__(self, roots: list[Any]) -> None:
         self.reads: list[_Read] = []
-        self._values: list[Any] = [roots]
+        self.values: list[Any] = [roots]
         self._seen: set[int] = set()
         self._pending: list[int] = []
         self._names = set(_READ_IN_TRACING)
@@ -115,18 +115,22 @@ class _Search:
                 for owner, followed in self._owners:
                     self._follow_attributes(owner, followed)
 
+    def reached(self) -> list[Any]:
+        """The user's own objects among the values."""
+        return [value for value in self.values if id(value) in self._seen]
+
     def _add(self, source: int, read: Any, referent: Any = None, summary: Any = _ANYTHING) -> int:
         self.reads.append(_Read(source, read, referent, summary))
-        self._values.append(read(self._values[source]))
+        self.values.append(read(self.values[source]))
         return len(self.reads)
 
     def _summarise(self, source: int, read: Callable[[Any], Any]) -> None:
         self._add(source, read)
-        self.reads[-1] = self.reads[-1]._replace(summary=self._values[-1])
+        self.reads[-1] = self.reads[-1]._replace(summary=self.values[-1])
 
     def _follow(self, source: int, read: Callable[[Any], Any]) -> None:
         """To a value that must stay the very same."""
-        value = read(self._values[source])
+        value = read(self.values[source])
         if isinstance(value, _ATOMS):
             self._add(source, read, itertools.repeat(value).__next__)
             return
@@ -144,7 +148,7 @@ class _Search:
             self._follow(source, attrgetter(name))
 
     def _look_into(self, number: int) -> None:
-        value = self._values[number]
+        value = self.values[number]
         if type(value) is FunctionType:
             self._look_into_function(number)
         elif isinstance(value, _CONTAINERS) or _holds_objects(value):
@@ -176,18 +180,18 @@ class _Search:
             self._look_into_instance(number)
 
     def _look_into_container(self, number: int) -> None:
-        container = self._values[number]
+        container = self.values[number]
         if len(container) <= _MOST_VALUES:
             self._summarise(number, _outline)
             items = self._add(number, _items)
-            for k, item in enumerate(self._values[items]):
+            for k, item in enumerate(self.values[items]):
                 if not isinstance(item, _ATOMS):
                     self._follow(items, itemgetter(k))
         if not is_library(type(container).__module__):
             self._look_into_instance(number)
 
     def _look_into_instance(self, number: int) -> None:
-        instance = self._values[number]
+        instance = self.values[number]
         self._owners.append((number, set()))
         if type(instance).__module__.startswith(_READ_IN_FULL):
             slots = [getattr(kind, "__slots__", ()) for kind in type(instance).__mro__]
@@ -197,7 +201,7 @@ class _Search:
             self._summarise(self._add(number, vars), len)
 
     def _look_into_function(self, number: int) -> None:
-        function = self._values[number]
+        function = self.values[number]
         if not is_users(function):
             return
         names = names_in(function.__code__)
@@ -215,7 +219,7 @@ class _Search:
 
     def _follow_attributes(self, number: int, followed: set[str]) -> None:
         """Those that are stored. A property is not run, but its code is looked into."""
-        owner = self._values[number]
+        owner = self.values[number]
         attributes = getattr(owner, "__dict__", {})
         for name in self._names - followed:
             if name in attributes:

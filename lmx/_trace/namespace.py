@@ -21,7 +21,7 @@ from lmx._trace.functions.vectorize import vectorized
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.objects.arrays import Joiner, RealArray, SparseMatrix
 from lmx._trace.objects.builtins import NUMBER_TYPES, is_instance
-from lmx._trace.objects.users import Attributes, instance_proxy, is_plain_object
+from lmx._trace.objects.users import Attributes, instance_proxy, is_plain_object, proxy_of_super
 from lmx._trace.paths import Paths, UnmergeableError
 from lmx._trace.tracer import Recording, has_tracers
 
@@ -198,7 +198,7 @@ class DeepNamespace(Namespace):
         return substitute
 
     def _of_container(self, container: Any) -> Any:
-        """A copy, unless it holds only data. The function may then change it, as a list of results."""
+        """A copy, unless it holds only data, which the function may want to change."""
         is_dict = type(container) is dict
         items = (
             list(container.values() if is_dict else container)
@@ -232,8 +232,13 @@ class DeepNamespace(Namespace):
         return merging
 
     def _replaced_builtins(self) -> dict[str, Any]:
-        own = {"float": NUMBER_TYPES[float], "complex": NUMBER_TYPES[complex]}
-        return super()._replaced_builtins() | own | {"isinstance": is_instance}
+        own = {
+            "float": NUMBER_TYPES[float],
+            "complex": NUMBER_TYPES[complex],
+            "isinstance": is_instance,
+            "super": functools.partial(proxy_of_super, self.substitute),
+        }
+        return super()._replaced_builtins() | own
 
 
 def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:

@@ -59,9 +59,9 @@ class Paths:
             self._count += 1
         if self._count > MOST_PATHS:
             self._graph.refuse(
-                f"Its `if`, `while`, `and` and `or` on values that vary make more than {MOST_PATHS} "
-                "paths. Write `np.where(condition, a, b)`, or move the `if` for one point into a "
-                "function of its own.",
+                f"An `if` or a `while` on values that vary makes more than {MOST_PATHS} paths. "
+                "Write `np.where(condition, a, b)`, or move the `if` for one point into a function "
+                "of its own.",
                 Tracer(self._graph, condition, (), "b"),
             )
         choice = self._choices[condition] = made >= len(self._script) or self._script[made]

@@ -76,6 +76,8 @@ class Replay:
             up, down = (self.values(x + h * direction) - middle for h in (step, -step))
             rise = 2 * step * slope
             excess = abs(up - down - rise) - 2 * abs(up + down) - _SLOPE_ERROR * abs(rise)
+            excess -= _CLOSE * abs(rise[np.isfinite(rise)]).max(initial=0)
+            excess[np.isnan(slope) & (2 * abs(up + down) < abs(up - down))] = np.inf
             for _ in range(_DRAWS):
                 is_wrong &= excess > 0
                 if not is_wrong.any():

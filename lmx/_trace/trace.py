@@ -23,6 +23,7 @@ from lmx._expr.schedule import Stage, hoisted, schedule
 from lmx._expr.tangents import Differentiation, count_unit_tangents, unit_seeds
 from lmx._trace.arguments import rebuilt
 from lmx._trace.errors import UNCOMPILED, RefusalError
+from lmx._trace.leaks import Snapshot
 from lmx._trace.library import Library
 from lmx._trace.namespace import Namespace, RestartError
 from lmx._trace.paths import Paths
@@ -78,7 +79,9 @@ class Subject(NamedTuple):
     is_seeded: bool
 
 
-def record(subject: Subject, frozen: Collection[int], reach: type[Namespace]) -> Trace:
+def record(
+    subject: Subject, frozen: Collection[int], reach: type[Namespace], snapshot: Snapshot
+) -> Trace:
     """Trace with tracers for the parameters, and for the leaves that are not `frozen`."""
     graph, n = Recording(Library), len(subject.start)
     x, seed = graph.input(n), graph.input(n)
@@ -87,7 +90,7 @@ def record(subject: Subject, frozen: Collection[int], reach: type[Namespace]) ->
     for k in subject.varying:
         graph.varying |= inputs[k].sources
     try:
-        output, changes_its_data = _output(graph, subject, reach(graph), inputs)
+        output, changes_its_data = _output(graph, subject, reach(graph), inputs, snapshot)
         graph.limit = np.inf
         values = parts(output.node) if output.kind == "c" else (output.node,)
         m = output.size * len(values)
@@ -158,7 +161,11 @@ def _input(graph: Recording, leaf: Any) -> Node:
 
 
 def _output(
-    graph: Recording, subject: Subject, namespace: Namespace, inputs: dict[int, Node]
+    graph: Recording,
+    subject: Subject,
+    namespace: Namespace,
+    inputs: dict[int, Node],
+    snapshot: Snapshot,
 ) -> tuple[Tracer, bool]:
     """The function's value, and whether it writes into its data."""
     x, given = graph.inputs[X], []
@@ -174,7 +181,10 @@ def _output(
         graph.begin_path()
         leaves = (argument(k, leaf) for k, leaf in enumerate(subject.leaves))
         data = rebuilt(subject.data, leaves, namespace.substitute)
-        return subject.form(function, Tracer(graph, x, (x.length,), "f"), data)
+        try:
+            return subject.form(function, Tracer(graph, x, (x.length,), "f"), data)
+        finally:
+            snapshot.remove_tracers()
 
     try:
         function = namespace.entry(subject.function)
@@ -188,8 +198,8 @@ def _output(
         raise
     except TooLargeError as error:
         reason = (
-            f"The function takes more than {MOST_NODES:,} operations, or reads a growing list again "
-            f"and again. Let each act on a whole array in place of a Python loop, or {UNCOMPILED}."
+            f"The function takes more than {MOST_NODES:,} operations, or converts a growing list "
+            f"at each step. Act on whole arrays in place of a Python loop, or {UNCOMPILED}."
         )
         raise TooLongError(reason, 1 << X, error) from None
     except Exception as error:

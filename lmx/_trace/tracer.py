@@ -227,14 +227,14 @@ class Tracer(NDArrayOperatorsMixin):
         return np.full(self.size, node.value).astype(self.dtype).reshape(self.shape)
 
     def __bool__(self) -> bool:
-        if self.size == 1 and self.node.sources & self.graph.varying:
+        if self.size == 1 and self.node.sources & self.graph.varying and self.graph.paths:
             return self.graph.paths.decide(truth(self.node))
         return bool(self.known("An `if` needs to know a whole array. Write `np.where`."))
 
     def _number(self) -> Any:
         return self.known(
             "A value that varies is turned into a Python number, by code that lmx does not reach. "
-            "To fill an array entry by entry, make it with `np.zeros` or `np.array` in the function."
+            "An array that is filled entry by entry must be made in the function, as by `np.zeros`."
         ).item()
 
     def __float__(self) -> float:
@@ -388,7 +388,8 @@ class Tracer(NDArrayOperatorsMixin):
         return self.rearranged(lambda a: a[_plain(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        self.graph.paths.note_write(self.store.epoch)
+        if self.graph.paths:
+            self.graph.paths.note_write(self.store.epoch)
         key = self.graph.library.as_mask(key)
         if self._is_varying_mask(key):
             key, value = ..., self.graph.library.merged(self, key, value)

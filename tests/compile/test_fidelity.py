@@ -2,7 +2,6 @@
 
 import collections
 import inspect
-import math
 import pickle
 import subprocess
 import sys
@@ -13,12 +12,10 @@ import numpy as np
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose
-from scipy.interpolate import CubicSpline
 
 import lmx
 
 T = np.linspace(0.1, 3, 20)
-SPLINE = CubicSpline(T, T**2)
 SCALE = 1.0
 
 
@@ -39,18 +36,16 @@ def test_it_is_still_the_function():
 @pytest.mark.parametrize(
     "model, advice",
     [
-        (lambda t, a: t if a > 0 else -t, "np.where"),
-        (lambda t, a: t * math.exp(a), "np.exp"),
-        (lambda t, a: t * float(a), "Python number"),
         (lambda t, a: t * T[int(a)], "index"),
         (lambda t, a: T[a * T > 0], "np.where"),
         (lambda t, a: t[a * t > 0], "np.where"),
         (lambda t, a: np.sort(a * t), "`np.sort` is not supported"),
-        (lambda t, a: np.fft.fft(a * t).real, "fft` is not supported"),
         (lambda t, a: (a * t).argmax() * t, "argmax` is not supported"),
-        (lambda t, a: np.multiply.accumulate(a * t), "accumulate` is not supported"),
-        (lambda t, a: SPLINE(a * t), "needs real arrays"),
-        (lambda t, a: scipy.stats.norm.pdf(t, a), "uncompiled"),
+        (lambda t, a: np.maximum.accumulate(a * t), "accumulate` is not supported"),
+        (lambda t, a: [a if each < a else 0 for each in T], "more than 64 paths"),
+        (lambda t, a: t if a > 0 else t[1:], "another shape"),
+        (lambda t, a: t * np.linalg.lstsq(a * t[:, None], t, None)[3][0], "only the solution"),
+        (lambda t, a: t * scipy.stats.skew(a * t**2), "uncompiled"),
     ],
 )
 def test_a_refusal_names_the_line_and_a_remedy(model, advice):
@@ -92,7 +87,7 @@ def test_a_function_that_its_trace_does_not_match_is_refused():
         return a * t + rng.normal(size=20)
 
     def by_type(t, a):
-        return t * a * (1 + isinstance(a, float))
+        return t * a * (1 + (type(a) is np.float64))
 
     for model in (noisy, into_a_buffer, by_a_factor_of_one, by_type):
         with pytest.raises(lmx.CompileError, match="does not give the function's own value"):
@@ -190,7 +185,7 @@ def test_new_data_of_the_same_shape_need_no_new_trace():
 
     @lmx.compile
     def fun(x, t, y, scale):
-        calls.append(isinstance(x, np.ndarray))
+        calls.append(type(x) is np.ndarray)
         return scale * (x[0] * t - y)
 
     for k in range(1, 6):

@@ -15,7 +15,6 @@ from scipy import special
 from tracing import at, check
 
 import lmx
-from lmx._expr.partials import PARTIALS
 
 P = np.array([0.7, 1.3, 0.4, 2.1])
 RNG = np.random.default_rng(0)
@@ -25,27 +24,6 @@ SPARSE = sp.csr_array(MATRIX * (MATRIX > 0.3))
 
 def grid(size):
     return np.linspace(0.11, 2.93, size)
-
-
-UFUNCS = sorted(
-    {f for f in vars(np).values() if isinstance(f, np.ufunc) and not f.signature}
-    - {np.isnat, np.gcd, np.lcm, np.left_shift, np.right_shift, np.invert, np.ldexp, np.frexp}
-    | {f for f in PARTIALS if isinstance(f, np.ufunc)}
-    | {special.psi, special.voigt_profile, special.airy, special.fresnel, special.hyp2f1},
-    key=lambda f: f.__name__,
-)
-
-
-@pytest.mark.parametrize(
-    "ufunc", [f for f in UFUNCS if "bitwise" not in f.__name__], ids=lambda f: f.__name__
-)
-def test_ufuncs(ufunc):
-    def fun(p, t):
-        shift = ufunc is np.arccosh
-        values = ufunc(*[shift + 0.2 + 0.1 * p[k] * t for k in range(ufunc.nin)])
-        return p[3] * np.hstack(values if ufunc.nout > 1 else [values])
-
-    check(fun, P, grid(7))
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,14 @@ from scipy import special
 from tracing import at, differences
 
 import lmx
-from lmx._expr.partials import PARTIALS
+from lmx._expr.operations.elementary import ELEMENTARY
 from lmx._expr.schedule import LONGEST_KEPT
 
 TABLE = np.linspace(-2, 2, 9)
-UFUNCS = [f for f in PARTIALS if isinstance(f, np.ufunc) and f not in (np.spacing, np.nextafter)]
+UFUNCS = [f for f in ELEMENTARY if f not in (np.spacing, np.nextafter, np.ldexp)] + [
+    getattr(special, name)
+    for name in "erf erfcx wofz voigt_profile ndtr expit gamma gammainc beta j1 kv struve".split()
+]
 
 
 def inside(value):

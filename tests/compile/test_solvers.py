@@ -150,10 +150,11 @@ def test_batches_of_residuals_take_a_function_of_one_point_or_of_many():
     assert_allclose(roots.x[2], scipy.optimize.fsolve(system, [1, -1], 9))
 
 
-def test_a_batch_cannot_branch_on_its_rows():
-    fun = lmx.compile(lambda x, y: x - y if y > 0 else x + y)
-    with pytest.raises(lmx.CompileError, match="from row to row"):
-        lmx.root_batch(fun, 1.0, args=([4.0, -4.0],))
+def test_a_batch_branches_on_its_rows_but_cannot_count_by_them():
+    fun = lmx.compile(lambda x, y: x - y if y > 0 else x + 2 * y)
+    assert_allclose(lmx.root_batch(fun, 1.0, args=([4.0, -4.0],)).x, [[4], [8]])
+    with pytest.raises(lmx.CompileError, match="used as an index"):
+        lmx.root_batch(lmx.compile(lambda x, k: x - T[k]), 1.0, args=([1, 2],))
 
 
 def test_a_long_fit_takes_no_more_memory_than_uncompiled():

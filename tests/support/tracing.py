@@ -4,6 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import lmx
+from lmx._expr.machine import Machine
+from lmx._expr.schedule import Stage, schedule
 
 
 def at(compiled, x, *args, **keywords):
@@ -11,6 +13,14 @@ def at(compiled, x, *args, **keywords):
     result = lmx.least_squares(compiled, x, args=args, max_nfev=1, **keywords)
     assert np.array_equal(result.x, x)
     return result.fun, result.jac
+
+
+def machine_at(graph, nodes, length, inputs):
+    """Real nodes of that length, a row for each, as the machine computes them from those inputs."""
+    machine = Machine(schedule(graph.inputs, [Stage([(node, length) for node in nodes])]))
+    for number, values in enumerate(inputs):
+        machine.set(number, values)
+    return machine.evaluate(0).reshape(len(nodes), length)
 
 
 def differences(fun, x, step, *args):
@@ -23,9 +33,9 @@ def differences(fun, x, step, *args):
     return np.column_stack([column(h) for h in step * np.eye(len(x))])
 
 
-def check(fun, x, *args, rtol=1e-7):
+def check(fun, x, *args, rtol=1e-7, compiled=None):
     x = np.array(x, dtype=float)
-    value, jacobian = at(lmx.compile(fun), x, *args)
+    value, jacobian = at(compiled or lmx.compile(fun), x, *args)
     with np.errstate(all="ignore"):
         assert_allclose(value, np.ravel(fun(x.copy(), *args)), rtol=1e-12, atol=1e-13)
         wanted = differences(fun, x, 1e-4, *args)

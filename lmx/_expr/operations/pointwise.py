@@ -63,14 +63,18 @@ class Pointwise(Operation):
         value = self.function(*args)
         return value if detail is None else value[detail]
 
-    def term(self, node: Node, position: int) -> Callable[[Node], Node]:
-        rule, graph = self.partials and self.partials[position], node.graph
+    def partial(self, node: Node, position: int) -> Node:
+        """The derivative by one argument."""
+        rule = self.partials and self.partials[position]
         if not rule:
             raise NoDerivativeError
-        partial = graph.node(rule(node, *node.args))
-        if partial is graph.one:
+        return node.graph.node(rule(node, *node.args))
+
+    def term(self, node: Node, position: int) -> Callable[[Node], Node]:
+        partial = self.partial(node, position)
+        if partial is node.graph.one:
             return lambda tangent: tangent
-        return lambda tangent: graph.apply(CHAIN, partial, tangent)
+        return lambda tangent: node.graph.apply(CHAIN, partial, tangent)
 
 
 class _PointwiseLinear(Linear, Pointwise):

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lmx._expr.machine import MOST_OPERANDS, has_loop
-from lmx._expr.nodes import CONSTANT, Assembler, Builder, Node, UnsupportedError
+from lmx._expr.inner_loops import has_loop
+from lmx._expr.machine import MOST_OPERANDS
+from lmx._expr.nodes import CONSTANT, Assembler, Builder, Node, NoDerivativeError, UnsupportedError
 from lmx._expr.operations.pointwise import Partial, Pointwise, Simplification, as_complex
 
 _INTEGERS = str.maketrans("qpn", "lll")  # the codes that a loop's integers may have
 # For an argument that is a whole number, a real one or a complex one: the inputs that can take it.
 _TAKEN_BY = {"l": "ldD", "d": "dD", "D": "D"}
+_PLAIN_STEP = 1e-5  # of the argument
 
 
 class Ufunc(Pointwise):
@@ -30,9 +32,10 @@ class Ufunc(Pointwise):
     ) -> None:
         super().__init__(kernel, ufunc, *partials, simplify=simplify)
         self.ufunc, self.is_truth = ufunc, is_truth
+        self._slopes = [_Slope(self, position) for position in range(ufunc.nin)]
         self.takes_integers = not kernel and _has_integer_order(ufunc)
 
-    def _loop(self, args: Sequence[Node]) -> tuple[int, str, str]:
+    def loop_for(self, args: Sequence[Node]) -> tuple[int, str, str]:
         kinds = [
             "D" if arg.is_complex else "l" if self.takes_integers and is_whole(arg) else "d"
             for arg in args
@@ -44,7 +47,7 @@ class Ufunc(Pointwise):
             return args, False
         if self.is_truth:
             raise UnsupportedError("an order of complex numbers")
-        _, inputs, outputs = self._loop(args)
+        _, inputs, outputs = self.loop_for(args)
         if "D" in inputs:
             pairs = zip(args, inputs, strict=True)
             args = tuple(as_complex(arg) if kind == "D" else arg for arg, kind in pairs)
@@ -59,12 +62,46 @@ class Ufunc(Pointwise):
             args = tuple(np.asarray(a).astype(int) if kind == "l" else a for a, kind in pairs)
         return super().value(detail, length, *args)
 
+    def partial(self, node: Node, position: int) -> Node:
+        """With no formula, a real function is differenced on its own."""
+        try:
+            return super().partial(node, position)
+        except NoDerivativeError:
+            _, inputs, outputs = self.loop_for(node.args)
+            if "D" in inputs + outputs or inputs[position] == "l":
+                raise
+        return node.graph.apply(self._slopes[position], *node.args, detail=node.detail)
+
     def emit(self, node: Node, code: Assembler, out: Any, operands: Sequence[Any]) -> None:
         if self.kernel and not node.is_complex:
             code.add(self.kernel, node.length, out, operands)
         else:
-            loop = code.loop(self.ufunc, self._loop(node.args)[0])
+            loop = code.loop(self.ufunc, self.loop_for(node.args)[0])
             code.add("ufunc", node.length, out, operands, loop, node.detail or 0)
+
+
+class _Slope(Pointwise):
+    """The derivative of a ufunc by one argument. Each point gets a step that suits it."""
+
+    def __init__(self, record: Ufunc, position: int) -> None:
+        super().__init__("ufunc_slope", record.function)
+        self._record, self._position = record, position
+
+    def value(self, detail: Any, length: int, *args: Any) -> Any:
+        """A plain central difference."""
+        k, step = (
+            self._position,
+            _PLAIN_STEP * np.where(args[self._position], args[self._position], 1),
+        )
+        up, down = (
+            self._record.value(detail, length, *args[:k], args[k] + h, *args[k + 1 :])
+            for h in (step, -step)
+        )
+        return (up - down) / (2 * step)
+
+    def details(self, node: Node, code: Assembler) -> Sequence[int]:
+        loop = code.loop(self._record.ufunc, self._record.loop_for(node.args)[0])
+        return loop, node.detail or 0, self._position
 
 
 def is_whole(node: Node) -> bool:

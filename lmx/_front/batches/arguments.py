@@ -118,7 +118,7 @@ def residuals(
     keywords: dict[str, Any],
     is_square: bool = False,
 ) -> tuple[Batch, Shape]:
-    """The problems of a residual function, with a row of each of `args` for each; and their shape."""
+    """The problems of a residual function, and the shape of their stack."""
     points = starts(x0, "x0")
     stack, n = points.shape[:-1], points.shape[-1]
     tables, points = _tables(args, stack), points.reshape(-1, n)

@@ -93,9 +93,9 @@ class Curves:
     def batches(self, template: Batch) -> list[tuple[Any, Batch]]:
         """Each with the numbers of its fits. The `template` has all but the data."""
         gaps, x = self._left_out(), self._x
-        if self._matrices is not None and len(self._matrices) == 1:
-            if not np.isfinite(factors(self._matrices)).all():
-                raise ValueError("`sigma` must be positive definite.")
+        has_one_matrix = self._matrices is not None and len(self._matrices) == 1
+        if has_one_matrix and not np.isfinite(factors(self._matrices)).all():
+            raise ValueError("`sigma` must be positive definite.")
         if gaps is None or gaps.all():
             return [(slice(None), self._batch(template, x, slice(None), None, None))]
         dropped = self._dropped(gaps)
@@ -131,7 +131,7 @@ class Curves:
         return x_gaps if x_gaps.any() else None
 
     def _filled(self) -> Any:
-        """x with a point of the same fit in the place of each gap, since the model still sees it."""
+        """x with a point of the same fit in each gap, since the model still sees those."""
         x, gaps = self._x, self._x_gaps
         if (
             gaps is None

@@ -57,7 +57,7 @@ class PlainCalls:
 
 
 def measured(batch: Batch) -> Batch:
-    """With `PlainCalls`, and the size and the type of the values, from the first problem that runs."""
+    """With `PlainCalls`, and the size and type of the values of the first problem that runs."""
     fun, value = _first_calls(batch, batch.fun, "fun")
     size = batch.m if batch.targets is not None else value.size
     if value.size not in (1, size) or (batch.m or size) != size:
@@ -72,7 +72,7 @@ def measured(batch: Batch) -> Batch:
 
 
 def _first_calls(batch: Batch, function: Any, name: str) -> tuple[PlainCalls, Any]:
-    """A model is written for one point, and a residual function for a table, unless it shows not."""
+    """A model is tried first on one point, and a plain residual function on a table."""
     is_curve, failure = batch.targets is not None, None
     expects_one_point = is_curve or type(function) is CompiledModel
     for row in batch.solvable()[:MOST_TRIED]:

@@ -53,7 +53,7 @@ class Probe:
             return None
 
     def is_pointwise(self, x: Any, shape: tuple[int, ...]) -> bool | None:
-        """Whether the value at each point needs no other point. None if it cannot do without any."""
+        """Whether each point's value needs no other point. None if it takes only them all."""
         whole, half = self.values(x), np.arange(math.prod(shape)).reshape(shape) % 2 == 0
         for keep in (half, ~half) if half.size > 1 else ():
             some = cut(x, keep)
@@ -122,10 +122,10 @@ def _per_fit(probe: Probe, x: Any, shape: tuple[int, ...]) -> Reading | None:
 def _shared(probe: Probe, forms: list[Any], shape: tuple[int, ...]) -> Reading | None:
     """A single fit passes the last of the `forms`. An array serves for it if it gives the same."""
     found, first = None, None
+    sizes = {math.prod(shape[axes:]): axes for axes in range(1, len(shape))}
     for x in forms:
         values = None if x is None else probe.values(x)
-        sizes = {math.prod(shape[axes:]): axes for axes in range(1, len(shape))}
-        if values is not None and values.size in sizes:
-            if first is None or not _are_same(first, values):
-                found, first = Reading(x, False, sizes[values.size]), values
+        fits = values is not None and values.size in sizes
+        if fits and (first is None or not _are_same(first, values)):
+            found, first = Reading(x, False, sizes[values.size]), values
     return found

@@ -34,16 +34,20 @@ def solve_traced_batch(
     while call is not None and _fits(batch, call):
         result = solve(_with_trace(batch, call))
         doubtful = _doubtful(result, rows)
-        wrong = _disagreement(batch, call, result, rows, doubtful)
-        if wrong is None and call.has_right_slopes(result.x[doubtful[-1]]):
+        wrong = _disagreement(batch, call, result, [*_sample(result, rows), *doubtful])
+        holds_beyond = wrong is None and all(
+            _moved(call, batch, row).agrees_around(result.x[row]) for row in doubtful
+        )
+        if holds_beyond and call.has_right_slopes(result.x[doubtful[-1]]):
             return result
-        call.move_to(_data(batch, first), batch.box_of(first))
-        if wrong is None:
+        if holds_beyond:
             call.drop_derivatives()
-        elif call.is_new:
+        elif not call.is_new:
+            _moved(call, batch, first).renew()
+        elif wrong is not None:
             raise differs(call.model.function, wrong)
         else:
-            call.renew()
+            break
     return None
 
 
@@ -99,21 +103,27 @@ def _doubtful(result: OptimizeResult, rows: Any) -> list[int]:
     return [*rows[~result.success[rows]][:_DOUBTFUL], *rows[steepest]]
 
 
-def _disagreement(
-    batch: Batch, call: Call, result: OptimizeResult, rows: Any, doubtful: list[int]
-) -> Any:
-    """An answer at or near which the function's own value is not the trace's, or None."""
+def _sample(result: OptimizeResult, rows: Any) -> list[int]:
     if len(rows) > _ALL_CHECKED:
         spread = np.linspace(0, len(rows) - 1, _SAMPLED + len(rows) // _ONE_MORE_IN).astype(int)
-        x = result.x[rows, :_EXTREMES]
-        rows = rows[np.r_[spread, x.argmin(axis=0), x.argmax(axis=0)]]
-    for row in [*sorted(set(rows.tolist()) - set(doubtful)), *doubtful]:
-        call.move_to(_data(batch, row), batch.box_of(row))
+        columns = result.x[:, :_EXTREMES].T[:, rows]
+        rows = rows[np.concatenate([spread, columns.argmin(axis=1), columns.argmax(axis=1)])]
+    return rows.tolist()
+
+
+def _moved(call: Call, batch: Batch, row: int) -> Call:
+    call.move_to(_data(batch, row), batch.box_of(row))
+    return call
+
+
+def _disagreement(batch: Batch, call: Call, result: OptimizeResult, rows: list[int]) -> Any:
+    """An answer of those at which the function's own value is not the trace's, or None."""
+    for row in set(rows):
         x = result.x[row]
         try:
-            agrees = call.agrees(call.value_at(x), x)
+            agrees = call.agrees(_moved(call, batch, row).value_at(x), x)
         except Exception:  # as it may at a start, where the trace has NaN
             agrees = not result.success[row]
-        if not agrees or (row in doubtful and not call.agrees_around(x)):
+        if not agrees:
             return x
     return None

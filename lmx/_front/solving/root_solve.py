@@ -232,7 +232,8 @@ def _solve(
         if call.finds_trace():
             if method != "lm":
                 square_residual(np.empty(call.trace.shape), n)
-            return RootSolve(solve_traced(call, start, settings, observer, verbose), method, False)
+            if traced := solve_traced(call, start, settings, observer, verbose):
+                return RootSolve(traced, method, False)
     solve = solve_function(residual, source, start, settings, (), None, observer, verbose)
     found = RootSolve(solve, method, has_jac, layout)
     found.earlier_calls = earlier_calls

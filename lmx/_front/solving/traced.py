@@ -36,28 +36,35 @@ def solve_curve(
 
 def solve_traced(
     call: Call, start: Vector, settings: Settings, callback: Any, verbose: int, tables: Any = ()
-) -> Solve:
-    """The answer stands only if the function itself agrees with the trace there."""
+) -> Solve | None:
+    """The answer stands only if the function itself agrees with the trace there.
+
+    None if they differ only beyond it, which the plain function's solve does not depend on.
+    """
     while True:
         try:
             solve = _TracedSolve(call, tables, start, settings, callback, verbose)
         except BadStartError:
-            x = call.start
+            x, is_the_same = call.start, False
             if call.agrees(call.value_at(x), x):
                 raise
         else:
-            x, step = answer(solve.loop)[0], step_not_taken(solve.loop)
+            x = answer(solve.loop)[0]
             value = call.value_at(x)
+            is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
+        if is_the_same:
             # A solve stalls at the edge of a region where the trace is wrong, and at a wrong slope.
             # And a parameter with no effect may have one in the function as it now is.
+            step = step_not_taken(solve.loop)
             is_in_doubt = step is not None or solve.reason.status <= 0 or zero_columns(solve.loop)
-            if (confirms(solve.loop, value) or call.agrees(value, x)) and (
-                not is_in_doubt or call.agrees_around(x, step)
-            ):
-                if not (is_in_doubt or call.is_new) or call.has_right_slopes(x):
+            if not is_in_doubt or call.agrees_around(x, step):
+                is_first = call.is_new and call.trace.m * call.trace.n <= _LARGEST_KEPT
+                if not (is_in_doubt or is_first) or call.has_right_slopes(x):
                     return solve
                 call.drop_derivatives()
                 continue
+            if call.is_new:
+                return None
         outdated, was_new = call.trace, call.is_new
         if not was_new:
             call.renew()

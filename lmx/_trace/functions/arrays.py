@@ -85,6 +85,16 @@ def _linspace(g: Recording, start: Any, stop: Any, num: int = 50, endpoint: bool
     return start + np.multiply.outer(np.linspace(0, 1, num, endpoint), g.lift(stop) - start)
 
 
+def _logspace(
+    g: Recording, start: Any, stop: Any, num: int = 50, endpoint: bool = True, base: Any = 10.0
+) -> Any:
+    return base ** _linspace(g, start, stop, num, endpoint)
+
+
+def _geomspace(g: Recording, start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    return start * np.exp(_linspace(g, 0, np.log(g.lift(stop) / start), num, endpoint))
+
+
 def _pad(
     g: Recording, array: Any, pad_width: Any, mode: str = "constant", constant_values: Any = 0
 ) -> Any:
@@ -138,6 +148,8 @@ ARRAYS: dict[str, Any] = {
     "empty_like": _filled_like(0),
     "ones_like": _filled_like(1),
     "linspace": _linspace,
+    "logspace": _logspace,
+    "geomspace": _geomspace,
     "shape": lambda g, a: g.lift(a).shape,
     "ndim": lambda g, a: g.lift(a).ndim,
     "size": lambda g, a, axis=None: g.lift(a).size if axis is None else g.lift(a).shape[axis],

@@ -59,7 +59,8 @@ def _extremum(ufunc: np.ufunc, own: Callable[..., Any]) -> Callable[..., Any]:
         items = list(values if len(values) > 1 else values[0])
         if "key" in keywords or not items or isinstance(items[0], list | tuple):
             return own(items, **keywords)
-        return functools.reduce(ufunc, items)
+        first = g.lift(items[0])  # a NaN wins only if it comes first
+        return np.where(np.isnan(first), first, functools.reduce(ufunc, items))
 
     return extremum
 
@@ -71,6 +72,6 @@ NUMBERS: dict[str, Any] = {
     "math.isclose": _isclose,
     "math.fsum": lambda g, seq: functools.reduce(operator.add, seq),
     "math.dist": lambda g, p, q: np.linalg.norm(g.lift(p) - g.lift(q)),
-    "builtins.max": _extremum(np.maximum, max),
-    "builtins.min": _extremum(np.minimum, min),
+    "builtins.max": _extremum(np.fmax, max),
+    "builtins.min": _extremum(np.fmin, min),
 }

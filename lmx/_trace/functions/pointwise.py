@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lmx._expr.graph import UFUNCS
+from lmx._expr.graph import record_of
 from lmx._expr.nodes import Node
 from lmx._expr.operations.pointwise import CHAIN, WHERE
 from lmx._expr.operations.special import special
 from lmx._expr.operations.tables import LOOKUP, SEARCH
-from lmx._expr.operations.ufuncs import Ufunc
 from lmx._trace.selection import nonzero
 from lmx._trace.tracer import Recording, Shape, Tracer, widest
 
@@ -21,7 +20,7 @@ _PREDICATES = frozenset(
 )
 _KEEP_INTEGERS = frozenset(
     (np.add, np.subtract, np.multiply, np.floor_divide, np.remainder, np.power, np.square)
-    + (np.negative, np.positive, np.absolute, np.sign, np.maximum, np.minimum)
+    + (np.negative, np.positive, np.absolute, np.sign, np.maximum, np.minimum, np.fmax, np.fmin)
 )
 _ON_TRUTH_VALUES = {
     np.add: np.logical_or,
@@ -36,7 +35,7 @@ def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
     """One tracer, or a tuple of them."""
     items = [g.lift(value) for value in inputs]
     kind = widest(items)
-    if (UFUNCS.get(ufunc) or Ufunc(ufunc)).takes_integers:  # whose loop the graph must choose too
+    if record_of(ufunc).takes_integers:  # so that the graph chooses the loop that NumPy does
         items = [np.rint(item) if item.kind in "bi" else item for item in items]
     if kind == "b":
         ufunc = _ON_TRUTH_VALUES.get(ufunc, ufunc)

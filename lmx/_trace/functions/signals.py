@@ -63,6 +63,7 @@ LINEAR_IN: dict[str, tuple[int, ...]] = {
     **dict.fromkeys(_names("scipy.signal", "sosfilt sosfiltfilt"), (1,)),
     "scipy.signal.lfilter": (0, 2),
     "scipy.signal.filtfilt": (2,),
+    "scipy.integrate.simpson": (0,),
 }
 SIGNALS: dict[str, Any] = {
     **dict.fromkeys(LINEAR_IN),

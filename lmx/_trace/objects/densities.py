@@ -14,8 +14,8 @@ class Law(NamedTuple):
     """Each function takes the shape parameters, and the first three a point before those."""
 
     log_density: Callable[..., Any]
-    cdf: Callable[..., Any]
-    sf: Callable[..., Any]
+    cdf: Any  # None leaves it to SciPy
+    sf: Any
     support: Callable[..., Any] = lambda *_: (-np.inf, np.inf)
     conditions: Callable[..., Any] = lambda *shapes: [shape > 0 for shape in shapes]
     is_open: bool = False  # whether the lower end is no part of the support
@@ -96,8 +96,8 @@ CONTINUOUS = {
     ),
     "skewnorm": Law(
         lambda z, a: _normal(z) + special.log_ndtr(a * z) + np.log(2),
-        lambda z, a: special.ndtr(z) - 2 * special.owens_t(z, a),
-        lambda z, a: special.ndtr(-z) + 2 * special.owens_t(z, a),
+        None,  # the formula with Owen's T cancels in the thin tail
+        None,
         conditions=lambda a: [np.isfinite(a)],
     ),
     "exponnorm": Law(

@@ -1,7 +1,6 @@
 """The distributions of `scipy.stats`, frozen or not."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from lmx._trace.objects.proxy import Proxy
 from lmx._trace.tracer import Recording, has_tracers
 
 _BY_FORMULA = ("pdf", "logpdf", "pmf", "logpmf", "cdf", "sf")
+_BY_SCIPY = ("logcdf", "logsf", "ppf", "isf", "mean", "median", "std", "var")
 
 
 class _Distribution(Proxy):
@@ -35,18 +35,7 @@ class _Distribution(Proxy):
     freeze = __call__
 
     def __getattr__(self, name: str) -> Any:
-        takes_the_parameters = name in (
-            *_BY_FORMULA,
-            "logcdf",
-            "logsf",
-            "ppf",
-            "isf",
-            "mean",
-            "std",
-            "var",
-            "median",
-        )
-        if takes_the_parameters:
+        if name in _BY_FORMULA or name in _BY_SCIPY:
             return functools.partial(self._evaluate, name)
         return super().__getattr__(name)
 
@@ -55,7 +44,8 @@ class _Distribution(Proxy):
         args, keywords = args + self._args, keywords | self._keywords
         name = type(family).__name__.removesuffix("_gen")
         law = CONTINUOUS.get(name) or DISCRETE.get(name)
-        if not (law and method in _BY_FORMULA and has_tracers([*args, *keywords.values()])):
+        has_formula = law and method in _BY_FORMULA and getattr(law, method, True)
+        if not (law and has_formula and has_tracers([*args, *keywords.values()])):
             return Proxy(g, Recipe(getattr(family, method)))(*args, **keywords)
         shapes = (family.shapes or "").replace(",", " ").split()
         names = ["k" if name in DISCRETE else "x", *shapes, "loc", "scale"]
@@ -77,8 +67,7 @@ def _density(law: Law, method: str, z: Any, values: list[Any], is_outside: Any) 
 
 
 def _tail(law: Law, method: str, z: Any, values: list[Any], is_below: Any, is_above: Any) -> Any:
-    formula: Callable[..., Any] = law.cdf if method == "cdf" else law.sf
-    below = float(method == "sf")
+    formula, below = getattr(law, method), float(method == "sf")
     return np.where(is_below, below, np.where(is_above, 1 - below, formula(z, *values)))
 
 

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import sys
 import typing
 from collections.abc import Callable
 from types import MethodType, SimpleNamespace
@@ -50,6 +51,15 @@ class Instance(Attributes):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return type(self._lmx_owner)
+
+
+def proxy_of_super(substitute: Callable[[Any], Any], *args: Any) -> Any:
+    """`super`. Without arguments it finds them in its caller's frame, as Python's does."""
+    if not args:
+        frame = sys._getframe(1)
+        args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
+    parent = super(*args)
+    return Attributes(parent, substitute) if issubclass(type(args[-1]), Instance) else parent
 
 
 @functools.cache

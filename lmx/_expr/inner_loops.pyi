@@ -1,0 +1,3 @@
+import numpy as np
+
+def has_loop(ufunc: np.ufunc, number: int) -> bool: ...
