@@ -54,7 +54,7 @@ def compiled(page):
 
 def lifetimes(page):
     figure, (left, right) = panels()
-    left.plot(page.t, page.counts[0], ".", page.t, page.decay(page.t, *page.fits.x[0]))
+    left.plot(page.t, page.counts[0, 0], ".", page.t, page.decay(page.t, *page.fits.x[0, 0]))
     left.set(title="One pixel", xlabel="t", ylabel="signal")
     figure.colorbar(right.imshow(page.rates), label="fitted rate")
     right.set(title="All of them; one failed")

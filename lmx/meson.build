@@ -18,7 +18,7 @@ compiled = {
                     'stopping', 'undetermined', 'verdict'],
   '_core/endings/checks': ['audit', 'check', 'conditioning', 'digits', 'noise', 'null_space',
                            'stalls'],
-  '_trace': ['arguments'],
+  '_trace': ['arguments', 'watch'],
   'networks/_kinetics': ['mass_action', 'rates'],
   'networks/_solvers': ['stiff'],
 }

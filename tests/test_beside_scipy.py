@@ -2,6 +2,7 @@
 
 import pytest
 from benchmarks.everyday import FAMILIES
+from benchmarks.everyday.fast_paths import outcomes
 from benchmarks.everyday.tally import sweep, tally
 
 import lmx
@@ -15,3 +16,8 @@ def test_lmx_keeps_scipys_good_answers(extra):
     assert counts["lost"] <= 0.015 * counts["SciPy good"]
     assert counts["good"] > counts["SciPy good"]
     assert counts["false success"] <= counts["SciPy false success"]
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_fast_paths_lose_no_answer_of_the_plain_solve(name):
+    assert [each for each in outcomes(FAMILIES[name], 0) if each[1] == "different"] == []

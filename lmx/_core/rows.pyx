@@ -41,8 +41,8 @@ cdef class Rows:
     """The starts and the answers of a chunk of problems. `results` maps names to its arrays.
 
     `box` is None, or the tables of lower and upper bounds. If `careful(loop, row)` is given,
-    (J'J)^-1 is wanted, and it returns that and the rank where Cholesky will not do. Once another thread
-    sets the one byte of `cancelled`, the work ends at the next step.
+    (J'J)^-1 is wanted, and it returns that and the rank where Cholesky will not do. Once another
+    thread sets the one byte of `cancelled`, the work ends at the next step.
     """
 
     cdef readonly dict results

@@ -14,7 +14,7 @@ cdef double LEAST_USUAL = 1e-3   # ... unless the argument is below this
 cdef double MOST_REACH = 2e-2    # of the argument or of one: the step at which a search begins, ...
 cdef double SHORTENING = 8       # ... and the factor by which it falls
 cdef double LOOP_ROUNDING = 8 * DBL_EPSILON  # of a value of a special function
-cdef double RESOLVED = 1e7       # roundings in a first difference that needs no longer step
+cdef double CLEAR_RISE = 1e7       # roundings in a first difference that needs no longer step
 cdef double CHORD_ERROR = 1e-5   # a sign of error below this, since the error itself is far less
 cdef double NOISY_ERROR = 1e-2   # ... and the most in the best slope of a noisy function
 
@@ -114,7 +114,7 @@ cdef double section_slope(Section* section) noexcept nogil:
     if fabs(section.x) > LEAST_USUAL:
         chord = chord_of(section, USUAL_REACH * fabs(section.x))
         if (chord.bend <= CHORD_ERROR * chord.rise
-                and chord.rise > RESOLVED * LOOP_ROUNDING * fabs(section.value)):
+                and chord.rise > CLEAR_RISE * LOOP_ROUNDING * fabs(section.value)):
             return chord.slope
     return searched_slope(section)
 

@@ -49,6 +49,7 @@ OPCODES = {
     "ufunc_slope": UFUNC_SLOPE,
 }
 
+
 def _restored(code, places, constants, tables, loops, *rest):
     """Another build of NumPy may number a ufunc's loops differently."""
     loops = [(ufunc, ufunc.types.index(signature)) for ufunc, signature in loops]

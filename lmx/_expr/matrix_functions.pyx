@@ -6,7 +6,7 @@ exponential.
 
 cimport cython
 from libc.math cimport isfinite
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from lmx._expr.evaluator cimport Evaluator
 from lmx._linalg.blas cimport lu_determinant, lu_in_place, solve_lu, svd_workspace, thin_svd

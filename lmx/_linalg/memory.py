@@ -7,6 +7,7 @@ from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _FACTOR_SHARE = 0.5  # of the memory, so that the Jacobian and the user's own data fit beside it
+_SURELY_FITS = 1e6  # floats: asking the system would take longer than a small solve
 
 
 def available_bytes() -> float:
@@ -31,7 +32,7 @@ def room_for_factors() -> float:
 
 def require_memory(entries: float, purpose: str, alternative: str) -> None:
     """Raise a MemoryError if so many floats exceed the memory."""
-    available = available_bytes()
+    available = available_bytes() if entries > _SURELY_FITS else math.inf
     if 8 * entries > available:
         raise MemoryError(
             f"{purpose} needs {8e-9 * entries:.3g} GB, and this machine has "

@@ -8,8 +8,8 @@ from lmx._trace.trace import Trace
 
 _MOST_TRACES = 32
 _FREE_TRACES = 8.0  # that may be made in a row
-# A small plain solve earns (n + 1) / 200 of a trace, which is about a fifth of its own time, ...
-_EARNED = 1 / 200
+# A small plain solve earns (n + 1) / 500 of a trace, which is about a tenth of its own time, ...
+_EARNED = 1 / 500
 _DOUBLING_VALUES = 500  # ... and twice that with so many values, since tracing costs no more then
 
 
@@ -45,10 +45,6 @@ class Cache:
             return False
         self.credit -= 1
         return True
-
-    def reward(self) -> None:
-        """A trace has served again, which saves about a tenth of the cost of one."""
-        self.credit += 0.1
 
     def keep(self, key: Any, entry: Entry) -> None:
         """In place of the oldest, and of those that watch an object which is gone."""

@@ -18,6 +18,7 @@ from lmx._trace.model import CompiledModel
 from lmx._trace.namespace import DeepNamespace, Namespace
 from lmx._trace.replay import Replay, irregular
 from lmx._trace.trace import Form, Subject, TooLongError, Trace, Vector, needed_leaves, record
+from lmx._trace.watch import reads_hold
 
 # A captured array is watched only if that costs no more than a solve: up to so many entries, ...
 _WATCHED_ENTRIES = 100_000
@@ -33,7 +34,7 @@ class Call:
     batch, the leaves whose numbers are `varying` differ from row to row.
     """
 
-    __slots__ = "_entry _key _replay _roots box data form is_new leaves model start".split()
+    __slots__ = "entry _key _replay _roots box data form is_new leaves model start".split()
     __slots__ += ["trace", "varying"]
     trace: Trace
 
@@ -60,25 +61,26 @@ class Call:
         entry = cache.entries.get(self._key)
         if (
             entry
-            and entry.captured.is_unchanged(self._roots)
+            and reads_hold(entry.captured.reads, self._roots)
             and not (entry.frozen and self._thaws(entry))
         ):
-            self._entry, self.trace, self.is_new = entry, entry.trace, False
-            cache.reward()
+            self.entry, self.trace, self.is_new = entry, entry.trace, False
             return True
-        size = max([getattr(leaf, "size", 1) for leaf in self.leaves], default=0)
+        return self.finds_new_trace(solves)
+
+    def finds_new_trace(self, solves: int = 1) -> bool:
+        """The same, where the one that it has is out of date."""
+        cache, size = self.model._cache, 0
+        for leaf in self.leaves:
+            size += getattr(leaf, "size", 1)
         if not cache.affords_a_trace(solves * len(self.start), size):
+            cache.entries.pop(self._key, None)
             return False
         self.renew()
         return True
 
     def _thaws(self, entry: Entry) -> bool:
         return any(checksum(self.leaves[k]) != summary for k, summary in entry.frozen.items())
-
-    @property
-    def spare(self) -> list[Any]:
-        """For a solver to keep its workspace in."""
-        return self._entry.spare
 
     def move_to(self, data: Any, box: Any) -> None:
         """Go on with the same trace, for other data of the same structure."""
@@ -102,13 +104,10 @@ class Call:
         )
         with Silence():
             reach = self._record(value, frozen, reaches, search.reached())
-        captured = Captured(search)
-        captured.forget_changes(
-            self._roots, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m
-        )
+        captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
-        self._entry, self.is_new = Entry(self.trace, captured, summaries, reach, []), True
-        cache.keep(self._key, self._entry)
+        self.entry, self.is_new = Entry(self.trace, captured, summaries, reach, []), True
+        cache.keep(self._key, self.entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
         self._replay = None  # whose memory the solve may need
@@ -139,7 +138,7 @@ class Call:
                     return reach
                 refusal = None
             # Where a trace is wrong, real arrays may serve in place of tracers.
-            needed = needed_leaves(refusal and refusal.sources, live) - set(self.varying)
+            needed = needed_leaves(refusal.sources if refusal else None, live) - set(self.varying)
             if not needed:
                 raise refusal.told(function) if refusal else differs(function, x) from (
                     refusal and refusal.__cause__
@@ -149,8 +148,8 @@ class Call:
     def drop_derivatives(self) -> None:
         """From now on the trace is differenced."""
         self.trace = dataclasses.replace(self.trace, has_derivatives=False)
-        self._entry = self._entry._replace(trace=self.trace, spare=[])
-        self.model._cache.keep(self._key, self._entry)
+        self.entry = self.entry._replace(trace=self.trace, spare=[])
+        self.model._cache.keep(self._key, self.entry)
 
     def value_at(self, x: Vector, copies_data: bool = False) -> Any:
         """The function's own, with no warning and no change to the data."""

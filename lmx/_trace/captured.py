@@ -7,13 +7,14 @@ import zlib
 from collections.abc import Callable, Mapping, MutableSequence, MutableSet
 from operator import attrgetter, itemgetter, methodcaller
 from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmx._trace.errors import is_library
 from lmx._trace.namespace import Wrapper, cell_value, is_users, names_in
+from lmx._trace.watch import ANYTHING, RESTRUCTURED
 
 _MOST_VALUES = 10_000  # that are looked at, so that a look before each solve stays cheap
 _CONTAINERS = (tuple, Mapping, MutableSequence, MutableSet)
@@ -21,7 +22,9 @@ _ATOMS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
 # The attributes that the tracer reads itself: of frozen distributions, numba and `np.vectorize`.
 _READ_IN_TRACING = frozenset(("__call__", "args", "kwds", "py_func", "_dispatcher", "pyfunc"))
 _READ_IN_FULL = ("scipy.interpolate", "numpy.polynomial")  # the homes of objects that are all data
-_ANYTHING = object()
+# The number of an earlier value, and how to read this one from it. It must be the very object that
+# the third item gives, or if that is None, equal to the fourth.
+Read = tuple[int, Callable[[Any], Any], Callable[[], Any] | None, Any]
 
 
 def checksum(value: Any) -> Any:
@@ -35,15 +38,6 @@ def checksum(value: Any) -> Any:
     return (summary, checksum(np.ma.getmask(value))) if np.ma.isMaskedArray(value) else summary
 
 
-class _Read(NamedTuple):
-    """One value is read from an earlier one. It must be what `referent` gives, or the `summary`."""
-
-    source: int
-    read: Callable[[Any], Any]
-    referent: Callable[[], Any] | None
-    summary: Any
-
-
 class Captured:
     """What can be reached from some roots: globals, closures, defaults, items and attributes.
 
@@ -51,29 +45,12 @@ class Captured:
     each value, and not the value, so it keeps nothing alive.
     """
 
-    def __init__(self, search: "Search") -> None:
-        self._reads = search.reads
-
-    def is_unchanged(self, roots: list[Any]) -> bool:
-        values = [roots]
-        try:
-            for source, read, referent, summary in self._reads:
-                value = read(values[source])
-                if referent is not None:
-                    if value is not referent():
-                        return False
-                elif summary is not _ANYTHING and value != summary:
-                    return False
-                values.append(value)
-        except (AttributeError, LookupError, TypeError, ValueError):  # it has another structure
-            return False
-        return True
-
-    def forget_changes(self, roots: list[Any], most_entries: int) -> None:
-        """Stop watching larger arrays, and what the function has changed, such as its own count."""
-        kept: list[_Read] = []
+    def __init__(self, search: "Search", most_entries: int) -> None:
+        """It leaves out larger arrays, and what has changed since the search, such as a count."""
+        roots = search.values[0]
+        kept: list[Read] = []
         values, numbers = [roots], {0: 0}
-        for number, (source, read, referent, summary) in enumerate(self._reads, 1):
+        for number, (source, read, referent, summary) in enumerate(search.reads, 1):
             if source not in numbers:
                 continue
             owner = values[numbers[source]]
@@ -81,27 +58,25 @@ class Captured:
                 continue
             try:
                 value = read(owner)
-            except (AttributeError, LookupError, TypeError, ValueError):
+            except RESTRUCTURED:
                 continue
-            if value is referent() if referent else summary is _ANYTHING or value == summary:
-                kept.append(_Read(numbers[source], read, referent, summary))
+            if value is referent() if referent else summary is ANYTHING or value == summary:
+                kept.append((numbers[source], read, referent, summary))
                 numbers[number] = len(values)
                 values.append(value)
-        self._reads = kept
+        self.reads = kept
 
     @property
     def is_dead(self) -> bool:
         """Whether an object that it watches is gone, so that it will never be unchanged again."""
-        return any(
-            type(each.referent) is weakref.ref and each.referent() is None for each in self._reads
-        )
+        return any(type(held) is weakref.ref and held() is None for _, _, held, _ in self.reads)
 
 
 class Search:
     """Finds the `reads`, and the `values` that they give. The list of the roots is number 0."""
 
     def __init__(self, roots: list[Any]) -> None:
-        self.reads: list[_Read] = []
+        self.reads: list[Read] = []
         self.values: list[Any] = [roots]
         self._seen: set[int] = set()
         self._pending: list[int] = []
@@ -119,14 +94,13 @@ class Search:
         """The user's own objects among the values."""
         return [value for value in self.values if id(value) in self._seen]
 
-    def _add(self, source: int, read: Any, referent: Any = None, summary: Any = _ANYTHING) -> int:
-        self.reads.append(_Read(source, read, referent, summary))
+    def _add(self, source: int, read: Any, referent: Any = None, summary: Any = ANYTHING) -> int:
+        self.reads.append((source, read, referent, summary))
         self.values.append(read(self.values[source]))
         return len(self.reads)
 
     def _summarise(self, source: int, read: Callable[[Any], Any]) -> None:
-        self._add(source, read)
-        self.reads[-1] = self.reads[-1]._replace(summary=self.values[-1])
+        self._add(source, read, None, read(self.values[source]))
 
     def _follow(self, source: int, read: Callable[[Any], Any]) -> None:
         """To a value that must stay the very same."""

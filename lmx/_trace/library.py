@@ -43,7 +43,7 @@ _PROXIES = {
 }
 _INSTEAD = f"Write it with arithmetic, ufuncs, `np.where`, sums and indexing, or {UNCOMPILED}."
 _ASSOCIATIVE = (np.add, np.multiply, np.maximum, np.minimum, np.logical_and, np.logical_or)
-_RUNNING = {np.add: np.cumsum, np.multiply: np.cumprod}
+_RUNNING: dict[Any, Any] = {np.add: np.cumsum, np.multiply: np.cumprod}
 
 
 def _package(value: Any) -> str:

@@ -50,6 +50,8 @@ class Replay:
             return False
         theirs = np.concatenate([value.real, value.imag]) if trace.is_complex else value
         ours = self.values(x)
+        if ours.tobytes() == theirs.tobytes():
+            return True
         if len(theirs) not in (1, len(ours)):
             return False
         excess = abs(ours - theirs) - _CLOSE * np.minimum(abs(ours), abs(theirs))

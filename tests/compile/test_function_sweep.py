@@ -191,7 +191,7 @@ def test_derivatives_are_mpmaths(ufunc):
 )
 @np.errstate(all="ignore")
 def test_derivatives_of_the_others_are_their_differences(ufunc):
-    """mpmath has none of these. A long step and a short one must agree, so that the point is a smooth one."""
+    """A long step and a short one must agree, so that the point is a smooth one."""
     for args, position, outputs in cases(ufunc, 40, 1):
         if args[position].dtype.kind == "c":
             continue

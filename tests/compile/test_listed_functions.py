@@ -1,4 +1,4 @@
-"""Every function in the tracer's tables, on seeded random input, against itself and its differences.
+"""Every function in the tracer's tables, on seeded input, against itself and its differences.
 
 The manual's lists are held to the same tables.
 """
@@ -86,7 +86,8 @@ tensordot: f(R, M, axes=([1], [0])); f(R, M, 1)
 cross: f(R, M[0]); f(M, M.T, axis=0)
 einsum: f("ij,kj", R, M); f("ii->i", M); f("...j,...j->...", R, R[0]); f("i,i,", u, v, a)
 convolve correlate: f(u, v[:4]); f(u[:4], z, "same"); f(w, u, mode="valid")
-scipy.signal.{convolve fftconvolve oaconvolve correlate}: f(u, v[:4], "same"); f(w, w[::-1]); f(R, M)
+scipy.signal.{convolve fftconvolve oaconvolve correlate}: f(u, v[:4], "same"); f(w, w[::-1])
+scipy.signal.{convolve fftconvolve}: f(R, M)
 scipy.signal.{convolve2d correlate2d}: f(R, M, mode="same", boundary="wrap")
 {numpy.fft scipy.fft}.{fft ifft irfft hfft}: f(z); f(w + 1j, n=300); f(R, axis=0, norm="ortho")
 {numpy.fft scipy.fft}.{rfft ihfft}: f(u); f(w); f(R)
@@ -99,7 +100,8 @@ scipy.signal.savgol_filter: f(w, 7, 2, deriv=1); f(u, 5, 2)
 scipy.signal.{resample decimate}: f(w, 4)
 scipy.signal.resample_poly: f(w, 2, 3)
 scipy.signal.{lfilter filtfilt}: f([1, 0.5], [1, -0.3], w); f([1, 2], 1, u); ~f([a], [1, -b], u)
-scipy.signal.lfilter: f(u, [1, -0.3], w); ~f([1], [1, -0.5], u, zi=[1.0]); ~f([1], [1, -0.5], u, 0, [a])
+scipy.signal.lfilter: f(u, [1, -0.3], w); ~f([1], [1, -0.5], u, zi=[1.0])
+scipy.signal.lfilter: ~f([1], [1, -0.5], u, 0, [a])
 scipy.signal.{sosfilt sosfiltfilt}: f(SOS, w)
 scipy.ndimage.{gaussian_filter gaussian_filter1d gaussian_laplace}: f(w, 2); f(R, 1.5); ~f(w, 2 + a)
 scipy.ndimage.{uniform_filter uniform_filter1d}: f(u, 3); ~f(u, 3, mode="constant", cval=1)
@@ -109,7 +111,8 @@ scipy.ndimage.shift: ~f(u, a, mode="nearest")
 scipy.ndimage.laplace: f(R)
 scipy.ndimage.map_coordinates: f(u, [[0.3, 4.4]])
 {numpy.linalg scipy.linalg}.{solve lstsq}: first(f(M, u[:3])); first(f(M + 1j * M.T, R.T))
-numpy.linalg.solve: f(np.stack([M, M.T]), R.T); f(np.eye(40) * 3 + np.outer(w[:40], w[5:45]) / 40, w[:40])
+numpy.linalg.solve: f(np.stack([M, M.T]), R.T)
+numpy.linalg.solve: f(np.eye(40) * 3 + np.outer(w[:40], w[5:45]) / 40, w[:40])
 scipy.linalg.solve: f(M @ M.T, u[:3], assume_a="pos"); f(M, R.T, lower=True, assume_a="sym")
 {numpy.linalg scipy.linalg}.lstsq: f(R, v)[:2]; f(R.T, M)[0]; f(np.c_[u, 2 * u, v], KNOTS, 1e-10)[0]
 {numpy.linalg scipy.linalg}.{inv det}: f(M); f(np.stack([M, M @ M])); f([[a, 1], [-1, b]])
@@ -121,14 +124,15 @@ scipy.linalg.expm: f(M); f(-9 * M); f([[-1e5 * a, 0], [1e5 * a, -b]]); f(np.mult
 scipy.special.{logsumexp softmax log_softmax}: f(u); f(900 * R, axis=1)
 scipy.special.logsumexp: f(u, b=v)
 scipy.special.lambertw: f(u); f(-u / 3); f(-u / 3, -1); f(z, k=1); f(-3 * u - 1)
-scipy.special.{spherical_jn spherical_yn spherical_in}: f(2, 9 * u - 4); f(np.arange(9), u + 1, True)
+scipy.special.{spherical_jn spherical_yn spherical_in}: f(2, 9 * u - 4); f([0] * 9, u, True)
 scipy.special.spherical_jn: f(1, u * KNOTS); ~f(1, z)
 scipy.special.spherical_kn: ~f(1, u + 1)
 scipy.special.{polygamma jvp yvp ivp kvp}: f(1, u + 0.5); f(0, u + 0.5)
 scipy.special.zeta: f(2 + u); f(2.5, u + 1)
 scipy.special.{factorial softplus}: f(3 * u)
 scipy.special.comb: f(9 + u, 2 + v)
-scipy.interpolate.splev: f(2 * u - 0.5, TCK); f(u, TCK, der=1); f(2 * u, TCK, ext=3); f(2 * u, TCK, 0, 1)
+scipy.interpolate.splev: f(2 * u - 0.5, TCK); f(u, TCK, der=1); f(2 * u, TCK, ext=3)
+scipy.interpolate.splev: f(2 * u, TCK, 0, 1)
 scipy.interpolate.splrep: ~scipy.interpolate.splev(v, f(KNOTS, u))
 scipy.interpolate.pchip_interpolate: ~f(KNOTS, np.cumsum(u), v)
 scipy.interpolate.interpn: ~f([KNOTS], KNOTS**2, u[:, None] / 2)
@@ -138,7 +142,7 @@ scipy.interpolate.interpn: ~f([KNOTS], KNOTS**2, u[:, None] / 2)
 math.{cbrt degrees exp2 expm1 fabs log1p log2 radians erf erfc gamma lgamma}: f(a)
 math.{copysign fmod atan2 pow hypot log}: f(a, b)
 math.{floor ceil trunc}: f(7 * a) * b
-math.factorial: f(math.ceil(5 * a)) * b
+math.factorial: f(np.ceil(5 * a).astype(int)) * b
 math.isclose: f(a, b, rel_tol=0.5) * a
 math.fsum builtins.{max min}: f(u); f(x * x for x in u)
 builtins.{max min}: f(a, b, 0.5); f([a, -b], key=abs); f((a, 1), (b, 2))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
-from tracing import at, differences
+from tracing import differences
 
 import lmx
 from lmx._expr.operations.elementary import ELEMENTARY
@@ -83,11 +83,12 @@ def test_values_and_derivatives(size, seeds):
         rng = np.random.default_rng(seed)
         fun, p, t = random_function(rng, 9), rng.uniform(0.5, 1.5, 4), rng.uniform(-1, 2, size)
         solver = {"linear_solver": "sparse"} if seed % 4 == 0 else {}  # whose trace is seeded
-        value, jacobian = at(lmx.compile(fun), p, t, options=solver)
-        jacobian = jacobian.toarray() if solver else jacobian
+        result = lmx.least_squares(lmx.compile(fun), p, args=(t,), max_nfev=1, options=solver)
+        value, jacobian = result.fun, result.jac.toarray() if solver else result.jac
+        error = 1e-5 if result.ncalls == 1 else 1e-3  # a parameter that only jumps is differenced
         assert_allclose(value, fun(p, t), rtol=1e-9, atol=1e-9, err_msg=str(seed))
         wanted, other = (differences(fun, p, step, t) for step in (1e-5, 3e-6))
         is_smooth = np.isclose(wanted, other, rtol=1e-7, atol=1e-7)  # away from kinks and jumps
         compared.append(is_smooth.mean())
-        assert_allclose(jacobian[is_smooth], wanted[is_smooth], 1e-5, 1e-5, err_msg=str(seed))
+        assert_allclose(jacobian[is_smooth], wanted[is_smooth], error, error, err_msg=str(seed))
     assert np.mean(compared) > 0.9

@@ -1,4 +1,4 @@
-"""Distributions, splines and rotations in a compiled function, against SciPy and its differences."""
+"""Distributions, splines and rotations when compiled, against SciPy and its differences."""
 
 import numpy as np
 import pytest

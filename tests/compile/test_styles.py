@@ -231,7 +231,7 @@ def test_astropys_models():
             return np.asarray(model.evaluate(t, *p))
 
         try:
-            check(fun, p, T)
+            check(fun, p, T, rtol=1e-4)  # a tangent's poles are near
         except lmx.CompileError:
             refused.add(kind.__name__)
     assert len(kinds) >= 30 and refused <= {"BlackBody", "NFW"}  # which compute with units

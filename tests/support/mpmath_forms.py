@@ -1,5 +1,6 @@
 """The functions of NumPy and SciPy in mpmath's arithmetic, by the names of their ufuncs."""
 
+import functools
 import operator
 
 import mpmath as mp
@@ -137,7 +138,7 @@ EXACT = {name: getattr(mp, name) for name in SAME_NAME} | {
     "_lambertw": lambda z, k, _: mp.lambertw(z, k),
     **{f"{kind}v": getattr(mp, f"bessel{kind}") for kind in "jyik"},
     **{
-        f"{kind}{order}": lambda x, f=getattr(mp, f"bessel{kind}"), n=order: f(n, x)
+        f"{kind}{order}": functools.partial(getattr(mp, f"bessel{kind}"), order)
         for kind in "jyik"
         for order in (0, 1)
     },

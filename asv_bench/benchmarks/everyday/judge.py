@@ -36,7 +36,7 @@ def draw(family, seed):
 
 def compare(case, ours, **extra):
     """The judged runs of SciPy and of the module `ours`, which also gets the `extra` keywords."""
-    runs = _run(case, scipy.optimize), _run(case, ours, **extra)
+    runs = run_case(case, scipy.optimize), run_case(case, ours, **extra)
     first, lowest = _cost(case, case.x0), min(run.cost for run in runs)
     first = first if np.isfinite(first) else 0
     floor = first * (EXACT if lowest <= NO_RESIDUAL * first else NO_RESIDUAL)
@@ -60,7 +60,8 @@ def compare(case, ours, **extra):
     return runs
 
 
-def _run(case, module, **extra):
+def run_case(case, module, wrap=None, **extra):
+    """`wrap`, if given, is applied to the function in place of the count of its calls."""
     run = Run()
 
     def counted(function):
@@ -75,7 +76,7 @@ def _run(case, module, **extra):
         # A covariance that cannot be estimated is no fault of the fit.
         warnings.simplefilter("ignore", scipy.optimize.OptimizeWarning)
         try:
-            run.x, run.success = case.solve(module, counted, **extra)
+            run.x, run.success = case.solve(module, wrap or counted, **extra)
         except Exception as error:
             run.error = f"{type(error).__name__}: {error}"
     run.warning = str(caught[0].message) if caught else ""

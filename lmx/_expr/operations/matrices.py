@@ -101,7 +101,8 @@ class _Exponential(_OfSquares):
         return scipy.linalg.expm(args[0].reshape(-1, detail[0], detail[0]))
 
     def term(self, node: Node, position: int) -> Callable[[Node], Node]:
-        return lambda tangent: _SLOPE.make([node.args[0], tangent], *node.detail, node.length)
+        n, count = node.detail
+        return lambda tangent: _SLOPE.make([node.args[0], tangent], n, count, node.length)
 
 
 class _ExponentialSlope(_OfSquares):

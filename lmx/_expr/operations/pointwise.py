@@ -150,7 +150,7 @@ def truth(node: Node) -> Node:
     return node if is_truth else node.graph.apply(np.not_equal, node, node.graph.zero)
 
 
-def parts(z: Node) -> tuple[Node, Node]:
+def parts(z: Node) -> tuple[Any, Any]:
     """The real and the imaginary one."""
     return z.graph.apply(REAL, z), z.graph.apply(IMAG, z)
 

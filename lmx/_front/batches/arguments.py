@@ -18,7 +18,7 @@ Shape = tuple[int, ...]
 
 def table(array: Any, rows: int) -> Table:
     """The array as that many contiguous rows."""
-    return np.require(array, requirements="CA").reshape(rows, -1)
+    return np.require(array, requirements=["C", "A"]).reshape(rows, -1)
 
 
 def with_masks(value: Any) -> Any:

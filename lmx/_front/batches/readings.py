@@ -81,7 +81,7 @@ def read(probe: Probe, xdata: Any, shape: tuple[int, ...], is_per_fit: bool | No
     """For `ydata` of that shape. `is_per_fit` is what the caller has stated."""
     is_array = isinstance(xdata, list | tuple | np.ndarray)
     try:
-        x = inexact_array(xdata, "xdata")
+        x: Any = inexact_array(xdata, "xdata")
     except ValueError:
         if is_array or is_per_fit:
             raise
@@ -124,7 +124,7 @@ def _shared(probe: Probe, forms: list[Any], shape: tuple[int, ...]) -> Reading |
     found, first = None, None
     sizes = {math.prod(shape[axes:]): axes for axes in range(1, len(shape))}
     for x in forms:
-        values = None if x is None else probe.values(x)
+        values: Any = None if x is None else probe.values(x)
         fits = values is not None and values.size in sizes
         if fits and (first is None or not _are_same(first, values)):
             found, first = Reading(x, False, sizes[values.size]), values

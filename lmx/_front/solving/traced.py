@@ -39,7 +39,7 @@ def solve_traced(
 ) -> Solve | None:
     """The answer stands only if the function itself agrees with the trace there.
 
-    None if they differ only beyond it, which the plain function's solve does not depend on.
+    None if the plain function must be solved: they differ beyond it, or no new trace would pay.
     """
     while True:
         try:
@@ -66,8 +66,8 @@ def solve_traced(
             if call.is_new:
                 return None
         outdated, was_new = call.trace, call.is_new
-        if not was_new:
-            call.renew()
+        if not (was_new or call.finds_new_trace()):
+            return None
         if was_new or (call.trace.m, call.trace.is_complex) != (outdated.m, outdated.is_complex):
             raise differs(call.model.function, x)
 
@@ -100,7 +100,7 @@ class _TracedSolve(Solve):
         callback: Any,
         verbose: int,
     ) -> None:
-        trace, spare = call.trace, call.spare
+        trace, spare = call.trace, call.entry.spare
         is_kept = callback is None and not verbose and trace.m * trace.n <= _LARGEST_KEPT
         likeness = is_kept and not callable(settings.loss) and settings.likeness()
         key = likeness, get_ident()  # only a loop of the main thread watches for signals

@@ -217,7 +217,7 @@ def _logsumexp(
     g: Recording, a: Any, axis: Any = None, b: Any = None, keepdims: bool = False
 ) -> Tracer:
     a = g.lift(a)
-    top = reduce(g, np.maximum, a.real, axis, True)
+    top: Any = reduce(g, np.maximum, a.real, axis, True)
     top = np.where(np.isfinite(top), top, 0)
     total = reduce(g, np.add, (1 if b is None else b) * np.exp(a - top), axis, keepdims)
     return np.log(total) + top.reshape(total.shape)

@@ -92,7 +92,7 @@ def _on_vectors(node: Node, args: list[Node]) -> Node:
 def _point_by_point(
     g: Recording, at: Callable[..., Any], arrays: dict[Any, Tracer], shape: Shape
 ) -> list[Tracer]:
-    columns = {key: np.broadcast_to(array, shape).reshape(-1) for key, array in arrays.items()}
+    columns: Any = {key: np.broadcast_to(array, shape).reshape(-1) for key, array in arrays.items()}
     entries = {
         key: list(column) if column.node.sources else column.known("").tolist()
         for key, column in columns.items()

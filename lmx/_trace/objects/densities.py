@@ -10,6 +10,10 @@ from lmx._expr.operations.special import special
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
+def _are_positive(*shapes: Any) -> list[Any]:
+    return [shape > 0 for shape in shapes]
+
+
 class Law(NamedTuple):
     """Each function takes the shape parameters, and the first three a point before those."""
 
@@ -17,7 +21,7 @@ class Law(NamedTuple):
     cdf: Any  # None leaves it to SciPy
     sf: Any
     support: Callable[..., Any] = lambda *_: (-np.inf, np.inf)
-    conditions: Callable[..., Any] = lambda *shapes: [shape > 0 for shape in shapes]
+    conditions: Callable[..., Any] = _are_positive
     is_open: bool = False  # whether the lower end is no part of the support
 
 
