@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from lmx._eval.quiet import call_quietly
-
 cimport cython
 cimport numpy as cnp
 from libc.string cimport memcpy
@@ -24,7 +22,10 @@ cdef class Evaluator:
 
 @cython.final
 cdef class PythonEvaluator(Evaluator):
-    """`inputs` has the shape and the type of each argument: bool, int, float or complex."""
+    """`inputs` has the shape and the type of each argument: bool, int, float or complex.
+
+    The function returns None where it has no value.
+    """
 
     cdef object function, inputs, kind
     cdef Py_ssize_t length
@@ -38,7 +39,7 @@ cdef class PythonEvaluator(Evaluator):
         """The result for flat vectors of floats or complex numbers, or NaN if it has none."""
         arrays = [vector.astype(own).reshape(shape)[()]
                   for vector, (shape, _, own) in zip(vectors, self.inputs)]
-        value = call_quietly(self.function, *arrays)
+        value = self.function(*arrays)
         if value is None or np.size(value) != self.length:
             return np.full(self.length, np.nan, self.kind)
         return np.ascontiguousarray(value, self.kind)

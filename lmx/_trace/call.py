@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,12 @@ from lmx._linalg.formats import numeric_array
 from lmx._trace.arguments import flatten, rebuilt
 from lmx._trace.cache import Entry
 from lmx._trace.captured import Captured, Search, checksum
+from lmx._trace.deep_namespace import DeepNamespace, LoopNamespace
 from lmx._trace.errors import UNCOMPILED, CompileError, RefusalError, refused
 from lmx._trace.leaks import Snapshot
 from lmx._trace.model import CompiledModel
-from lmx._trace.namespace import DeepNamespace, Namespace
+from lmx._trace.namespace import Namespace
+from lmx._trace.paths import TooManyPathsError
 from lmx._trace.replay import Replay, irregular
 from lmx._trace.trace import Form, Subject, TooLongError, Trace, Vector, needed_leaves, record
 from lmx._trace.watch import reads_hold
@@ -23,6 +24,7 @@ from lmx._trace.watch import reads_hold
 # A captured array is watched only if that costs no more than a solve: up to so many entries, ...
 _WATCHED_ENTRIES = 100_000
 _WATCHED_FOR_EACH_VALUE = 100  # ... and so many more
+_REACHES = (Namespace, DeepNamespace, LoopNamespace)  # in the order in which they are tried
 _NEAR = 0.1  # of a parameter, or of one
 _BEYOND = (1, 1e-2)  # the parts of a step that was not taken, at which the trace is checked
 
@@ -97,11 +99,7 @@ class Call:
             raise ValueError("`fun` must return at least one residual.")
         old = cache.entries.pop(self._key, None)
         frozen = set(old.frozen if old else ())
-        reaches = (
-            (DeepNamespace, Namespace)
-            if old and old.reach is DeepNamespace
-            else (Namespace, DeepNamespace)
-        )
+        reaches = sorted(_REACHES, key=lambda reach: not (old and reach is old.reach))
         with Silence():
             reach = self._record(value, frozen, reaches, search.reached())
         captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
@@ -113,7 +111,7 @@ class Call:
         self._replay = None  # whose memory the solve may need
 
     def _record(
-        self, value: Any, frozen: set[int], reaches: Collection[type[Namespace]], reached: list[Any]
+        self, value: Any, frozen: set[int], reaches: list[type[Namespace]], reached: list[Any]
     ) -> Any:
         """Leaves whose values the function needs, as for an `if` or an index, are `frozen`."""
         function, x = self.model.function, self.start
@@ -123,6 +121,9 @@ class Call:
         while True:
             live, refusal = [k for k in range(len(self.leaves)) if k not in frozen], None
             for reach in reaches:
+                is_in_vain = reach is LoopNamespace and type(refusal) is not TooManyPathsError
+                if is_in_vain and reach is not reaches[0]:
+                    continue
                 try:
                     self.trace, self._replay = (
                         record(subject, frozen, reach, Snapshot(reached)),

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from lmx._eval.quiet import call_quietly
 from lmx._expr.operations.calls import FOREIGN, Routine
 from lmx._trace.errors import UNCOMPILED, is_library
 from lmx._trace.functions.products import matmul
@@ -189,4 +190,4 @@ def _follow(value: Any, steps: tuple[Any, ...], values: Any) -> Any:
 
 
 def _call(root: Any, steps: tuple[Any, ...], *values: Any) -> Any:
-    return _follow(root, steps, values)
+    return call_quietly(_follow, root, steps, values)

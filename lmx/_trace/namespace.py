@@ -20,12 +20,8 @@ from lmx._trace.functions.arrays import MAKERS
 from lmx._trace.functions.vectorize import vectorized
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.objects.arrays import Joiner, RealArray, SparseMatrix
-from lmx._trace.objects.builtins import NUMBER_TYPES, is_instance
-from lmx._trace.objects.users import Attributes, instance_proxy, is_plain_object, proxy_of_super
-from lmx._trace.paths import Paths, UnmergeableError
+from lmx._trace.objects.users import Attributes
 from lmx._trace.tracer import Recording, has_tracers
-
-_MOST_ITEMS = 1000  # of a container that is searched for functions and objects
 
 
 class Wrapper:
@@ -138,11 +134,14 @@ class Namespace:
             or bool(Library.proxy_class(value))
         )
 
+    def _code_of(self, function: FunctionType) -> CodeType:
+        return function.__code__
+
     def _wrapped(self, copy: FunctionType) -> Callable[..., Any]:
         return copy
 
     def _copy(self, function: FunctionType) -> Any:
-        code, old = function.__code__, function.__globals__
+        code, old = self._code_of(function), function.__globals__
         names = {key: old.get(key) for key in ("__name__", "__package__", "__spec__")}
         names["__builtins__"] = self._builtins
         cells = function.__closure__ or ()
@@ -170,75 +169,6 @@ class Namespace:
     @functools.cached_property
     def _builtins(self) -> dict[str, Any]:
         return vars(builtins) | self._replaced_builtins()
-
-
-class DeepNamespace(Namespace):
-    """One that reaches further, at the risk of being noticed, and so is tried second.
-
-    It replaces `float` and `isinstance`, looks into objects and containers, and merges the paths
-    of each function at its return, so that those of different calls do not multiply.
-    """
-
-    def __init__(self, graph: Recording) -> None:
-        super().__init__(graph)
-        self._objects: dict[int, tuple[Any, Any]] = {}  # each with its substitute
-        self._unmergeable: set[CodeType] = set()
-
-    def substitute(self, value: Any) -> Any:
-        if type(value) is type and value in NUMBER_TYPES:
-            return NUMBER_TYPES[value]
-        if id(value) in self._objects:
-            return self._objects[id(value)][1]
-        if type(value) in (list, tuple, dict):
-            return self._of_container(value)
-        substitute = super().substitute(value)
-        if substitute is value and is_plain_object(value):
-            substitute = instance_proxy(value, self.substitute)
-            self._objects[id(value)] = value, substitute
-        return substitute
-
-    def _of_container(self, container: Any) -> Any:
-        """A copy, unless it holds only data, which the function may want to change."""
-        is_dict = type(container) is dict
-        items = (
-            list(container.values() if is_dict else container)
-            if len(container) <= _MOST_ITEMS
-            else []
-        )
-        self._objects[id(container)] = container, container  # it may hold itself
-        others = [each if isinstance(each, np.ndarray) else self.substitute(each) for each in items]
-        if any(other is not item for other, item in zip(others, items, strict=True)):
-            copy = dict(zip(container, others, strict=True)) if is_dict else type(container)(others)
-            self._objects[id(container)] = container, copy
-        return self._objects[id(container)][1]
-
-    def _of_owner(self, owner: Any) -> Any:
-        return self.substitute(owner)
-
-    def _replaces(self, value: Any) -> bool:
-        return super()._replaces(value) or self.substitute(value) is not value
-
-    def _wrapped(self, copy: FunctionType) -> Callable[..., Any]:
-        @functools.wraps(copy)
-        def merging(*args: Any, **keywords: Any) -> Any:
-            if copy.__code__ in self._unmergeable:
-                return copy(*args, **keywords)
-            try:
-                return Paths(self._graph, lambda: copy(*args, **keywords)).merged()
-            except UnmergeableError:  # its paths are then those of its caller
-                self._unmergeable.add(copy.__code__)
-                raise RestartError from None
-
-        return merging
-
-    def _replaced_builtins(self) -> dict[str, Any]:
-        own = {
-            "float": NUMBER_TYPES[float],
-            "complex": NUMBER_TYPES[complex],
-            "isinstance": is_instance,
-            "super": functools.partial(proxy_of_super, self.substitute),
-        }
-        return super()._replaced_builtins() | own
 
 
 def _polynomial(graph: Recording, coefficients: Any, *others: Any) -> Any:

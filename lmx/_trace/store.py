@@ -33,16 +33,23 @@ class Store:
 
     def write(self, entries: Indices | None, node: Node) -> None:
         """None stands for all the entries, in order."""
-        self.version += 1
         if entries is None:
+            self.version += 1
             self._begin_with(node)
             return
-        if self._places is None:
-            self._places = np.arange(self._size)
         start = self._starts[-1]
-        self._places[entries] = np.arange(start, start + len(entries))
+        self.point(entries, np.arange(start, start + len(entries)))
         self._pieces.append(node)
         self._starts.append(start + len(entries))
+
+    def places(self, entries: Indices) -> Indices:
+        """Where those entries are now. `point` can bring them back after other writes to some."""
+        return entries if self._places is None else self._places[entries]
+
+    def point(self, entries: Indices, places: Indices) -> None:
+        if self._places is None:
+            self._places = np.arange(self._size)
+        self._places[entries], self.version = places, self.version + 1
 
     def read(self, entries: Indices | None) -> Node:
         """The same for a read."""

@@ -388,18 +388,19 @@ class Tracer(NDArrayOperatorsMixin):
         return self.rearranged(lambda a: a[_plain(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if self.graph.paths:
-            self.graph.paths.note_write(self.store.epoch)
         key = self.graph.library.as_mask(key)
         if self._is_varying_mask(key):
             key, value = ..., self.graph.library.merged(self, key, value)
         source = self.graph.lift(value).astype(self.dtype, copy=False)
-        if key is ... and self._entries is None:
+        is_undone = self.graph.paths and self.graph.paths.may_undo(self.store)
+        if key is ... and self._entries is None and not is_undone:
             self.store.write(None, source.spread(self.shape))
             return
         entries = np.asarray(self._places()[_plain(key)])
         if entries.size:
             shape = (1,) * (source.ndim - entries.ndim) + entries.shape
+            if is_undone:
+                self.graph.paths.note_write(self.store, entries.ravel())
             self.store.write(entries.ravel(), source.spread(shape))
 
     def _is_varying_mask(self, key: Any) -> bool:

@@ -42,7 +42,7 @@ def test_it_is_still_the_function():
         (lambda t, a: np.sort(a * t), "`np.sort` is not supported"),
         (lambda t, a: (a * t).argmax() * t, "argmax` is not supported"),
         (lambda t, a: np.maximum.accumulate(a * t), "accumulate` is not supported"),
-        (lambda t, a: [a if each < a else 0 for each in T], "more than 64 paths"),
+        (lambda t, a: sorted(np.sin(a * T)), "more than 64 paths"),
         (lambda t, a: t if a > 0 else t[1:], "another shape"),
         (lambda t, a: t * np.linalg.lstsq(a * t[:, None], t, None)[3][0], "only the solution"),
         (lambda t, a: t * scipy.stats.skew(a * t**2), "uncompiled"),

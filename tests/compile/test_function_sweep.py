@@ -20,7 +20,10 @@ from lmx._expr.operations.special import special
 from lmx._expr.tangents import Differentiation
 
 PUBLIC = {
-    f for m in (np, special) for k, f in vars(m).items() if type(f) is np.ufunc and k[0] != "_"
+    f
+    for m in (np, scipy.special)
+    for k, f in vars(m).items()
+    if type(f) is np.ufunc and k[0] != "_"
 }
 ALL = sorted(PUBLIC | UFUNCS.keys(), key=lambda f: (f.__name__, f in vars(np).values()))
 # The derivative of one of these is not that of its formula on one side, or is a choice.
@@ -207,7 +210,3 @@ def test_derivatives_of_the_others_are_their_differences(ufunc):
             is_smooth = (abs(wanted - other) < 1e-5 * abs(wanted)) & ~np.isnan(slopes)
             is_smooth &= abs(wanted * args[position]) > 1e-4 * abs(values)
             assert_allclose(slopes[is_smooth], wanted[is_smooth], rtol=1e-4)
-
-
-def test_the_public_names_are_those_ufuncs():
-    assert {f for f in vars(scipy.special).values() if type(f) is np.ufunc} <= set(ALL)

@@ -74,6 +74,37 @@ def with_inner_paths(p, t):
     return total + [sum(pair(each, p[0])) for each in t]
 
 
+def filled_under_ifs(p, t):
+    y, table, extra = np.zeros(len(t)), np.ones((len(t), 2)), [0] * len(t)
+    for i in range(len(t)):
+        j = 1000 + i
+        if t[i] < p[0]:
+            y[i] = p[1]
+            continue
+        elif p[0] <= t[i] < 2 * p[2]:
+            rise = math.sin(t[i] - p[0])
+            y[j - 1000] = rise
+            y[i] += y[i - 1]
+            table[i] = p[2], rise
+        else:
+            table[i, 0] = extra[i] = p[1] * t[i]
+    return y + table.sum(axis=1) + extra
+
+
+def appended_under_ifs(p, t):
+    values, level, i = [], 0, 0
+    while i < len(t):
+        for bound in p[:2]:
+            if t[i] > bound:
+                level = 0.9 * level + p[2] * (t[i] - bound)
+        if level > 1:
+            values.append(level)
+        else:
+            values += [level**2]
+        i += 1
+    return values
+
+
 def typed(p, t):
     a, b, c = map(float, p)
     assert isinstance(a, float) and isinstance(t, np.ndarray) and not isinstance(t, float)
@@ -121,6 +152,9 @@ RAMP = np.vectorize(of_one_point)
 
 STYLES = {
     **{f.__name__: f for f in (regimes, ordered, bounded_search, by_a_comprehension, typed)},
+    "filled": filled_under_ifs,
+    "appended": appended_under_ifs,
+    "conditional items": lambda p, t: [p[1] if x < p[0] else p[2] * x for x in t],
     "inner paths": with_inner_paths,
     "numba": jitted,
     "numba within": lambda p, t: jitted(2 * p, t) + jitted_point(t, p[1]),

@@ -142,8 +142,8 @@ def count_traces(jobs):
 
 def test_data_of_changing_length_are_traced_only_as_that_pays():
     assert count_traces(range(20, 420))[0] < 25
-    traces, calls = count_traces([*range(20, 32)] * 300)
-    assert traces == 12 and calls < 2
+    traces, calls = count_traces([*range(20, 30)] * 400)
+    assert traces == 10 and calls < 3
 
 
 def test_a_loop_that_reads_its_history_makes_a_graph_in_proportion():

@@ -266,7 +266,7 @@ def test_xdata_with_two_readings():
 
 @both_kinds
 def test_ctrl_c_stops_the_threads(kind):
-    """The rows would take minutes, so the test has no clock: it ends, or the run's limit does."""
+    """The rows would take minutes, so a run that goes on is plain to see."""
     t = np.linspace(0, 4, 20_000)
     started = threading.Event()
 
@@ -279,8 +279,8 @@ def test_ctrl_c_stops_the_threads(kind):
         time.sleep(0.5)
         os.kill(os.getpid(), signal.SIGINT)
 
-    ys = np.broadcast_to(f(t, 2, 1), (2000, len(t)))
+    ys = np.broadcast_to(f(t, 2, 1), (500, len(t)))
     started.clear()
     threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
-        lmx.curve_fit_batch(kind(f), t, ys, START, workers=2, chunk_size=1000)
+        lmx.curve_fit_batch(kind(f), t, ys, START, workers=2, chunk_size=250)

@@ -1,3 +1,4 @@
+import graphlib
 import importlib.metadata
 import re
 import shutil
@@ -78,3 +79,13 @@ def test_imports_go_one_way():
         own = LAYERS.index(file.relative_to(SOURCE).parts[0])
         for layer in re.findall(r"^\s*from lmx\.(\w+)", file.read_text(), re.MULTILINE):
             assert LAYERS.index(layer) <= own, file
+
+
+@pytest.mark.parametrize("package", ["_expr", "_trace"])
+def test_no_circle_of_imports(package):
+    needs = {}
+    for source in (SOURCE / package).rglob("*.py*"):
+        if source.suffix in (".py", ".pyx"):
+            module = ".".join(source.relative_to(SOURCE.parent).with_suffix("").parts)
+            needs[module] = re.findall(r"^ *from (lmx[\w.]+) c?import", source.read_text(), re.M)
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) > 10

@@ -144,7 +144,7 @@ REAL = _PointwiseLinear("real", np.real, positions=(0,), simplify=_simpler_part(
 IMAG = _PointwiseLinear("imag", np.imag, positions=(0,), simplify=_simpler_part(1))
 
 
-def truth(node: Node) -> Node:
+def truth(node: Node) -> Any:
     """One where the node is not zero."""
     is_truth = isinstance(node.op, Pointwise) and node.op.is_truth
     return node if is_truth else node.graph.apply(np.not_equal, node, node.graph.zero)

@@ -5,18 +5,32 @@ They hold for complex arguments too, where the ufunc takes them and the rule doe
 """
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import scipy.special
 
-from lmx._expr.nodes import NoDerivativeError
+from lmx._expr.nodes import NoDerivativeError, UnsupportedError
 from lmx._expr.operations.pointwise import CHAIN, COMPLEX, WHERE, parts
 from lmx._expr.operations.ufuncs import Ufunc, by_ufunc, is_whole, zero
 
-# SciPy's ufuncs themselves. The public names may be wrappers, as they are with SCIPY_ARRAY_API.
-special: Any = SimpleNamespace(**vars(scipy.special._ufuncs))
+
+class _Ufuncs:
+    """SciPy's ufuncs themselves. The public names may be wrappers, as with SCIPY_ARRAY_API.
+
+    A private one, which a wrapper such as `lambertw` calls, may be gone in a later release.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(_PRIVATE if name.startswith("_") else scipy.special, name, None)
+        found = getattr(found, "__wrapped__", found)
+        if type(found) is not np.ufunc:
+            raise UnsupportedError(f"`{name}`")
+        return found
+
+
+_PRIVATE = getattr(scipy.special, "_ufuncs", None)
+special = _Ufuncs()
 
 _ERF_SLOPE = 2 / np.sqrt(np.pi)  # at zero
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
@@ -51,6 +65,10 @@ def _of_whole_order(rule: Callable[..., Any]) -> Callable[..., Any]:
 def _each_output(rule: Callable[..., Any]) -> Callable[..., Any]:
     """`rule` takes the arguments, and gives the slope of every output."""
     return lambda y, *args: rule(*args)[y.detail]
+
+
+def _if_present(name: str, *partials: Any) -> list[Ufunc]:
+    return [Ufunc(getattr(special, name), *partials)] if hasattr(_PRIVATE, name) else []
 
 
 def _over(value: Any, x: Any, at_zero: float) -> Any:
@@ -176,7 +194,7 @@ _GAMMA_FUNCTIONS = by_ufunc(
     Ufunc(special.loggamma, lambda y, x: special.psi(x)),
     Ufunc(special.gammasgn, zero),
     Ufunc(special.psi, _if_real(lambda y, x: _trigamma(x))),
-    Ufunc(special._zeta, None, _if_real(lambda y, s, q: -s * special._zeta(s + 1, q))),
+    *_if_present("_zeta", None, _if_real(lambda y, s, q: -s * special._zeta(s + 1, q))),
     Ufunc(
         special.poch, lambda y, a, b: y * _psi_rise(a, b), lambda y, a, b: y * special.psi(a + b)
     ),
@@ -225,7 +243,7 @@ _EXPONENTIALS = by_ufunc(
     Ufunc(special.shichi, _each_output(lambda x: (_over(np.sinh(x), x, 1), np.cosh(x) / x))),
     Ufunc(special.spence, lambda y, x: WHERE(x - 1, np.log(x) / (1 - x), -1)),
     Ufunc(special.wrightomega, lambda y, x: y / (1 + y)),
-    Ufunc(special._lambertw, lambda y, z, *_: _over(y, z, 1) / (1 + y), None, None),
+    *_if_present("_lambertw", lambda y, z, *_: _over(y, z, 1) / (1 + y), None, None),
 )
 
 # Bessel functions and their kin.
@@ -236,9 +254,8 @@ def _by_neighbours(ufunc: np.ufunc, below: float, above: float) -> Ufunc:
     return Ufunc(ufunc, None, lambda y, n, x: below * ufunc(n - 1, x) + above * ufunc(n + 1, x))
 
 
-def _spherical(name: str) -> Ufunc:
-    slope = getattr(special, name + "_d")
-    return Ufunc(getattr(special, name), None, _if_real(lambda y, n, x: slope(n, x)))
+def _spherical(name: str) -> list[Ufunc]:
+    return _if_present(name, None, _if_real(lambda y, n, x: getattr(special, name + "_d")(n, x)))
 
 
 def _scaled_i_slope(y: Any, n: Any, x: Any) -> Any:
@@ -276,7 +293,7 @@ _BESSEL_FUNCTIONS = by_ufunc(
     _by_neighbours(special.kn, -0.5, -0.5),
     Ufunc(special.ive, None, _if_real(_scaled_i_slope)),
     Ufunc(special.kve, None, _scaled_k_slope),
-    *[_spherical(f"_spherical_{kind}n") for kind in "jyi"],
+    *[record for kind in "jyi" for record in _spherical(f"_spherical_{kind}n")],
     Ufunc(special.airy, _each_output(_airy_slopes)),
 )
 
