@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batches import arguments as read
 from lmx._front.batches.engine import Engine, bad_starts
+from lmx._front.batches.forms import with_scalar_equations
 from lmx._front.batches.results import in_stack
 from lmx._front.solving.root_options import TOLERANCES
 
@@ -46,7 +46,8 @@ def root_batch(
         As in `least_squares_batch`. Bounds choose among roots, and keep `fun` in its domain.
         Without threads, a chunk has up to 32,768 problems.
     args : tuple of array_like
-        Tables with a row for each problem. With one unknown, a vector is taken as a column.
+        Tables with a row for each problem. With one unknown, a vector is a column beside that of
+        x, and a number for a function of one point.
     **settings
         As in `least_squares_batch`, but ``xtol`` is that of `root` by default.
 
@@ -69,7 +70,7 @@ def root_batch(
         fun, x0, jac or "2-point", bounds, method, args, kwargs, keywords, True
     )
     if batch.x0.shape[1] == 1:
-        batch = replace(batch, tables=tuple(t[:, None] if t.ndim == 1 else t for t in batch.tables))
+        batch = with_scalar_equations(batch)
     result = Engine(workers, executor, chunk_size, progress).solve(batch, bad_starts(batch, "x0"))
     del result["freedom"], result["optimality"]
     return in_stack(result, stack)

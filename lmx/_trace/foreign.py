@@ -21,6 +21,7 @@ from lmx._trace.tracer import Recording, Tracer, has_tracers, known
 _TYPES = {"b": bool, "i": int, "f": float, "c": complex}
 # A linear function of so few numbers becomes a matrix, which needs neither Python nor the GIL.
 _MATRIX_COLUMNS, _MATRIX_ENTRIES = 160, 50_000
+_ROUNDING = 1e-10  # of the largest value of a linear function
 _VARYING_SETTING = "A size or a setting of this call must be fixed."
 
 
@@ -92,7 +93,9 @@ class Recipe:
         kind = g.kind_of(result.dtype)
         if not result.size:
             return g.lift(result)
-        linear = [k in self.linear and self._vanishes(samples, k) for k in range(len(samples))]
+        linear = [
+            k in self.linear and self._is_linear(samples, k, result) for k in range(len(samples))
+        ]
         columns = self.inputs[0].size * (1 + (self.inputs[0].kind == "c"))
         if linear == [True] and columns <= min(_MATRIX_COLUMNS, _MATRIX_ENTRIES / result.size):
             return by_matrix(self.follow, self.inputs[0]).reshape(result.shape)
@@ -105,10 +108,21 @@ class Recipe:
         )
         return Tracer(g, FOREIGN(routine, *[item.node for item in self.inputs]), result.shape, kind)
 
-    def _vanishes(self, samples: list[Any], k: int) -> bool:
-        """Whether the result is zero where that input is, or else it is only affine."""
-        values = [np.zeros_like(each) if j == k else each for j, each in enumerate(samples)]
-        return self.inputs[k].kind in "fc" and not np.any(self.follow(*values))
+    def _is_linear(self, samples: list[Any], k: int, result: Any) -> bool:
+        """A keyword can make a filter affine, as `cval` does, or pad it with a median."""
+
+        def at(value: Any) -> Any:
+            return self.follow(*samples[:k], value, *samples[k + 1 :])
+
+        own = np.asarray(samples[k])
+        if self.inputs[k].kind not in "fc" or np.any(at(np.zeros_like(own))):
+            return False
+        other = np.cos(np.arange(np.size(own)) ** 2).reshape(np.shape(own)) * (abs(own).max() or 1)
+        try:
+            wanted = result - 2 * at(other.astype(own.dtype))
+            return bool(abs(at(own - 2 * other) - wanted).max() <= _ROUNDING * abs(wanted).max())
+        except ValueError:  # it takes only some values
+            return False
 
 
 def is_numeric(result: Any) -> bool:

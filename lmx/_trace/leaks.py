@@ -1,4 +1,4 @@
-"""Taking tracers back out of the user's objects, where a function may store what it computes."""
+"""Undoing what a traced call has stored in the user's objects."""
 
 from collections.abc import Iterable
 from types import FunctionType, ModuleType
@@ -24,21 +24,27 @@ class Snapshot:
             elif type(value) is FunctionType:
                 self._cells += [(cell, cell_value(cell)) for cell in value.__closure__ or ()]
 
-    def remove_tracers(self) -> None:
-        """Each place that has got one has its earlier value again. Other changes stay."""
+    def restore(self, only_tracers: bool) -> None:
+        """Each place that has got a tracer has its earlier value again.
+
+        So has any other that changed, after a path that the real function may never take.
+        """
+
+        def must_go(value: Any) -> bool:
+            return not only_tracers or _is_of_the_trace(value)
+
         for items, earlier in self._dicts:
             for key, value in list(items.items()):
-                if value is not earlier.get(key) and _is_of_the_trace(value):
-                    if key in earlier:
-                        items[key] = earlier[key]
-                    else:
-                        del items[key]
+                if key in earlier and value is not earlier[key] and must_go(value):
+                    items[key] = earlier[key]
+                elif key not in earlier and must_go(value):
+                    del items[key]
         for sequence, before in self._lists:
             known = set(map(id, before))
-            if any(id(item) not in known and _is_of_the_trace(item) for item in sequence):
+            if any(id(item) not in known and must_go(item) for item in sequence):
                 sequence[:] = before
         for cell, value in self._cells:
-            if cell_value(cell) is not value and _is_of_the_trace(cell_value(cell)):
+            if cell_value(cell) is not value and must_go(cell_value(cell)):
                 cell.cell_contents = value
 
 

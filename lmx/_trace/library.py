@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmx._expr.nodes import UnsupportedError
-from lmx._trace.errors import UNCOMPILED
+from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.foreign import call_foreign
 from lmx._trace.functions import reductions
 from lmx._trace.functions.arrays import ARRAYS, MAKERS
@@ -143,8 +143,8 @@ def _with_usual_keywords(g: Recording, own: Any, args: Any, keywords: dict[str, 
     """Those that only say how a result is stored are the same for every function."""
     try:
         return own(g, *args, **keywords)
-    except TypeError:
-        if g.refusal is not None or _takes(own, g, *args, **keywords):
+    except TypeError as error:
+        if isinstance(error, RefusalError) or _takes(own, g, *args, **keywords):
             raise
     others = {key: value for key, value in keywords.items() if key not in ("dtype", "out")}
     if others.get("order", "") in ("C", "K", None):

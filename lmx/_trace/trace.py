@@ -62,6 +62,7 @@ class Trace:
     has_branches: bool  # whether a choice depends on the parameters
     precision: float  # of the function itself, which may use narrower floats
     changes_its_data: bool
+    may_overflow: bool  # whether the function itself may compute in narrow integers
 
 
 class Subject(NamedTuple):
@@ -119,6 +120,7 @@ def record(
             any(node.op is WHERE and node.args[0].sources & x.sources for node in nodes),
             max([graph.precision, *(_precision(subject.leaves[k]) for k in frozen)]),
             changes_its_data,
+            graph.has_narrow_integers and graph.has_integer_arithmetic,
         )
     finally:
         graph.close()
@@ -179,12 +181,13 @@ def _output(
 
     def run() -> Any:
         graph.begin_path()
+        decisions = graph.decisions
         leaves = (argument(k, leaf) for k, leaf in enumerate(subject.leaves))
         data = rebuilt(subject.data, leaves, namespace.substitute)
         try:
             return subject.form(function, Tracer(graph, x, (x.length,), "f"), data)
         finally:
-            snapshot.remove_tracers()
+            snapshot.restore(only_tracers=graph.decisions == decisions)
 
     try:
         function = namespace.entry(subject.function)

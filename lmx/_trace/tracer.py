@@ -38,6 +38,8 @@ class Recording(Graph):
         self.library = library
         self.precision = float(np.finfo(float).eps)  # of the narrowest floats in the call
         self.refusal: RefusalError | None = None  # the last, since NumPy may swallow it
+        self.has_narrow_integers = self.has_integer_arithmetic = False
+        self.decisions = 0  # that were made at an `if` on a value that varies
         self.varying = 0  # the sources on which an `if` takes both ways
         self.paths: Any = None  # the `Paths` of the innermost call that merges its own
         self.epoch = 0  # counts those calls
@@ -77,6 +79,7 @@ class Recording(Graph):
             self.precision = max(self.precision, float(np.finfo(dtype).eps))
         elif dtype.kind not in "biuO":
             raise TypeError(f"{dtype} is no type of number")
+        self.has_narrow_integers |= dtype.kind == "u" or (dtype.kind == "i" and dtype.itemsize < 8)
         return {"u": "i", "O": "f"}.get(dtype.kind, dtype.kind)
 
     def lift(self, value: Any) -> Any:
@@ -228,6 +231,7 @@ class Tracer(NDArrayOperatorsMixin):
 
     def __bool__(self) -> bool:
         if self.size == 1 and self.node.sources & self.graph.varying and self.graph.paths:
+            self.graph.decisions += 1
             return self.graph.paths.decide(truth(self.node))
         return bool(self.known("An `if` needs to know a whole array. Write `np.where`."))
 
@@ -250,10 +254,9 @@ class Tracer(NDArrayOperatorsMixin):
         return int(self.known(reason).item())
 
     def __index__(self) -> int:
-        number = int(self) if self.size == 1 else None
-        if number is None or self.kind != "i":
+        if self.size != 1 or self.kind != "i":
             raise TypeError("only one integer can be used as an index")
-        return number
+        return int(self)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         """For code that lmx does not reach: an array of objects, each of which records."""

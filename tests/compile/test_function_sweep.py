@@ -25,6 +25,8 @@ PUBLIC = {
     for k, f in vars(m).items()
     if type(f) is np.ufunc and k[0] != "_"
 }
+if np.lib.NumpyVersion(scipy.__version__) < "1.15.0":  # whose spheroidal functions can crash
+    PUBLIC = {f for f in PUBLIC if not f.__name__.startswith(("obl_", "pro_"))}
 ALL = sorted(PUBLIC | UFUNCS.keys(), key=lambda f: (f.__name__, f in vars(np).values()))
 # The derivative of one of these is not that of its formula on one side, or is a choice.
 PIECEWISE = set(

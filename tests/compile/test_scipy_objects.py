@@ -116,6 +116,7 @@ interp1d(FINE + p[2], FINE**2, "cubic")(t) + CUBIC.integrate(0, p[0])
 interp1d(KNOTS, VALUES, "nearest", fill_value="extrapolate")(t + p[0]) * p[1]
 interp1d(FINE[:99], np.sin(p[0] * FINE[:99]), bounds_error=False, fill_value=1)(t)
 CubicSpline(KNOTS, np.r_[p, p], bc_type=((1, 1.0), (2, p[0])))(t)
+CubicSpline([0, 2, 5], [p[0], p[1], p[0]], bc_type="periodic")(t)
 SURFACE.ev(p[0] * KNOTS, p[2] * KNOTS) + SURFACE(p[0], KNOTS)[0]
 RegularGridInterpolator([KNOTS], VALUES)(p[2] * KNOTS[1:, None])
 Rotation.from_rotvec(p[:3] / 2).as_euler("xyz") + (Rotation.from_rotvec(p[:3]) ** 2).apply(p[:3])

@@ -186,6 +186,18 @@ def test_no_tracer_stays_in_what_the_function_stores():
     assert {type(each) for each in seen} == {np.float64} and type(logger.last) is np.ndarray
 
 
+def test_a_path_that_is_not_taken_leaves_no_mark():
+    state = {"overflowed": False}
+
+    def model(t, k):
+        if k > 50:
+            state["overflowed"] = True
+        return k * t + state["overflowed"]
+
+    assert lmx.curve_fit(lmx.compile(model), T, 2 * T + 1e-9)[0] == pytest.approx(2)
+    assert state == {"overflowed": False}
+
+
 def test_the_cache_keeps_nothing_alive():
     class Scan:
         def __init__(self):

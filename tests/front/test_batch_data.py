@@ -91,6 +91,66 @@ def test_residuals_that_are_written_for_one_point(fun):
     assert_allclose(roots.x, [lmx.fsolve(fun, [4, 0.5], (y,)) for y in sides], rtol=1e-7)
 
 
+@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x, y: x + 0.1 * sum(x) - y,
+        lambda x, y: x**2 - y / sum(y),
+        lambda x, y: x[::-1] ** 3 - y,
+        lambda x, y: x - y / y[0],
+        lambda x, y: len(x) * x - y,
+        lambda x, y: x - np.sort(y, axis=0),
+        lambda x, y: x * max(y) - y,
+    ],
+)
+def test_a_function_of_one_point_that_also_runs_on_a_table(fun, count):
+    roots = lmx.root_batch(fun, [1, 1], args=(TRUTH[:count],))
+    assert_allclose(roots.x, [lmx.fsolve(fun, [1, 1], (y,)) for y in TRUTH[:count]], rtol=1e-7)
+
+
+@both_kinds
+def test_scalar_equations_of_numbers(kind):
+    def friction(f, reynolds):
+        if reynolds < 2300:
+            return f - 64 / reynolds
+        return 1 / math.sqrt(f[0]) + 2 * math.log10(2.51 / reynolds / math.sqrt(f[0]))
+
+    numbers = [500, 1e4, 1e6]
+    roots = lmx.root_batch(kind(friction), 0.02, args=(numbers,))
+    assert_allclose(roots.x, [lmx.fsolve(friction, 0.02, (each,)) for each in numbers], rtol=1e-7)
+
+
+@pytest.mark.parametrize("odd", [0, 137, 299])
+def test_one_odd_row_among_many(odd):
+    def f(t, a, k):
+        return decay(t / t.max(), a, k)
+
+    xs = np.tile(T, (300, 1))
+    xs[odd] *= 0.8
+    assert_allclose(lmx.curve_fit_batch(f, xs, [f(t, 2, 3) for t in xs]).x, [[2, 3]] * 300)
+    sides = np.where(np.arange(300) == odd, 1.0, 5 + np.arange(300) / 300)
+    roots = lmx.root_batch(lambda x, y: x - y if np.all(y < 2) else x - 2 * y, 1, args=(sides,))
+    assert_allclose(roots.x.ravel(), np.where(sides < 2, sides, 2 * sides))
+
+
+def test_narrow_integers_that_overflow_in_one_row_are_noticed():
+    pairs = np.sort(RNG.integers(0, 200, (500, 2)).astype(np.uint8))
+    pairs[123] = 101, 100
+    with pytest.raises(lmx.CompileError):
+        lmx.root_batch(
+            lmx.compile(lambda x, c: x - (c[1] - c[0]) + 1.0 * c[1] - c[0]), 1, args=(pairs,)
+        )
+
+
+@both_kinds
+def test_an_infinite_sigma_counts_as_in_a_single_fit(kind):
+    ys, sigma = rows_of(decay, T), np.where(T > 2, np.inf, 1)
+    assert_single_fits(
+        lmx.curve_fit_batch(kind(decay), T, ys, START, sigma), decay, [T] * 5, ys, [sigma] * 5
+    )
+
+
 def two_predictors(x, a, k):
     return decay(x[0], a, k) + x[1]
 

@@ -148,7 +148,9 @@ class Curves:
             each if each is None or len(each) == 1 else each[rows]
             for each in (self._y, self._weights, self._matrices)
         )
+        left_out = None
         if gaps is not None and matrices is None:
+            left_out = (gaps if keep is None else gaps[:, keep]).sum(axis=1)
             weights = np.where(gaps, 0.0, 1.0 if weights is None else weights)
         if keep is not None:
             x, y = cut(x, keep.reshape(self.points)), y[:, keep]
@@ -170,6 +172,7 @@ class Curves:
             targets=table(y, len(y)),
             weights=weights if weights is None else table(weights, len(weights)),
             cholesky=matrices if matrices is None else table(factors(matrices), len(matrices)),
+            left_out=left_out,
             m=y.shape[1],
         )
 

@@ -15,8 +15,9 @@ from lmx._eval.compiled import CompiledFunction
 from lmx._eval.traced import TracedFunction
 from lmx._front.batches.arguments import outside
 from lmx._front.batches.chunks import run_chunks
+from lmx._front.batches.forms import measured
 from lmx._front.batches.lanes import run_lanes
-from lmx._front.batches.plain import MixedError, measured
+from lmx._front.batches.plain import MixedError
 from lmx._front.batches.problem import Batch, Table
 from lmx._front.batches.results import Answer, BatchResult, joined
 from lmx._front.batches.traced import solve_traced_batch
@@ -88,8 +89,8 @@ class Engine:
                 cancelled[0] = True
                 raise
         result = joined(answers, size, batch.settings)
-        counts = batch.m if batch.weights is None else np.count_nonzero(batch.weights, axis=1)
-        result.freedom = counts - result.pop("rank")
+        left_out = 0 if batch.left_out is None else batch.left_out * (1 + batch.is_complex)
+        result.freedom = batch.m - left_out - result.pop("rank")
         return result
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from lmx._core.rows import Rows
 from lmx._front.batches.plain import Evaluation, PlainCalls
 from lmx._front.batches.problem import Batch
+from lmx._front.batches.samples import sample
 from lmx._front.solving.settings import Settings
 
 _LANES = 64  # problems in flight: enough to hide NumPy's overhead, and few enough for the cache
@@ -27,15 +28,17 @@ def run_lanes(
     most = _TEAM * _LANES // 2 if foresees else _LANES
     in_flight, width = min(count, most, 1 + _LANE_ENTRIES // max(m * n, 1)), 2 * n
 
-    def queues(calls: PlainCalls, size: int, capacity: int) -> list[Any]:
+    def queues(evaluation: Evaluation, capacity: int) -> list[Any]:
         """One for ordinary calls, and one for optional ones."""
-        evaluation = Evaluation(batch, calls, size, is_together)
+        size = evaluation.size
         return [
-            Queue(relay, partial(evaluation, kept), capacity, n, size) for kept in (errors, None)
+            Queue(relay, partial(evaluation, each), capacity, n, size) for each in (errors, None)
         ]
 
-    values = queues(batch.fun, m, in_flight * width)
-    jacobians = queues(batch.jac, m * n, in_flight) if isinstance(batch.jac, PlainCalls) else []
+    of_values, jacobians = Evaluation(batch, batch.fun, m, is_together), []
+    values = queues(of_values, in_flight * width)
+    if isinstance(batch.jac, PlainCalls):
+        jacobians = queues(Evaluation(batch, batch.jac, m * n, is_together), in_flight)
     data, loops = (batch.targets, batch.weights, batch.cholesky, batch.is_complex), []
     for _ in range(in_flight):
         function = LaneFunction(values, width, batch.precision, *data)
@@ -52,3 +55,4 @@ def run_lanes(
     else:
         tasks = [partial(rows.work, loop) for loop in loops]
     relay.run(tasks, values + jacobians)
+    of_values.check_answers(rows.results["x"], sample(batch, rows.results["x"]))

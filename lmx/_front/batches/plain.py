@@ -2,24 +2,27 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lmx._eval.quiet import Silence, silently
-from lmx._front.arguments import EPS
 from lmx._front.batches.problem import Batch, Table
 from lmx._linalg.formats import numeric_array
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_curve, as_residual
-from lmx._trace.model import CompiledModel
 
-MOST_TRIED = 1000  # starts at which the function raises, before that is taken to be its own fault
 _FEW_POINTS = 16  # in a call: two of them are checked, since one may be the cause of the mixing
-_ROUNDINGS = 1e5  # by which a value among others may differ from the same value alone, ...
-_NARROW_MARGIN = 1e-4  # ... but no more than this, in single precision
+# The part by which a value among others may differ from the same value alone, as it does when they
+# share the steps of an integrator; and the same in roundings, for single precision.
+_MARGIN, _ROUNDINGS = 1e-6, 1e3
+
+
+def margin(precision: float) -> float:
+    """That part, for values of this precision."""
+    return max(_MARGIN, _ROUNDINGS * precision)
 
 
 class MixedError(Exception):
@@ -40,10 +43,22 @@ class PlainCalls:
     def together(self, batch: Batch, points: Table, rows: Any) -> Any:
         given = batch.rows_of(rows)
         if not self.is_curve:
+            if batch.has_scalar_equations:
+                given = [each[:, None] if each.ndim == 1 else each for each in given]
             return self.function(points.copy(), *given, **batch.shared)
         axes = len(self.shape) - (self.name == "jac")
         columns = points.T.reshape(-1, len(points), *[1] * max(axes, 1)).copy()
         return self.function(given[0] if given else batch.shared, *columns)
+
+    def as_rows(self, value: Any, count: int, size: int) -> Any:
+        """Of that size, or else an error. A model that ignores x or the parameters gives less."""
+        array = numeric_array(value, self.name)
+        if array.size != count * size:
+            shape = (size,) if math.prod(self.shape) == 1 else self.shape
+            array = np.broadcast_to(array, (count, *shape))
+        if len(array) != count:
+            raise ShapeError(f"`{self.name}` must return a row for each point.")
+        return array.reshape(count, size)
 
     def alone(self, batch: Batch, point: Table, row: int) -> Any:
         if not self.takes_one_point:
@@ -54,45 +69,6 @@ class PlainCalls:
         if self.is_curve:
             return as_curve(self.function, point, given[0] if given else batch.shared)
         return as_residual(self.function, point, (given, batch.shared))
-
-
-def measured(batch: Batch) -> Batch:
-    """With `PlainCalls`, and the size and type of the values of the first problem that runs."""
-    fun, value = _first_calls(batch, batch.fun, "fun")
-    size = batch.m if batch.targets is not None else value.size
-    if value.size not in (1, size) or (batch.m or size) != size:
-        raise ShapeError(f"`fun` must return {batch.m} values for each point, not {value.shape}.")
-    jac = _first_calls(batch, batch.jac, "jac")[0] if callable(batch.jac) else batch.jac
-    precision = (
-        float(np.finfo(value.dtype).eps) if value.dtype in (np.float32, np.complex64) else EPS
-    )
-    return replace(batch, fun=fun, jac=jac, precision=precision).with_values(
-        size, value.dtype.kind == "c"
-    )
-
-
-def _first_calls(batch: Batch, function: Any, name: str) -> tuple[PlainCalls, Any]:
-    """A model is tried first on one point, and a plain residual function on a table."""
-    is_curve, failure = batch.targets is not None, None
-    expects_one_point = is_curve or type(function) is CompiledModel
-    for row in batch.solvable()[:MOST_TRIED]:
-        for takes_one_point in (expects_one_point, not expects_one_point):
-            calls = PlainCalls(
-                function, name, is_curve, takes_one_point, is_curve or not takes_one_point
-            )
-            try:
-                value = numeric_array(calls.alone(batch, batch.first_point(row), row), name)
-                if not (takes_one_point or is_curve or (len(value.shape) > 1 and len(value) == 1)):
-                    raise ShapeError(
-                        f"For one point, `{name}` must return one row, not shape {value.shape}."
-                    )
-            except Exception as error:
-                failure = failure or error
-                continue
-            is_row = not takes_one_point and value.shape[:1] == (1,)
-            return replace(calls, shape=value.shape[is_row:]), value
-    assert failure is not None
-    raise failure
 
 
 class Evaluation:
@@ -106,7 +82,7 @@ class Evaluation:
         self._batch, self._calls, self.size = batch, calls, size
         self._own_size = size // (1 + batch.is_complex)
         self._is_together = is_together and calls.takes_tables
-        self._margin = min(_ROUNDINGS * batch.precision, _NARROW_MARGIN)
+        self._margin = margin(batch.precision)
         self._turn = self._raised = 0
 
     def __call__(self, errors: Any, points: Table, rows: NDArray[np.intp]) -> Table:
@@ -119,6 +95,23 @@ class Evaluation:
         if self._batch.is_complex:
             return np.hstack([values.real, values.imag], dtype=float)
         return np.require(values, float, ["C", "A"])
+
+    def check_answers(self, answers: Table, rows: list[int]) -> None:
+        """Raise `MixedError` unless those rows have their own values in the company of others."""
+        if not self._is_together or len(rows) < 2:
+            return
+        chosen = np.array(rows)
+        try:
+            value = silently(self._calls.together, self._batch, answers[chosen], chosen)
+            values = self._as_rows(value, len(rows)).copy()
+        except Exception:  # one of them fails, as the solve has found
+            halves = rows[::2], rows[1::2]
+            for half in halves if len(rows) > 2 else ():
+                self.check_answers(answers, half)
+            return
+        for row, value in zip(rows, values, strict=True):
+            if not silently(self._agrees, value, answers[row], row):
+                raise MixedError
 
     def _values(self, errors: Any, points: Table, rows: NDArray[np.intp]) -> Any:
         if not (self._is_together and len(rows) > 1):
@@ -157,12 +150,7 @@ class Evaluation:
         return array
 
     def _as_rows(self, value: Any, count: int) -> Any:
-        """A model that ignores x, or the parameters, returns fewer numbers."""
-        array, shape = self._numbers(value), self._calls.shape
-        if array.size != count * self._own_size:
-            is_uniform = math.prod(shape) == 1
-            array = np.broadcast_to(array, (count, *((self._own_size,) if is_uniform else shape)))
-        return array.reshape(count, -1) if len(array) == count else None
+        return self._calls.as_rows(self._numbers(value), count, self._own_size)
 
     def _checked(self, values: Any, points: Table, rows: NDArray[np.intp]) -> Any:
         values = values.copy()  # the function may use its array again

@@ -31,6 +31,8 @@ class Batch:
     targets: Any = None  # of a curve fit
     weights: Table | None = None
     cholesky: Table | None = None
+    left_out: Any = None  # how many of each fit's points are masked or omitted, and weigh nothing
+    has_scalar_equations: bool = False  # for which a table of points takes vectors as columns
     m: int = 0
     is_complex: bool = False  # m then counts the real parts, and the imaginary ones
     precision: float = EPS
@@ -49,6 +51,7 @@ class Batch:
             targets=cut(self.targets),
             weights=cut(self.weights),
             cholesky=cut(self.cholesky),
+            left_out=cut(self.left_out),
         )
 
     def with_values(self, size: int, is_complex: bool) -> "Batch":

@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lmx._front.batches.plain import MOST_TRIED
+from lmx._front.batches.forms import MOST_TRIED
 from lmx._front.batches.problem import Batch
+from lmx._front.batches.samples import ALL_CHECKED, sample
 from lmx._trace.arguments import as_curve, as_residual, as_rows
 from lmx._trace.call import Call, differs
 from lmx._trace.errors import CompileError
 
-# So many rows cost as much to check as a new trace does. A larger batch gets one, which cannot be
-# stale, and the function itself is called at a sample of its answers.
-_ALL_CHECKED = 64
-_SAMPLED, _ONE_MORE_IN = 8, 2000
-_EXTREMES = 4  # parameters whose least and greatest values are in the sample
 _DOUBTFUL = 2  # rows that failed, and as many with the largest gradient: they may have stalled
 
 
@@ -34,7 +30,8 @@ def solve_traced_batch(
     while call is not None and _fits(batch, call):
         result = solve(_with_trace(batch, call))
         doubtful = _doubtful(result, rows)
-        wrong = _disagreement(batch, call, result, [*_sample(result, rows), *doubtful])
+        checked = rows.tolist() if call.trace.may_overflow else sample(batch, result.x)
+        wrong = _disagreement(batch, call, result, [*checked, *doubtful])
         holds_beyond = wrong is None and all(
             _moved(call, batch, row).agrees_around(result.x[row]) for row in doubtful
         )
@@ -70,7 +67,8 @@ def _first_call(batch: Batch, rows: Any) -> tuple[Call | None, int]:
             try:
                 if not call.finds_trace(len(rows)):
                     return None, row
-                if len(rows) > _ALL_CHECKED and not call.is_new:
+                # A new trace cannot be stale, and costs less than a check of so many rows.
+                if len(rows) > ALL_CHECKED and not call.is_new:
                     call.renew()
             except CompileError:
                 raise
@@ -101,14 +99,6 @@ def _doubtful(result: OptimizeResult, rows: Any) -> list[int]:
     gradients = np.nan_to_num(result.optimality[rows], nan=-1)
     steepest = np.argpartition(gradients, -min(_DOUBTFUL, len(rows)))[-_DOUBTFUL:]
     return [*rows[~result.success[rows]][:_DOUBTFUL], *rows[steepest]]
-
-
-def _sample(result: OptimizeResult, rows: Any) -> list[int]:
-    if len(rows) > _ALL_CHECKED:
-        spread = np.linspace(0, len(rows) - 1, _SAMPLED + len(rows) // _ONE_MORE_IN).astype(int)
-        columns = result.x[:, :_EXTREMES].T[:, rows]
-        rows = rows[np.concatenate([spread, columns.argmin(axis=1), columns.argmax(axis=1)])]
-    return rows.tolist()
 
 
 def _moved(call: Call, batch: Batch, row: int) -> Call:

@@ -41,6 +41,7 @@ def call_ufunc(g: Recording, ufunc: np.ufunc, inputs: Any) -> Any:
         ufunc = _ON_TRUTH_VALUES.get(ufunc, ufunc)
     kind = "b" if ufunc in _PREDICATES else kind if ufunc in _KEEP_INTEGERS else "f"
     kind = "f" if kind == "c" else kind  # unless the node is complex
+    g.has_integer_arithmetic |= kind == "i"
     if ufunc.nout == 1:
         return g.pointwise(functools.partial(g.apply, ufunc), items, kind)
     if ufunc is np.divmod:

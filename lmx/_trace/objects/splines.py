@@ -127,7 +127,10 @@ class _Spline(Proxy):
 
         if np.any(coefficients(np.zeros(recipe.inputs[0].shape))):  # as with given end slopes
             return None
-        traced = by_matrix(coefficients, recipe.inputs[0])
+        try:
+            traced = by_matrix(coefficients, recipe.inputs[0])
+        except ValueError:  # it takes only some values, as a periodic one does
+            return None
         return pieces._replace(coefficients=traced.reshape(pieces.coefficients.shape))
 
 
