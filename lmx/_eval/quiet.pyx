@@ -87,6 +87,8 @@ cdef class Silence:
             PyContextVar_Reset(self.hush.variable, self.undo)
         if FILTERS_BY_CONTEXT:
             self.catcher.__exit__(None, None, None)
+        elif self.filters and self.filters[0] is self.hush.entry:
+            del self.filters[0]
         elif self.hush.entry in self.filters:  # the function may have reset them
             self.filters.remove(self.hush.entry)
         return 0

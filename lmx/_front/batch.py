@@ -190,6 +190,8 @@ def curve_fit_batch(
     freedom = result.pop("freedom")
     if not absolute_sigma:
         variances = 2 * result.cost / np.maximum(freedom, 1)
-        np.multiply(result.cov, variances[:, None, None], result.cov, where=np.isfinite(result.cov))
+        is_finite = np.isfinite(result.cov)
+        where = True if is_finite.all() else is_finite  # which is several times quicker
+        np.multiply(result.cov, variances[:, None, None], result.cov, where=where)
         result.cov[(freedom <= 0) & result.success] = np.inf
     return in_stack(result, curves.stack)

@@ -13,6 +13,7 @@ from lmx._core.loop import Loop
 from lmx._core.report import undetermined
 from lmx._front.arguments import EPS, Box
 from lmx._front.notices import warn
+from lmx._linalg.arrays import scale_array
 from lmx._linalg.dense.dense_solver import DenseSolver
 from lmx._linalg.gram_inverse import LEAK_MARGIN
 from lmx._linalg.memory import require_memory
@@ -68,7 +69,7 @@ def scale_by_misfit(pcov: Matrix, finite: bool, chi_square: float | None, spare:
         if spare <= 0:
             pcov[:], finite = np.inf, False
         elif finite:
-            pcov *= chi_square / spare
+            scale_array(pcov, chi_square / spare)
         else:
             pcov[np.isfinite(pcov)] *= chi_square / spare
     if not finite:

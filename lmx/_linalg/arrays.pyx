@@ -146,3 +146,13 @@ def finite_vector(value):
         if not isfinite(values[i]):
             return None
     return array if len(array) else None
+
+
+def scale_array(array, double factor):
+    """In place. For a few numbers, NumPy's call takes ten times as long."""
+    cdef Py_ssize_t k
+    if not (is_plain(array) and cnp.PyArray_ISWRITEABLE(array)):
+        array *= factor
+        return
+    for k in range(cnp.PyArray_SIZE(array)):
+        (<double*>cnp.PyArray_DATA(array))[k] *= factor

@@ -25,6 +25,7 @@ from lmx._trace.watch import reads_hold
 _WATCHED_ENTRIES = 100_000
 _WATCHED_FOR_EACH_VALUE = 100  # ... and so many more
 _REACHES = (Namespace, DeepNamespace, LoopNamespace)  # in the order in which they are tried
+SMALL = 20_000  # entries of a Jacobian: workspaces up to that size are worth keeping
 _NEAR = 0.1  # of a parameter, or of one
 _BEYOND = (1, 1e-2)  # the parts of a step that was not taken, at which the trace is checked
 
@@ -108,7 +109,8 @@ class Call:
         cache.keep(self._key, self.entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
-        self._replay = None  # whose memory the solve may need
+        if self.trace.m * self.trace.n > SMALL:  # the solve may need the memory
+            self._replay = None
 
     def _record(
         self, value: Any, frozen: set[int], reaches: list[type[Namespace]], reached: list[Any]

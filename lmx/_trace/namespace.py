@@ -70,6 +70,8 @@ class Namespace:
             return Joiner(value, g)
         if type(value) is np.ndarray:
             return RealArray.of(value, g) if value.dtype.kind in "fc" else value
+        if type(value) is np.ufunc:
+            return value
         if proxy := Library.proxy_class(value):
             return proxy(g, Recipe(value))
         if callable(value):
@@ -84,7 +86,7 @@ class Namespace:
             return functools.partial(_vectorize, g)
         if kind is np.vectorize:
             return vectorized(g, value, self.substitute(value.pyfunc))
-        if isinstance(value, type | np.ufunc):
+        if isinstance(value, type):
             return value
         if isinstance(value, Wrapper):
             return self.substitute(value.function)

@@ -69,6 +69,9 @@ class Batch:
 
     def solvable(self) -> NDArray[np.intp]:
         """The problems whose start is finite."""
+        starts = self.x0[:1] if self.x0.strides[0] == 0 else self.x0  # as for one start for all
+        if np.isfinite(starts).all():
+            return np.arange(len(self.x0))
         return np.flatnonzero(np.isfinite(self.x0).all(axis=1))
 
     def rows_of(self, rows: Any) -> list[Any]:

@@ -12,11 +12,9 @@ from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
 from lmx._trace.arguments import as_curve
-from lmx._trace.call import Call, differs
+from lmx._trace.call import SMALL, Call, differs
 from lmx._trace.model import CompiledModel
 from lmx._trace.trace import Trace
-
-_LARGEST_KEPT = 20_000  # entries of a Jacobian: a larger workspace is not worth keeping
 
 
 def is_traced(fun: Any, jac: Any) -> bool:
@@ -58,7 +56,7 @@ def solve_traced(
             step = step_not_taken(solve.loop)
             is_in_doubt = step is not None or solve.reason.status <= 0 or zero_columns(solve.loop)
             if not is_in_doubt or call.agrees_around(x, step):
-                is_first = call.is_new and call.trace.m * call.trace.n <= _LARGEST_KEPT
+                is_first = call.is_new and call.trace.m * call.trace.n <= SMALL
                 if not (is_in_doubt or is_first) or call.has_right_slopes(x):
                     return solve
                 call.drop_derivatives()
@@ -101,7 +99,7 @@ class _TracedSolve(Solve):
         verbose: int,
     ) -> None:
         trace, spare = call.trace, call.entry.spare
-        is_kept = callback is None and not verbose and trace.m * trace.n <= _LARGEST_KEPT
+        is_kept = callback is None and not verbose and trace.m * trace.n <= SMALL
         likeness = is_kept and not callable(settings.loss) and settings.likeness()
         key = likeness, get_ident()  # only a loop of the main thread watches for signals
         try:
