@@ -17,6 +17,7 @@ from lmx._expr.machine cimport Machine
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport float_vector, is_plain, new_array
 from lmx._linalg.matrix cimport Matrix
+from lmx._linalg.sparse.sparse_matrix cimport SparseMatrix
 from lmx._linalg.vector cimport dot_at, equal, fill
 
 cnp.import_array()
@@ -77,6 +78,10 @@ cdef class TracedFunction(RowFunction):
             self.inputs[k] = table_of(leaf, self.machine.program.input_sizes[DATA_INPUTS + k])
             self.varies |= self.inputs[k].stride != 0
         self.select(0)
+
+    def share(self, pool, Py_ssize_t threads):
+        """As `Machine.share`."""
+        self.machine.share(pool, threads)
 
     cdef void select(self, Py_ssize_t row) noexcept nogil:
         cdef Py_ssize_t k
@@ -150,11 +155,15 @@ cdef class TracedDerivative(Derivative):
     """A column that is not finite, as that of sqrt is at zero, is differenced instead.
 
     So is a column of zeros in a function with branches: `if b == 0` hides the slope in b.
-    A seeded program is run once for each column, or with a `pattern` for each group of them.
+    A seeded program is run once for each column, or with a `pattern` for each group of them. One
+    that has a pattern of its own writes straight into the sparse matrix.
     """
 
     cdef TracedFunction traced
     cdef Stencil stencil
+    cdef SparseMatrix written  # by such a program
+    cdef Box box
+    cdef double[::1] scratch
     cdef bint is_seeded, has_branches
 
     def __init__(self, TracedFunction function not None, pattern=None):
@@ -163,7 +172,11 @@ cdef class TracedDerivative(Derivative):
         self.is_seeded, self.has_branches = function.trace.is_seeded, function.trace.has_branches
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1:
-        self.matrix = matrix
+        self.matrix, self.box = matrix, box
+        self.scratch = arena.take(max(matrix.m, matrix.n))
+        if self.traced.trace.pattern is not None:  # whose stencil is seldom needed
+            self.written = <SparseMatrix?>matrix
+            return 0
         self.stencil = new_stencil(arena, self.function, matrix, box, self.timer)
         if self.stencil.is_sparse and not self.is_seeded:
             raise ValueError("A sparse Jacobian needs a seeded trace.")
@@ -173,7 +186,10 @@ cdef class TracedDerivative(Derivative):
                       bint optional) except -1 nogil:
         cdef Py_ssize_t j, m = self.traced.m
         if not (self.traced.is_current and equal(self.traced.x, x)):
-            self.traced.compute(&x[0], &self.stencil.results[0])
+            self.traced.compute(&x[0], &self.scratch[0])
+        self.matrix.accuracy = DBL_EPSILON
+        if self.written is not None:
+            return self.write_entries(x, f)
         if self.is_seeded:
             if not self.fill_by_groups():
                 return False
@@ -181,10 +197,41 @@ cdef class TracedDerivative(Derivative):
             self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
             for j in range(self.traced.n):
                 self.traced.weigh(&self.stencil.values[j * m])
-        self.matrix.accuracy = DBL_EPSILON
         self.mend(x, f)
         self.stencil.publish()
         return True
+
+    cdef int write_entries(self, const double[::1] x, const double[::1] f) except -1 nogil:
+        cdef const double* weights = row_of(self.traced.weights, self.traced.row)
+        cdef double* entries = &self.written.raw[0]
+        cdef Py_ssize_t i, k, count = self.written.raw.shape[0]
+        self.traced.machine.run(DERIVATIVES_STAGE, entries)
+        self.written.values = self.written.raw
+        for i in range(self.traced.m if weights else 0):
+            for k in range(self.written.starts[i], self.written.starts[i + 1]):
+                entries[k] = weighed(entries[k], weights[i])
+        if isfinite(dot_at(entries, entries, count)) and not self.has_silent_column():
+            return True
+        if self.stencil is None:
+            with gil:
+                self.stencil = new_stencil(Arena(), self.function, self.written, self.box,
+                                           self.timer)
+        for k in range(count):
+            self.stencil.values[k] = entries[self.written.places[k]]
+        self.mend(x, f)
+        self.stencil.publish()
+        return True
+
+    cdef int has_silent_column(self) except -1 nogil:
+        """Whether one that has entries is all zeros, in a function with branches."""
+        cdef Py_ssize_t k
+        if not self.has_branches:
+            return False
+        self.written.column_norms(self.scratch[:self.traced.n])
+        for k in range(self.written.columns.shape[0]):
+            if self.scratch[self.written.columns[k]] == 0:
+                return True
+        return False
 
     cdef int fill_by_groups(self) except -1 nogil:
         """False if the time ran out."""

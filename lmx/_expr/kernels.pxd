@@ -32,6 +32,8 @@ cdef enum:  # the operations, as `lmx._expr.operations` describes them
     SEARCH
     LOOKUP
     CALL
+    STORE
+    ACCUMULATE
 
 
 cdef inline double combine(int op, double a, double b) noexcept nogil:
@@ -80,6 +82,24 @@ cdef inline void move(Py_ssize_t n, double* out, const double* a, Py_ssize_t ste
     else:
         for k in range(n):
             out[k] = a[k * step]
+
+
+cdef inline void gather_into(Py_ssize_t n, double* out, const double* table,
+                             const Py_ssize_t* places) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n):
+        out[k] = table[places[k]]
+
+
+cdef inline void scatter_into(bint adds, Py_ssize_t n, double* out, const Py_ssize_t* places,
+                              const double* a, Py_ssize_t step) noexcept nogil:
+    """The places are those of `lmx._expr.schedule.Scatter`."""
+    cdef Py_ssize_t k
+    for k in range(n):
+        if not adds and places[k] >= 0:
+            out[places[k]] = a[k * step]
+        elif adds and places[k] < -1:
+            out[-2 - places[k]] += a[k * step]
 
 
 cdef inline double power_slope(double x, double b, double power) noexcept nogil:

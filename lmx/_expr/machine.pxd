@@ -31,7 +31,7 @@ cdef class Program:
     cdef PyObject** evaluators
     cdef bint may_raise  # whether a loop may set a Python exception, as SciPy's can
     cdef Py_ssize_t[::1] edges  # of the stages, in the code
-    cdef Py_ssize_t workspace, scratch  # in doubles; the second is for the evaluators
+    cdef Py_ssize_t workspace, block_room, scratch  # in doubles; the last is for the evaluators
     cdef readonly list input_sizes, output_sizes  # in doubles; the second for each stage
 
 
@@ -43,6 +43,9 @@ cdef class Machine:
     cdef list arrays  # the inputs that were given from Python
     cdef double** bases
     cdef double* scratch
+    cdef bint is_shared
+    cdef object pool
+    cdef list helpers       # a machine for each other thread
     cdef double noise       # the relative error that is added to each operation, or zero
     cdef unsigned long long draws  # the state of its random numbers
 
@@ -51,6 +54,9 @@ cdef class Machine:
     # The earlier stages must have run since any input that they use was changed.
     cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil
 
+    cdef int run_in_parts(self, const Instruction* it) except -1 with gil
+    cdef int run_blocks(self, const Instruction* it, Py_ssize_t start,
+                        Py_ssize_t end) except -1 nogil
     cdef double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil
     cdef bint execute_once(self, const Instruction* it) noexcept nogil
     cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil

@@ -6,7 +6,7 @@ from lmx._expr.evaluator import Evaluator
 BLOCK: int
 MOST_OPERANDS: int
 MOST_CALL_INPUTS: int
-BASES: tuple[int, int, int, int]
+BASES: tuple[int, int, int, int, int]
 OPCODES: dict[str, int]
 
 class Program:
@@ -21,7 +21,7 @@ class Program:
         loops: list[tuple[np.ufunc, int]],
         evaluators: list[Evaluator],
         edges: list[int],
-        workspace: int,
+        rooms: tuple[int, int],
         input_sizes: list[int],
         output_sizes: list[int],
     ) -> None: ...
@@ -29,5 +29,6 @@ class Program:
 class Machine:
     program: Program
     def __init__(self, program: Program) -> None: ...
+    def share(self, pool: object, threads: int) -> None: ...
     def set(self, number: int, values: ArrayLike) -> None: ...
     def evaluate(self, stage: int, noise: float = 0) -> NDArray[np.float64]: ...

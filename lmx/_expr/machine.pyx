@@ -18,11 +18,12 @@ from libc.string cimport memset
 from lmx._expr.evaluator cimport Evaluator
 from lmx._expr.inner_loops cimport (BLOCK_POINTS, OPERANDS, Operands, Ufunc, difference_ufunc,
                                     forget_loops_exception, run_ufunc, ufunc_loop)
-from lmx._expr.kernels cimport (ADD, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, DIVIDE, EQUAL,
-                                IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL,
-                                SEARCH, SLICE, SUBTRACT, SUM, TAKE, UFUNC, UFUNC_SLOPE, WHERE,
-                                combine, combine_all, move, multiply_matrices, power_slope,
-                                running_sums, search, total)
+from lmx._expr.kernels cimport (ACCUMULATE, ADD, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM,
+                                DIVIDE, EQUAL, IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY,
+                                POWER_SLOPE, REAL, SEARCH, SLICE, STORE, SUBTRACT, SUM, TAKE, UFUNC,
+                                UFUNC_SLOPE, WHERE, combine, combine_all, gather_into, move,
+                                multiply_matrices, power_slope, running_sums, scatter_into, search,
+                                total)
 from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport axpy_at, larger, wide_void
 
@@ -30,23 +31,25 @@ cnp.import_array()
 
 cdef enum:  # the bases of places
     WORKSPACE
+    BLOCK_ROOM  # where only the current block is stored; each thread has its own
     CONSTANTS
     OUTPUT
     FIRST_INPUT
 
 cdef double LARGE_WORKSPACE = 1e7  # doubles: one that is worth comparing with the machine's memory
 cdef unsigned long long LCG_FACTOR = 6364136223846793005  # Knuth's, for random numbers of 64 bits
+cdef double WORTH_SHARING = 3e5  # operations on numbers, which outlast the waking of a thread
 cdef double MIXED_IN = 1e-2  # of the noise: still far more than the rounding of an FFT
 
 BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS = BLOCK_POINTS, OPERANDS, CALL_INPUTS
-BASES = WORKSPACE, CONSTANTS, OUTPUT, FIRST_INPUT
+BASES = WORKSPACE, BLOCK_ROOM, CONSTANTS, OUTPUT, FIRST_INPUT
 OPCODES = {
     "add": ADD, "subtract": SUBTRACT, "multiply": MULTIPLY, "divide": DIVIDE, "less": LESS,
     "less_equal": LESS_EQUAL, "equal": EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
     "power_slope": POWER_SLOPE, "complex": COMPLEX, "real": REAL, "imag": IMAG, "ufunc": UFUNC,
     "slice": SLICE, "take": TAKE, "sum": SUM, "cumsum": CUMSUM, "matmul": MATMUL,
     "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP, "call": CALL,
-    "ufunc_slope": UFUNC_SLOPE,
+    "ufunc_slope": UFUNC_SLOPE, "store": STORE, "accumulate": ACCUMULATE,
 }
 
 
@@ -118,16 +121,16 @@ cdef class Program:
 
     def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,
                  cnp.ndarray tables, list loops, list evaluators, list edges,
-                 Py_ssize_t workspace, list input_sizes, list output_sizes):
+                 tuple rooms, list input_sizes, list output_sizes):
         cdef Evaluator evaluator
         cdef Py_ssize_t k, number
         self.parts = code, places, constants, tables, loops, evaluators, edges
         self.code, self.places = <Instruction*>code.data, <Place*>places.data
         self.constants, self.tables = <double*>constants.data, <Py_ssize_t*>tables.data
-        self.edges, self.workspace = np.array(edges, dtype=np.intp), workspace
+        self.edges, (self.workspace, self.block_room) = np.array(edges, dtype=np.intp), rooms
         self.input_sizes, self.output_sizes = input_sizes, output_sizes
-        if workspace > LARGE_WORKSPACE:
-            require_memory(workspace, "The compiled function", "Leave it uncompiled.")
+        if self.workspace > LARGE_WORKSPACE:
+            require_memory(self.workspace, "The compiled function", "Leave it uncompiled.")
         self.ufuncs = <Ufunc*>PyMem_Calloc(len(loops) + 1, sizeof(Ufunc))
         self.evaluators = <PyObject**>PyMem_Calloc(len(evaluators) + 1, sizeof(PyObject*))
         if self.ufuncs == NULL or self.evaluators == NULL:
@@ -147,7 +150,7 @@ cdef class Program:
         code, places, constants, tables, loops, evaluators, edges = self.parts
         loops = [(ufunc, ufunc.types[number]) for ufunc, number in loops]
         return _restored, (code, places, constants, tables, loops, evaluators, edges,
-                           self.workspace, self.input_sizes, self.output_sizes)
+                           (self.workspace, self.block_room), self.input_sizes, self.output_sizes)
 
 
 @cython.final
@@ -156,13 +159,14 @@ cdef class Machine:
 
     def __cinit__(self, Program program not None):
         self.program, self.arrays = program, [None] * len(program.input_sizes)
-        self.memory = new_array(program.workspace + program.scratch + 1)
+        self.memory = new_array(program.workspace + program.block_room + program.scratch + 1)
         self.bases = <double**>PyMem_Calloc(FIRST_INPUT + len(self.arrays), sizeof(double*))
         if self.bases == NULL:
             raise MemoryError
         self.bases[WORKSPACE] = <double*>cnp.PyArray_DATA(self.memory)
         self.bases[CONSTANTS] = <double*>program.constants
-        self.scratch = self.bases[WORKSPACE] + program.workspace
+        self.bases[BLOCK_ROOM] = self.bases[WORKSPACE] + program.workspace
+        self.scratch = self.bases[BLOCK_ROOM] + program.block_room
 
     def __dealloc__(self):
         PyMem_Free(self.bases)
@@ -197,13 +201,50 @@ cdef class Machine:
             self.noise = 0
         return out
 
+    def share(self, pool, Py_ssize_t threads):
+        """From now on, long loops run in so many parts, all but one in the `pool`."""
+        self.pool, self.helpers = pool, [Machine(self.program) for _ in range(threads - 1)]
+        self.is_shared = threads > 1
+
+    def run_part(self, Machine owner not None, Py_ssize_t head, Py_ssize_t first, Py_ssize_t end):
+        """Those points of the loop that begins at the instruction `head`, for the owner."""
+        cdef Py_ssize_t k
+        for k in range(FIRST_INPUT + len(self.arrays)):
+            self.bases[k] = self.bases[k] if k == BLOCK_ROOM else owner.bases[k]
+        with nogil:
+            self.run_blocks(self.program.code + head, first, end)
+            forget_loops_exception()
+
+    cdef int run_in_parts(self, const Instruction* it) except -1 with gil:
+        """The blocks are the same as for one thread, and so are the bits."""
+        cdef Py_ssize_t k, head = it - self.program.code, parts = len(self.helpers) + 1
+        cdef Py_ssize_t size = BLOCK_POINTS * ((it.length - 1) // (BLOCK_POINTS * parts) + 1)
+        futures = []
+        try:
+            for k in range(1, parts):
+                futures.append(self.pool.submit(self.helpers[k - 1].run_part, self, head, k * size,
+                                                min((k + 1) * size, it.length)))
+            self.run_part(self, head, 0, min(size, it.length))
+        finally:
+            for future in futures:
+                future.result()
+        return 0
+
+    cdef int run_blocks(self, const Instruction* it, Py_ssize_t start,
+                        Py_ssize_t end) except -1 nogil:
+        cdef Py_ssize_t k
+        while start < end:
+            for k in range(it.span):
+                self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, end - start))
+            start += BLOCK_POINTS
+        return 0
+
     cdef void bind(self, Py_ssize_t number, const double* values) noexcept nogil:
         self.bases[FIRST_INPUT + number] = <double*>values
 
     cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil:
         cdef const Instruction* it = self.program.code + self.program.edges[stage]
         cdef const Instruction* end = self.program.code + self.program.edges[stage + 1]
-        cdef Py_ssize_t k, start
         self.bases[OUTPUT] = out
         while it < end:
             if it.span == 0:
@@ -211,11 +252,10 @@ cdef class Machine:
                     self.execute(it, 0, it.length)
                 it += 1
                 continue
-            start = 0
-            while start < it.length:
-                for k in range(it.span):
-                    self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, it.length - start))
-                start += BLOCK_POINTS
+            if self.is_shared and <double>it.length * it.span > WORTH_SHARING:
+                self.run_in_parts(it)
+            else:
+                self.run_blocks(it, 0, it.length)
             it += it.span
         if self.program.may_raise:
             forget_loops_exception()
@@ -266,8 +306,11 @@ cdef class Machine:
             for k in range(n):
                 out[2 * k], out[2 * k + 1] = a[k * a_step], b[k * b_step]
         elif op == TAKE:
-            for k in range(n):
-                out[k] = table[numbers[detail + start + k]]
+            gather_into(n, out, table, numbers + detail + start)
+        elif op == STORE:
+            scatter_into(False, n, out, numbers + detail + start, a, a_step)
+        elif op == ACCUMULATE:
+            scatter_into(True, n, out, numbers + detail + start, a, a_step)
         elif op == SEARCH:
             for k in range(n):
                 out[k] = search(table, detail, b[k * b_step])

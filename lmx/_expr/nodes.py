@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 Indices = NDArray[np.intp]
 Tangents = dict[int, "Node"]  # by direction. One that is missing is zero.
+_HASHED = 512  # entries of a long table, evenly spread
 
 
 class UnsupportedError(Exception):
@@ -37,7 +38,8 @@ class Table:
 
     def __init__(self, values: NDArray[Any]) -> None:
         self.values = np.ascontiguousarray(values)
-        self._hash = zlib.crc32(self.values.data)
+        stride = 1 + len(self.values) // _HASHED
+        self._hash = zlib.crc32(self.values[::stride].tobytes()) + len(self.values)
 
     def __hash__(self) -> int:
         return self._hash
@@ -45,8 +47,8 @@ class Table:
     def __eq__(self, other: object) -> bool:
         return (
             type(other) is Table
-            and self.values.dtype == other.values.dtype
-            and np.array_equal(self.values, other.values)
+            and (self._hash, self.values.dtype) == (other._hash, other.values.dtype)
+            and np.array_equal(self.values.view(np.int64), other.values.view(np.int64))
         )
 
 
@@ -98,6 +100,13 @@ class Operation:
     def term(self, node: "Node", position: int) -> Callable[["Node"], "Node"]:
         """What the tangent of one argument adds to that of the node."""
         raise NoDerivativeError
+
+    def spelled_out(self, node: "Node") -> "Node | None":
+        """The same by moves, sums and pointwise operations, whose patterns are known.
+
+        None if each entry depends on too many others for that.
+        """
+        return None
 
     def emit(self, node: "Node", code: Assembler, out: Any, operands: Sequence[Any]) -> None:
         """Write the instructions that compute the node."""

@@ -13,41 +13,62 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmx._expr.machine import BASES, BLOCK, MOST_OPERANDS, OPCODES, Program
-from lmx._expr.nodes import CONSTANT, INPUT, Access, Node, in_order
+from lmx._expr.nodes import CONSTANT, INPUT, Access, Indices, Node, in_order
 from lmx._expr.operations.moves import CONCATENATE, SLICE
 
 # A later stage computes a longer vector again, so that memory does not grow with the graph.
 LONGEST_KEPT = 32_768
-_WORKSPACE, _CONSTANTS, _OUTPUT, _FIRST_INPUT = BASES
+_LAST_PHASE = 1 << 30
+_WORKSPACE, _BLOCKS, _CONSTANTS, _OUTPUT, _FIRST_INPUT = BASES
+
+
+class Scatter(NamedTuple):
+    """The node's entries go to these places of the output, each of which is written once.
+
+    An entry whose place is -1 is dropped. One with -2 - p is added to the place p afterwards.
+    """
+
+    node: Node
+    places: Indices
 
 
 class Stage(NamedTuple):
     """`outputs` are written one after another, each as a vector of the length beside it.
 
-    The nodes in `prepared` are only computed, for the stages that follow.
+    The output may be `scattered` instead. The nodes in `prepared` are only computed, for the stages
+    that follow.
     """
 
     outputs: Sequence[tuple[Node, int]] = ()
     prepared: Sequence[Node] = ()
+    scattered: Sequence[Scatter] = ()
+
+    @property
+    def size(self) -> int:
+        ends = [int(each.places.max()) + 1 for each in self.scattered]
+        return max([sum(length for _, length in self.outputs), *ends])
 
 
 class _Step:
     """One computation of a node, or one copy of it to the output."""
 
-    __slots__ = ("is_whole", "last_use", "length", "loop", "node", "operands", "place", "uses")
+    __slots__ = (*"is_whole last_use length loop node operands place scatter uses".split(),)
 
     def __init__(self, node: Node | None, length: int, operands: list["_Step"]) -> None:
         self.node, self.length, self.operands = node, length, operands
         self.loop = (-1, 0, 0)  # the stage, the phase, and the length if it runs by blocks
         self.place: Any = None  # (base, offset, advance, step), as the machine reads it
         self.is_whole = True  # unless only the current block is stored
+        self.scatter: tuple[str, Indices] | None = None  # the kernel and the places of a copy
         self.uses = 0
         self.last_use: _Step = self
 
 
-def schedule(inputs: Sequence[Node], stages: Sequence[Stage]) -> Program:
+def schedule(
+    inputs: Sequence[Node], stages: Sequence[Stage], longest_kept: int = LONGEST_KEPT
+) -> Program:
     """The program that computes those stages from all the inputs of a graph."""
-    planner = _Planner()
+    planner = _Planner(longest_kept)
     plans = [planner.plan(number, stage) for number, stage in enumerate(stages)]
     writer = _Writer()
     edges = [0]
@@ -62,18 +83,18 @@ def schedule(inputs: Sequence[Node], stages: Sequence[Stage]) -> Program:
         list(writer.loops),
         writer.evaluators,
         edges,
-        writer.workspace,
+        (writer.rooms[_WORKSPACE], writer.rooms[_BLOCKS]),
         [node.length * (1 + node.is_complex) for node in inputs],
-        [sum(length for _, length in stage.outputs) for stage in stages],
+        [stage.size for stage in stages],
     )
 
 
-def hoisted(nodes: list[Node], moving: int) -> list[Node]:
+def hoisted(nodes: list[Node], moving: int, longest: float = LONGEST_KEPT) -> list[Node]:
     """What the `nodes` need that does not depend on the `moving` sources, and is worth keeping."""
     return [
         node
-        for node in in_order(nodes, (), lambda n: n.sources & moving or n.length > LONGEST_KEPT)
-        if node.args and not node.sources & moving and node.length <= LONGEST_KEPT
+        for node in in_order(nodes, (), lambda n: n.sources & moving or n.length > longest)
+        if node.args and not node.sources & moving and node.length <= longest
     ]
 
 
@@ -84,7 +105,8 @@ def _stride(node: Node) -> int:
 class _Planner:
     """Sorts the steps of each stage into loops."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_kept: int) -> None:
+        self._longest_kept = longest_kept
         self.constants: list[Any] = []
         self._stored = 1
         self._known: dict[Node, _Step] = {}
@@ -92,7 +114,8 @@ class _Planner:
     def plan(self, number: int, stage: Stage) -> list[_Step]:
         pieces = [piece for output in stage.outputs for piece in _pieces(*output)]
         steps = []
-        for node in in_order([*stage.prepared, *(node for node, _ in pieces)], self._known):
+        roots = [*stage.prepared, *(node for node, _ in [*pieces, *stage.scattered])]
+        for node in in_order(roots, self._known):
             operands = [self._known[arg] for arg in node.args]
             step = self._known[node] = _Step(node, node.length, operands)
             step.place = self._fixed_place(node)
@@ -103,13 +126,31 @@ class _Planner:
             step = _Step(None, length, [self._known[node]])
             step.place, offset = (_OUTPUT, offset, 1, 1), offset + length
             steps.append(_join_a_loop(step, number, Access.POINTWISE))
+        for scatter in stage.scattered:
+            steps += self._scatter(number, scatter)
+        prepared = set(stage.prepared)
         steps.sort(key=lambda step: step.loop)
         for step in steps:
             for operand in step.operands:
                 operand.uses, operand.last_use = operand.uses + 1, step
                 operand.is_whole |= operand.loop != step.loop
-            if step.node and step.length > LONGEST_KEPT:
+            if step.node and step.length > self._longest_kept and step.node not in prepared:
                 del self._known[step.node]
+        return steps
+
+    def _scatter(self, stage: int, scatter: Scatter) -> list[_Step]:
+        """Sums are formed last, and in one order, so that threads may share the other steps."""
+        steps = []
+        for kernel, is_needed in (
+            ("store", scatter.places.max() >= 0),
+            ("accumulate", scatter.places.min() < -1),
+        ):
+            if is_needed:
+                step = _Step(None, len(scatter.places), [self._known[scatter.node]])
+                step.place, step.scatter = (_OUTPUT, 0, 0, 1), (kernel, scatter.places)
+                steps.append(_join_a_loop(step, stage, Access.POINTWISE))
+                if kernel == "accumulate":
+                    step.loop = stage, _LAST_PHASE, 0
         return steps
 
     def _fixed_place(self, node: Node) -> Any:
@@ -166,7 +207,7 @@ class _Writer:
         self.evaluators: list[Any] = []
         self.loops: dict[tuple[np.ufunc, int], int] = {}
         self.tables: list[Any] = []
-        self.workspace, self._tabled = 0, 1
+        self.rooms, self._tabled = {_WORKSPACE: 0, _BLOCKS: 0}, 1
         self._free: defaultdict[Any, list[int]] = defaultdict(list)
         self._held: dict[_Step, Any] = {}  # the kind of room that each step has
 
@@ -193,12 +234,13 @@ class _Writer:
         assert step.node
         stride = _stride(step.node)
         size = (step.length if step.is_whole else BLOCK) * (1 + step.node.is_complex)
-        kind = self._held[step] = size, step.is_whole
+        base = _WORKSPACE if step.is_whole else _BLOCKS
+        kind = self._held[step] = size, base
         if self._free[kind]:
             offset = self._free[kind].pop()
         else:
-            offset, self.workspace = self.workspace, self.workspace + size
-        step.place = _WORKSPACE, offset, stride * step.is_whole, stride
+            offset, self.rooms[base] = self.rooms[base], self.rooms[base] + size
+        step.place = base, offset, stride * step.is_whole, stride
 
     def _release(self, step: _Step) -> None:
         if step in self._held:
@@ -206,7 +248,10 @@ class _Writer:
 
     def _emit(self, step: _Step) -> None:
         node, operands = step.node, [operand.place for operand in step.operands]
-        if node is None:
+        if step.scatter is not None:
+            kernel, places = step.scatter
+            self.add(kernel, step.length, step.place, operands, self.table(places))
+        elif node is None:
             self.add("copy", step.length, step.place, operands)
         else:
             node.op.emit(node, self, step.place, operands)
@@ -241,7 +286,7 @@ class _Writer:
 
 def _lends_its_place(step: _Step) -> bool:
     """A value that is only copied to the output is computed there instead."""
-    if step.node is not None:
+    if step.node is not None or step.scatter is not None:
         return False
     (source,) = step.operands
     if source.uses == 1 and source.loop[0] == step.loop[0] and source.length == step.length:

@@ -15,7 +15,7 @@ from lmx._front.arguments import EPS, Box
 from lmx._front.notices import warn
 from lmx._linalg.arrays import scale_array
 from lmx._linalg.dense.dense_solver import DenseSolver
-from lmx._linalg.gram_inverse import LEAK_MARGIN
+from lmx._linalg.gram_inverse import LEAK_MARGIN, GramInverse
 from lmx._linalg.memory import require_memory
 
 Matrix = NDArray[np.float64]
@@ -23,6 +23,11 @@ NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 _SURELY_FITS = 100  # parameters, whose covariance is not worth a look at the memory
 _RANK_MARGIN = 4  # a singular value counts if it is so many times the error of the entries
 _LEAKS = (1e-12, 1e-2)  # the least and the most of a null vector that is put down to error
+# Up to this size a sparse Jacobian goes to the SVD too, which resolves a weaker direction, ...
+_FEW_PARAMETERS, _FEW_ENTRIES = 200, 1e7
+_AFFORDABLE_SVD = 1e10  # ... and up to this m n², where J'J leaves one unresolved
+_FEW_COLUMNS = 20  # of an inverse: they are found sooner one by one than with its diagonal
+_LARGEST_VALUE = 2  # stands for the largest singular value of a sparse J with unit columns
 
 
 def dense(jacobian: Any) -> Matrix:
@@ -53,9 +58,57 @@ def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
     )
     if inverse is not None and not lost and (box is None or (box[0] < box[1]).all()):
         return inverse, matrix.n, True
-    inverse, rank = careful_inverse_gram(dense(matrix.to_python()), matrix.accuracy, box)
+    inverse, rank = chosen_inverse_gram(
+        matrix.to_python(), np.arange(matrix.n), matrix.accuracy, box
+    )
     mark_unknown(inverse, lost)
     return inverse, rank, bool(np.isfinite(inverse).all())
+
+
+def chosen_inverse_gram(
+    jacobian: Any, chosen: Any, accuracy: float, box: Box | None, is_diagonal: bool = False
+) -> tuple[Matrix, int]:
+    """Those rows and columns of (J'J)^-1, or their diagonal; and the rank. For any storage."""
+    m, n = jacobian.shape
+    if not (isinstance(jacobian, np.ndarray) or (n <= _FEW_PARAMETERS and m * n <= _FEW_ENTRIES)):
+        block, rank = _sparse_inverse_gram(jacobian, chosen, accuracy, box, is_diagonal)
+        if np.isfinite(block).all() or m * n * n > _AFFORDABLE_SVD or not sp.issparse(jacobian):
+            return block, rank
+    require_memory(3.0 * m * n + 4.0 * n * n, "The covariance", "Use a sparse Jacobian.")
+    inverse, rank = careful_inverse_gram(dense(jacobian), accuracy, box)
+    return inverse[(chosen, chosen) if is_diagonal else np.ix_(chosen, chosen)], rank
+
+
+def _sparse_inverse_gram(
+    jacobian: Any, chosen: Any, accuracy: float, box: Box | None, is_diagonal: bool
+) -> tuple[Matrix, int]:
+    (m, n), k = jacobian.shape, len(chosen)
+    shape = (k,) if is_diagonal else (k, k)
+    remedy = "Choose fewer `indices`, or the `diagonal`."
+    require_memory(3.0 * np.prod(shape), f"The covariance of {k} parameters", remedy)
+    if sp.issparse(jacobian) and not np.isfinite(jacobian.data).all():
+        return np.full(shape, np.inf), n
+    free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
+    inverse = GramInverse(jacobian, free, _LARGEST_VALUE * rank_floor(accuracy, m))
+    live, units = inverse.live[chosen], inverse.units[chosen]
+    variances = inverse.diagonal()[chosen] if k > _FEW_COLUMNS else np.full(k, np.nan)
+    lost = (free[chosen] & ~live) | np.isinf(variances)
+    is_settled = np.isfinite(variances)
+    block = np.where(is_settled, variances, 0) if is_diagonal else np.zeros(shape)
+    for place in np.flatnonzero(live & ~lost & ~(is_settled & is_diagonal)):
+        j = chosen[place]
+        column = inverse.plain_column(j) if is_settled[place] else inverse.column(j)
+        if column is None:
+            lost[place] = True
+        else:
+            block[place] = column[j if is_diagonal else chosen]
+    if is_diagonal:
+        return np.where(lost, np.inf, block * units**2), inverse.rank()
+    block *= units
+    block *= 0.5 * units[:, None]
+    block = block + block.T
+    mark_unknown(block, lost)
+    return block, inverse.rank()
 
 
 def mark_unknown(covariance: Matrix, which: Any) -> None:

@@ -1,5 +1,6 @@
 """`curve_fit`."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +19,7 @@ from lmx._front.least_squares import nothing_to_vary
 from lmx._front.solving.settings import KEYWORDS, Settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.traced import is_traced, solve_curve
-from lmx._front.solving.workers import mapping
+from lmx._front.solving.workers import mapping, thread_count
 from lmx._linalg.matrix import ShapeError
 
 _KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}
@@ -131,9 +132,12 @@ def curve_fit(
         result = nothing_to_vary(_residual, None, settings, (f, data), {})
         extra = minpack.bare_information(result.fun, 0), result.message, 4
         return start, np.empty((0, 0)), *(extra if full_output else ())
-    require_room(data.y.size, n)
-    solve = None
-    if is_traced(f, jac):
+    solve, is_compiled = None, is_traced(f, jac)
+    require_room(0 if is_compiled else data.y.size, n)  # its Jacobian may be sparse
+    if is_compiled:
+        if workers is not None:
+            settings = copy.copy(settings)  # which may be remembered
+            settings.threads = thread_count(workers)
         solve = solve_curve(f, data, start, settings, callback, verbose)
         f = f.function if workers is None else f  # type: ignore[attr-defined]
     try:
@@ -153,7 +157,7 @@ def curve_fit(
     if not full_output:
         return popt, pcov
     result = solve.result()
-    info = minpack.information(result, solve.loop, callable(jac))
+    info = minpack.information(result, solve, callable(jac))
     if settings.history:
         info["history"] = result.history
     return popt, pcov, info, result.message, solve.reason.ier

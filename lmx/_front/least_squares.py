@@ -15,7 +15,7 @@ from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.solving.settings import Settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.traced import is_traced, solve_traced
-from lmx._front.solving.workers import mapping
+from lmx._front.solving.workers import mapping, thread_count
 from lmx._linalg.formats import real_array
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_residual
@@ -166,6 +166,8 @@ def least_squares(
     if not len(start):
         return nothing_to_vary(fun, jac, settings, *_extra_arguments(args, kwargs))
     if workers is None or is_traced(fun, jac):
+        if workers is not None:
+            settings.threads = thread_count(workers)
         return solve_function(fun, jac, start, settings, args, kwargs, callback, verbose).result()
     with mapping(workers) as mapper:
         solve = solve_function(fun, jac, start, settings, args, kwargs, callback, verbose, mapper)
@@ -208,7 +210,7 @@ def solve_function(
         args, kwargs = _extra_arguments(args, kwargs)
     if is_traced(fun, jac):
         call = Call(
-            fun, as_residual, (args, kwargs or {}), first, settings.box, settings.wants_sparse
+            fun, as_residual, (args, kwargs or {}), first, settings.box, settings.traced_storage
         )
         if call.finds_trace():
             if len(shape := call.trace.shape) > 1:

@@ -116,7 +116,7 @@ def run_leastsq(
         raise minpack.MismatchError(f"leastsq: {error}") from None
     result, ier = solve.result(), solve.reason.ier
     if full_output:
-        info = minpack.information(result, solve.loop, Dfun is not None)
+        info = minpack.information(result, solve, Dfun is not None)
         return result.x, minpack.cov_x(solve), info, reword(result.message), ier
     if not result["success"]:
         warn(reword(result.message), RuntimeWarning)

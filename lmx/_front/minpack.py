@@ -11,7 +11,6 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from lmx import _checks
-from lmx._core.loop import Loop
 from lmx._front.arguments import EPS, UNBOUNDED, positive_vector
 from lmx._front.covariance import dense, inverse_gram
 from lmx._front.solving.settings import Settings
@@ -86,13 +85,13 @@ def transpose(value: Any) -> Any:
     return value.T if isinstance(value, LinearOperator) else np.transpose(value)
 
 
-def information(result: Any, loop: Loop, has_jacobian: bool) -> dict[str, Any]:
+def information(result: Any, solve: Solve, has_jacobian: bool) -> dict[str, Any]:
     """The `infodict` of `leastsq`: the counts, the residual and, if J is dense, its pivoted QR."""
     info = {"fvec": result.fun, "nfev": result.ncalls}
     if has_jacobian:
         info["njev"] = result.njev
-    jacobian = loop.model.matrix.to_python()
-    if isinstance(jacobian, np.ndarray) or jacobian.shape[1] <= 100:
+    jacobian = solve.loop.model.matrix.to_python()
+    if isinstance(jacobian, np.ndarray) or solve.reports_dense or jacobian.shape[1] <= 100:
         (m, n), residual = jacobian.shape, result.fun
         if np.iscomplexobj(residual):
             residual = np.concatenate([residual.real, residual.imag])

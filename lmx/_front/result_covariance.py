@@ -7,29 +7,19 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from lmx._front.arguments import Box
-from lmx._front.covariance import (
-    Matrix,
-    careful_inverse_gram,
-    dense,
-    mark_unknown,
-    rank_floor,
-    scale_by_misfit,
-)
+from lmx._front.covariance import Matrix, chosen_inverse_gram, mark_unknown, scale_by_misfit
+from lmx._front.lazy_result import unmade
 from lmx._front.solving.solve import jacobian_notes, undetermined_in
-from lmx._linalg.gram_inverse import GramInverse
-from lmx._linalg.memory import require_memory
 
 Indices = NDArray[np.intp]
 
-# Up to this size a sparse Jacobian goes to the SVD too, which resolves a weaker direction.
-_FEW_PARAMETERS = 200
-_FEW_ENTRIES = 1e7
-_LARGEST_VALUE = 2  # stands for the largest singular value of a sparse J with unit columns
-
 
 def covariance(
-    result: Any, indices: ArrayLike | slice | None = None, *, absolute_sigma: bool = False
+    result: Any,
+    indices: ArrayLike | slice | None = None,
+    *,
+    absolute_sigma: bool = False,
+    diagonal: bool = False,
 ) -> Matrix:
     """The covariance of the parameters of a `least_squares` result, as `curve_fit` gives it.
 
@@ -43,10 +33,13 @@ def covariance(
     absolute_sigma : bool
         True if the residuals were divided by their true errors. Otherwise the covariance is
         scaled by the reduced chi-square, ``2 * cost / (m - rank)``.
+    diagonal : bool
+        Whether to return only the variances. For a large sparse Jacobian they all come from its
+        factor by selected inversion, at the cost of a few factorisations.
 
     Returns
     -------
-    ndarray, shape (k, k)
+    ndarray, shape (k, k) or (k,)
         A parameter that the data cannot identify, such as one that a free gauge moves, has an
         infinite row and column, and there is an ``OptimizeWarning``. The others keep their true
         variances. One that equal bounds fix has none.
@@ -71,20 +64,19 @@ def covariance(
     jacobian = _real_jacobian(result)
     (m, n), (accuracy, box) = jacobian.shape, jacobian_notes(result)
     chosen = _read_indices(indices, n)
-    if isinstance(jacobian, np.ndarray) or (n <= _FEW_PARAMETERS and m * n <= _FEW_ENTRIES):
-        require_memory(3.0 * m * n + 4.0 * n * n, "The covariance", "Use a sparse Jacobian.")
-        inverse, rank = careful_inverse_gram(dense(jacobian), accuracy, box)
-        block = inverse[np.ix_(chosen, chosen)]
+    block, rank = chosen_inverse_gram(jacobian, chosen, accuracy, box, diagonal)
+    is_lost = np.isin(chosen, undetermined_in(result))
+    if diagonal:
+        block[is_lost] = np.inf
     else:
-        block, rank = _large_block(jacobian, chosen, accuracy, box)
-    mark_unknown(block, np.isin(chosen, undetermined_in(result)))
+        mark_unknown(block, is_lost)
     chi_square = None if absolute_sigma else 2 * result.cost
     return scale_by_misfit(block, bool(np.isfinite(block).all()), chi_square, m - rank)
 
 
 def _real_jacobian(result: Any) -> Any:
     """With the rows of a complex one's imaginary part below its real ones."""
-    jacobian: Any = getattr(result, "jac", None)
+    jacobian: Any = unmade(result, "jac")
     if len(getattr(jacobian, "shape", ())) != 2 or not hasattr(result, "cost"):
         raise TypeError("`result` must be a result of `least_squares`, with `jac` and `cost`.")
     if isinstance(jacobian, LinearOperator):
@@ -105,24 +97,3 @@ def _read_indices(indices: Any, n: int) -> Indices:
         return np.arange(n)[given if given.size else []]
     except IndexError as error:
         raise IndexError(f"`indices` do not suit {n} parameters: {error}.") from None
-
-
-def _large_block(
-    jacobian: Any, chosen: Indices, accuracy: float, box: Box | None
-) -> tuple[Matrix, int]:
-    (m, n), k = jacobian.shape, len(chosen)
-    require_memory(3.0 * k * k, f"The covariance of {k} parameters", "Choose fewer `indices`.")
-    if sp.issparse(jacobian) and not np.isfinite(jacobian.data).all():
-        return np.full((k, k), np.inf), n
-    free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
-    inverse = GramInverse(jacobian, free, _LARGEST_VALUE * rank_floor(accuracy, m))
-    block, lost = np.zeros((k, k)), free[chosen] & ~inverse.live[chosen]
-    for place in np.flatnonzero(inverse.live[chosen]):
-        column = inverse.column(chosen[place])
-        if column is None:
-            lost[place] = True
-        else:
-            block[place] = column[chosen] * inverse.units[chosen] * inverse.units[chosen[place]]
-    block = 0.5 * (block + block.T)
-    mark_unknown(block, lost)
-    return block, inverse.rank()

@@ -13,6 +13,7 @@ from lmx._linalg.sparse.blocks import Blocks
 from lmx._linalg.sparse.cholesky import Cholesky
 from lmx._linalg.sparse.clock import Clock
 from lmx._linalg.sparse.plan_factors import plan_normal_rows
+from lmx._linalg.sparse.selected_inverse import inverse_diagonal
 from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 
 Vector = NDArray[np.float64]
@@ -29,6 +30,9 @@ _STAGNANT = 0.9  # a residual that falls no further than this lies in the null s
 _SETTLED = 1e-11
 _LEAKS = (1e-7, 1e-2)  # the least and the most of a null vector that is put down to error
 _PROBES = 16
+# With so many times the shift, a variance that changes by less than the second is the true one, and
+# one that falls by more than the third belongs to the null space.
+_OTHER_SHIFT, _UNSHIFTED, _SHIFTS_OWN = 10, 1e-5, 5
 
 
 class GramInverse:
@@ -46,6 +50,7 @@ class GramInverse:
         self.units = np.divide(1, norms, out=np.zeros(len(norms)), where=self.live)
         shift = max(_LEAST_SHIFT, 4 * floor**2)
         self._solve: Callable[[Vector], Vector]
+        self._cholesky: Cholesky | None = None
         if sp.issparse(jacobian):
             self._jacobian = jacobian @ sp.diags_array(self.units)
             if self._factor(shift):
@@ -53,6 +58,24 @@ class GramInverse:
         else:
             self._jacobian = jacobian @ aslinearoperator(sp.diags_array(self.units))
         self._iterate(max(shift, _ITERATIVE_SHIFT))
+
+    def diagonal(self) -> Vector:
+        """By selected inversion. Infinite in the null space, and NaN where `column` must say."""
+        factor, live = self._cholesky, 1.0 * self.live
+        if factor is None:
+            return np.where(self.live, np.nan, 0)
+        first = inverse_diagonal(factor)
+        has_second = factor.factor_shifted(live, live, _OTHER_SHIFT * self._shift)
+        second = inverse_diagonal(factor) if has_second else np.nan
+        factor.factor_shifted(live, live, self._shift)
+        unsettled = np.where(first > _SHIFTS_OWN * second, np.inf, np.nan)
+        return np.where(abs(first - second) <= _UNSHIFTED * first, first, unsettled)
+
+    def plain_column(self, j: int) -> Vector:
+        """For a parameter whose `diagonal` entry is finite, which needs no refinement."""
+        unit = np.zeros(len(self.units))
+        unit[j] = 1
+        return self._solve(unit)
 
     def column(self, j: int) -> Vector | None:
         """Column j of the pseudo-inverse, or None if that parameter is part of the null space."""
@@ -98,7 +121,7 @@ class GramInverse:
             if factor.factor_shifted(1.0 * self.live, 1.0 * self.live, shift):
                 left = probe - self._gram_times(factor(probe))
                 if np.linalg.norm(left) <= _NO_WORSE * np.linalg.norm(probe):
-                    self._shift = shift
+                    self._shift, self._cholesky = shift, factor
                     return True
             shift *= _SHIFT_GROWTH
         return False

@@ -30,6 +30,11 @@ def room_for_factors() -> float:
     return _FACTOR_SHARE * available_bytes() / 8
 
 
+def fits_densely(m: int, n: int) -> bool:
+    """Whether a solve with a dense Jacobian would: three copies of it, and four squares."""
+    return 8 * (3.0 * m * n + 4.0 * min(m, n) ** 2) <= available_bytes()
+
+
 def require_memory(entries: float, purpose: str, alternative: str) -> None:
     """Raise a MemoryError if so many floats exceed the memory."""
     available = available_bytes() if entries > _SURELY_FITS else math.inf

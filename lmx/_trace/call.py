@@ -48,7 +48,7 @@ class Call:
         data: Any,
         start: Vector,
         box: Any,
-        is_seeded: bool,
+        storage: str,
         varying: tuple[int, ...] = (),
     ) -> None:
         self.model, self.form, self.data, self.start, self.box = model, form, data, start, box
@@ -56,7 +56,7 @@ class Call:
         self._roots, self.varying = [model.function], varying
         self._replay: Replay | None = None
         structure = flatten(data, self.leaves, self._roots)
-        self._key = is_seeded, form, len(start), model._owner, varying, structure
+        self._key = storage, form, len(start), model._owner, varying, structure
 
     def finds_trace(self, solves: int = 1) -> bool:
         """False if a new one is needed, and would not pay for so many solves."""
@@ -136,7 +136,14 @@ class Call:
                 except RefusalError as error:
                     is_clearer = refusal is None or error.sources is not None
                     refusal = error if is_clearer else refusal
+                    if self._needs_only_indices(error, live):
+                        break
                     continue
+                if self._has_hidden_jumps():
+                    other = subject._replace(
+                        storage="seeded" if subject.storage == "sparse" else "dense"
+                    )
+                    self.trace, self._replay = record(other, frozen, reach, Snapshot(reached)), None
                 if self.agrees(value, x) and self.agrees_at(self._near(x, 1)):
                     return reach
                 refusal = None
@@ -147,6 +154,24 @@ class Call:
                     refusal and refusal.__cause__
                 )
             frozen |= needed
+
+    def _needs_only_indices(self, refusal: RefusalError, live: list[int]) -> bool:
+        """Whether it is for want of arrays of integers, which no deeper reach would help with."""
+        needed = needed_leaves(refusal.sources or 1, live) - set(self.varying)
+        leaves = [self.leaves[k] for k in needed]
+        return bool(leaves) and all(np.ndim(leaf) and leaf.dtype.kind in "iu" for leaf in leaves)
+
+    def _has_hidden_jumps(self) -> bool:
+        """Whether a parameter that is not in the pattern has an effect, and must be differenced."""
+        pattern, x = self.trace.pattern, self.start
+        if pattern is None:
+            return False
+        is_absent = np.bincount(pattern.indices, minlength=len(x)) == 0
+        if not is_absent.any():
+            return False
+        replay, step = self._replayed(), is_absent * (abs(x) + 1) * irregular(len(x))
+        here, *others = (replay.values(x + side * step) for side in (0, 1, -1))
+        return not all(np.array_equal(here, other, equal_nan=True) for other in others)
 
     def drop_derivatives(self) -> None:
         """From now on the trace is differenced."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmx._eval.traced import DATA, DERIVATIVES, FIRST_DATUM, PARTIALS, SEED, VALUES, X
 from lmx._expr.machine import Machine
@@ -55,14 +56,14 @@ class Replay:
         if len(theirs) not in (1, len(ours)):
             return False
         excess = abs(ours - theirs) - _CLOSE * np.minimum(abs(ours), abs(theirs))
-        if (excess <= 0).all():
-            return True
         noise = max(_NOISE, _NARROW_NOISE * trace.precision)
+        excess[~np.isfinite(ours) & ~np.isfinite(theirs)] = 0  # neither has a value
         for k in range(_DRAWS):
+            if (excess <= 0).all():
+                break
             moved = x * (1 + noise * np.sin(k + np.arange(1.0, len(x) + 1) ** 2))
             excess -= np.nan_to_num(abs(self.values(moved, noise) - ours), posinf=0)
-        have_no_value = ~np.isfinite(ours) & ~np.isfinite(theirs)
-        return bool(((excess <= 0) | have_no_value).all())
+        return bool((excess <= 0).all())
 
     def has_right_slopes(self, x: Vector) -> bool:
         """Whether its derivative in one direction is its difference, wherever it is smooth."""
@@ -72,7 +73,11 @@ class Replay:
         machine.set(SEED, direction)
         machine.evaluate(PARTIALS)
         slope = machine.evaluate(DERIVATIVES)
-        slope = slope if trace.is_seeded else direction @ slope.reshape(trace.n, trace.m)
+        if trace.pattern is not None:
+            terms = slope, trace.pattern.indices, trace.pattern.indptr
+            slope = sp.csr_array(terms, trace.pattern.shape) @ direction
+        elif not trace.is_seeded:
+            slope = direction @ slope.reshape(trace.n, trace.m)
         is_wrong = np.ones(trace.m, dtype=bool)
         for step in _STEPS:
             up, down = (self.values(x + h * direction) - middle for h in (step, -step))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lmx._eval.traced import FIRST_DATUM, X
+from lmx._eval.traced import FIRST_DATUM, SEED, X
 from lmx._expr.machine import Program
 from lmx._expr.nodes import (
     Node,
@@ -20,13 +20,16 @@ from lmx._expr.nodes import (
 from lmx._expr.operations.moves import CONCATENATE, SLICE
 from lmx._expr.operations.pointwise import WHERE, parts
 from lmx._expr.schedule import Stage, hoisted, schedule
+from lmx._expr.sparse_tangents import TooDenseError
 from lmx._expr.tangents import Differentiation, count_unit_tangents, unit_seeds
+from lmx._linalg.memory import available_bytes, require_memory
 from lmx._trace.arguments import rebuilt
 from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.leaks import Snapshot
 from lmx._trace.library import Library
 from lmx._trace.namespace import Namespace, RestartError
 from lmx._trace.paths import Paths
+from lmx._trace.sparse import sparse_program
 from lmx._trace.tracer import MOST_NODES, Recording, Tracer
 
 Vector = NDArray[np.float64]
@@ -35,6 +38,11 @@ Form = Callable[[Any, Any, Any], Any]  # calls a function with the parameters an
 # Each column of the Jacobian gets code of its own if that takes at most so many nodes, ...
 _COLUMN_NODES = 300
 _COLUMN_NODES_FOR_EACH = 8  # ... and so many more for each of the function's own
+# A Jacobian may be better sparse with so many columns, and so much work in a dense factorisation.
+_MANY_COLUMNS, _MUCH_WORK = 100, 3e7
+_MOST_FILL = 0.2  # of a sparse Jacobian
+_ROOM_FOR_AN_ENTRY = 12  # floats, while it is planned and solved
+_Compiled = tuple[Program, Any, bool, bool]  # the first fields of a trace
 
 
 class TooLongError(RefusalError):
@@ -47,18 +55,20 @@ class Trace:
 
     The program's inputs are the parameters, a direction in them, and the leaves of the data whose
     numbers are in `live`. Its stages are those of `lmx._eval.traced`. The last gives the
-    Jacobian by columns, or its product with the direction if `is_seeded`. Complex values are their
+    entries of the `pattern`, or else the Jacobian by columns, or its product with the direction if
+    `is_seeded`. Complex values are their
     real parts, and then their imaginary parts.
     """
 
     program: Program
+    pattern: Any  # of the Jacobian, as CSR; or None
+    is_seeded: bool
+    has_derivatives: bool  # unless an operation has no rule, or a parameter acts only by jumps
     m: int
     n: int
     shape: tuple[int, ...]
     is_complex: bool
-    is_seeded: bool
     live: tuple[int, ...]
-    has_derivatives: bool  # unless an operation has no rule, or a parameter acts only by jumps
     has_branches: bool  # whether a choice depends on the parameters
     precision: float  # of the function itself, which may use narrower floats
     changes_its_data: bool
@@ -77,7 +87,7 @@ class Subject(NamedTuple):
     leaves: list[Any]
     start: Vector
     varying: Collection[int]
-    is_seeded: bool
+    storage: str  # of the Jacobian: "dense", "sparse", "seeded" for a given pattern, or "auto"
 
 
 def record(
@@ -85,7 +95,7 @@ def record(
 ) -> Trace:
     """Trace with tracers for the parameters, and for the leaves that are not `frozen`."""
     graph, n = Recording(Library), len(subject.start)
-    x, seed = graph.input(n), graph.input(n)
+    x, _ = graph.input(n), graph.input(n)  # and the direction
     graph.samples[x], graph.varying = subject.start, x.sources
     inputs = {k: _input(graph, leaf) for k, leaf in enumerate(subject.leaves) if k not in frozen}
     for k in subject.varying:
@@ -97,26 +107,14 @@ def record(
         m = output.size * len(values)
         value = CONCATENATE(values, [output.size] * len(values))
         nodes = in_order([value])
-        is_seeded = subject.is_seeded or count_unit_tangents(x, nodes) > (
-            _COLUMN_NODES + _COLUMN_NODES_FOR_EACH * len(nodes)
-        )
-        tangents = _tangents(value, {x: {0: seed}} if is_seeded else unit_seeds(x, nodes))
-        columns = [tangents.get(j, graph.zero) for j in range(1 if is_seeded else n)]
-        stages = [
-            Stage(prepared=hoisted([value, *columns], x.sources | seed.sources)),
-            Stage([(value, m)]),
-            Stage(prepared=hoisted(columns, seed.sources) if is_seeded else ()),
-            Stage([(column, m) for column in columns]),
-        ]
+        found = _sparse(subject, value, m, graph) or _dense(subject, value, m, nodes)
         return Trace(
-            schedule(graph.inputs, stages),
+            *found,
             m,
             n,
             output.shape,
             output.kind == "c",
-            is_seeded,
             tuple(inputs),
-            not any(x in node.args and _is_lost(node, tangents, is_seeded) for node in nodes),
             any(node.op is WHERE and node.args[0].sources & x.sources for node in nodes),
             max([graph.precision, *(_precision(subject.leaves[k]) for k in frozen)]),
             changes_its_data,
@@ -124,6 +122,52 @@ def record(
         )
     finally:
         graph.close()
+
+
+def _sparse(subject: Subject, value: Node, m: int, graph: Recording) -> _Compiled | None:
+    """None if its Jacobian is better dense, or must be."""
+    x = graph.inputs[X]
+    n = x.length
+    is_large = n >= _MANY_COLUMNS and m * n * min(m, n) >= _MUCH_WORK
+    if not (subject.storage == "sparse" or (subject.storage == "auto" and is_large)):
+        return None
+    room = available_bytes() / 8 / _ROOM_FOR_AN_ENTRY
+    limit = min(room, (_MOST_FILL if subject.storage == "auto" else 1 / _MOST_FILL) * m * n)
+    try:
+        program, pattern = sparse_program(value, m, x, graph.widths, limit)
+    except TooDenseError as error:
+        if subject.storage == "auto":
+            require_memory(
+                3.0 * m * n,
+                f"The {m} x {n} Jacobian, in which one step makes {error.entries:.3g} entries,",
+                "Each residual depends on too many parameters, as through a sum over them all. "
+                "Make that sum an unknown with an equation of its own, or pass `jac_sparsity`.",
+            )
+        return None
+    except (NoDerivativeError, TooLargeError, UnsupportedError):
+        return None
+    finally:
+        graph.limit = np.inf
+    return (program, pattern, False, True) if 0 < pattern.nnz <= limit else None
+
+
+def _dense(subject: Subject, value: Node, m: int, nodes: list[Node]) -> _Compiled:
+    """For a Jacobian that is found by columns, or by groups of them."""
+    graph = value.graph
+    x, seed = graph.inputs[X], graph.inputs[SEED]
+    is_seeded = subject.storage in ("sparse", "seeded") or count_unit_tangents(x, nodes) > (
+        _COLUMN_NODES + _COLUMN_NODES_FOR_EACH * len(nodes)
+    )
+    tangents = _tangents(value, {x: {0: seed}} if is_seeded else unit_seeds(x, nodes))
+    columns = [tangents.get(j, graph.zero) for j in range(1 if is_seeded else x.length)]
+    stages = [
+        Stage(prepared=hoisted([value, *columns], x.sources | seed.sources)),
+        Stage([(value, m)]),
+        Stage(prepared=hoisted(columns, seed.sources) if is_seeded else ()),
+        Stage([(column, m) for column in columns]),
+    ]
+    is_lost = any(x in node.args and _is_lost(node, tangents, is_seeded) for node in nodes)
+    return schedule(graph.inputs, stages), None, is_seeded, not is_lost
 
 
 def needed_leaves(sources: int | None, live: list[int]) -> set[int]:
@@ -197,7 +241,7 @@ def _output(
             except RestartError:
                 continue
             return output, any(each.store.version for each in given)
-    except RefusalError:
+    except (RefusalError, MemoryError):
         raise
     except TooLargeError as error:
         reason = (

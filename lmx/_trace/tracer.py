@@ -13,6 +13,7 @@ from lmx._expr.graph import Graph
 from lmx._expr.nodes import CONSTANT, Node, TooLargeError, evaluate
 from lmx._expr.operations.moves import CONCATENATE, TAKE
 from lmx._expr.operations.pointwise import as_complex, parts, truth
+from lmx._linalg.memory import require_memory
 from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.store import Store, gather
 
@@ -21,6 +22,8 @@ Shape = tuple[int, ...]
 MOST_NODES = 50_000
 _MOST_STEPS = 6 * MOST_NODES  # pointwise operations, with those that are repeated
 _REREADS, _REREADS_FOR_EACH = 20_000, 8  # items of lists and the like: so many, and for each node
+_SHORT_AXIS = 16  # entries, as of a point or a pose
+_LARGE_ARRAY = 1e7  # entries, each of which takes a few numbers to trace
 KINDS = "bifc"  # truth values, integers, floats and complex numbers, from narrow to wide
 _DTYPES = dict(zip(KINDS, map(np.dtype, (bool, int, float, complex)), strict=True))
 _NUMBERS = {bool: "b", int: "i", float: "f", complex: "c", np.float64: "f"}
@@ -39,6 +42,7 @@ class Recording(Graph):
         self.precision = float(np.finfo(float).eps)  # of the narrowest floats in the call
         self.refusal: RefusalError | None = None  # the last, since NumPy may swallow it
         self.has_narrow_integers = self.has_integer_arithmetic = False
+        self.widths: dict[int, int] = {}  # by its size, the short last axis of a flattened array
         self.decisions = 0  # that were made at an `if` on a value that varies
         self.varying = 0  # the sources on which an `if` takes both ways
         self.paths: Any = None  # the `Paths` of the innermost call that merges its own
@@ -194,6 +198,9 @@ class Tracer(NDArrayOperatorsMixin):
         node = self.node
         if shape == self.shape or node.length == 1:
             return node
+        if math.prod(shape) > _LARGE_ARRAY:
+            remedy = f"Work on smaller arrays, or {UNCOMPILED}."
+            require_memory(4.0 * math.prod(shape), f"Tracing an array of shape {shape}", remedy)
         places = np.broadcast_to(self.numbering(), shape).ravel()
         return TAKE(node, places) if len(places) else self.graph.zero
 
@@ -325,6 +332,8 @@ class Tracer(NDArrayOperatorsMixin):
         return self if self.ndim < 2 else self.rearranged(lambda a: a.transpose(*axes))
 
     def reshape(self, *shape: Any, order: str = "C") -> Any:
+        if self.ndim > 1 and 1 < self.shape[-1] <= _SHORT_AXIS and order == "C":
+            self.graph.widths[self.size] = self.shape[-1]
         if self._entries is None and order == "C":  # which needs no table of places
             return self._view(None, np.broadcast_to(0, self.shape).reshape(*shape).shape)
         return self.rearranged(lambda a: a.reshape(*shape, order=order))

@@ -106,7 +106,7 @@ def test_edits_of_a_table_are_seen_before_the_solve():
 
     edits = [
         (lambda: None, 3),
-        (lambda: table.__setitem__("gain", [3.0, 2.0]), 5),
+        (lambda: table.loc.__setitem__((0, "gain"), 3.0), 5),
         (lambda: table.loc.__setitem__((1, "name"), "a"), 7),
         (lambda: setattr(table, "index", [1, 0]), 8),
     ]

@@ -5,7 +5,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -341,6 +340,10 @@ def test_ctrl_c_stops_the_threads(kind):
 
     ys = np.broadcast_to(f(t, 2, 1), (500, len(t)))
     started.clear()
-    threading.Thread(target=press).start()
-    with pytest.raises(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
-        lmx.curve_fit_batch(kind(f), t, ys, START, workers=2, chunk_size=250)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
+    try:
+        threading.Thread(target=press).start()
+        with pytest.raises(KeyboardInterrupt):
+            lmx.curve_fit_batch(kind(f), t, ys, START, workers=2, chunk_size=250)
+    finally:
+        signal.signal(signal.SIGINT, handler)

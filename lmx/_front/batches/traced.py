@@ -63,7 +63,7 @@ def _first_call(batch: Batch, rows: Any) -> tuple[Call | None, int]:
     for row in rows[:MOST_TRIED]:
         for form in (as_residual, as_rows) if batch.targets is None else (as_curve,):
             where = _data(batch, row), batch.first_point(row), batch.box_of(row)
-            call = Call(batch.fun, form, *where, False, varying)
+            call = Call(batch.fun, form, *where, "dense", varying)
             try:
                 if not call.finds_trace(len(rows)):
                     return None, row

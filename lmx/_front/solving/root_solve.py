@@ -1,5 +1,6 @@
 """The solve behind `root` and `fsolve`, and its report."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from lmx._eval.function import PythonFunction, SquareFunction, square_residual
 from lmx._front import minpack
 from lmx._front.arguments import Vector, start_vector
 from lmx._front.covariance import dense
+from lmx._front.lazy_result import Later, LazyResult
 from lmx._front.least_squares import solve_function
 from lmx._front.notices import warn
 from lmx._front.solving.matrix_free import AFFORDABLE, is_matrix_free, solve_matrix_free
@@ -75,7 +77,7 @@ class RootSolve:
         loop, reason = self.solve.loop, self.solve.reason
         jacobian = None if self.method == "lm" else self._last_jacobian(factors_up_to)
         result = self.solve.result() if self.method == "lm" else describe(loop, {})
-        report = OptimizeResult(
+        report = (LazyResult if self.solve.reports_dense else OptimizeResult)(
             x=result["x"],
             fun=result["fun"],
             success=self.success,
@@ -89,7 +91,7 @@ class RootSolve:
         if self.solve.settings.history:
             report.history = self.solve.history()
         if self.method == "lm":
-            info = minpack.information(result, loop, self.has_jac)
+            info = minpack.information(result, self.solve, self.has_jac)
             cov_x = minpack.cov_x(self.solve) if "fjac" in info else None
             report.update(info, status=reason.ier, cov_x=cov_x)
             del report["fvec"]
@@ -97,7 +99,11 @@ class RootSolve:
         report["status"] = root_status(self.solve.cause)
         if loop.model.function.is_complex:
             report.fun = loop.model.function.unstacked(result["fun"])
-        if jacobian is not None:
+        if jacobian is not None and self.solve.reports_dense:
+            residual = result["fun"].copy()
+            factors = functools.cache(lambda: square_factors(dense(jacobian), residual))
+            report.update({key: Later(lambda k: factors()[k], key) for key in ("fjac", "r", "qtf")})
+        elif jacobian is not None:
             report.update(square_factors(dense(jacobian), result["fun"]))
         if self.layout is not None:
             report.x, report.fun = self.layout.shaped(report.x), report.fun.view(self.layout.kind)
@@ -107,7 +113,9 @@ class RootSolve:
         """Taken again at x, unless that needs a call for each unknown. None if it is too large."""
         loop, storage = self.solve.loop, self.solve.storage
         is_large = loop.model.function.n > max(factors_up_to, _ALWAYS_FACTORED)
-        if storage == "directional" or (is_large and storage != "dense"):
+        if storage == "directional" or (
+            is_large and storage != "dense" and not self.solve.reports_dense
+        ):
             return None
         if isinstance(loop.search, NewtonSearch) and storage == "dense" and not self.has_jac:
             jacobian = np.asfortranarray(last_jacobian(loop, renewed=False))
@@ -228,7 +236,7 @@ def _solve(
             return RootSolve(solve, method, False, layout)
         earlier_calls = function.calls
     if is_traced(fun, source) and layout is None:
-        call = Call(fun, as_residual, (args, {}), start, None, settings.wants_sparse)
+        call = Call(fun, as_residual, (args, {}), start, None, settings.traced_storage)
         if call.finds_trace():
             if method != "lm":
                 square_residual(np.empty(call.trace.shape), n)

@@ -56,6 +56,7 @@ class Settings:
     n_residuals: int | None = None
     history = progress = False
     radius = 1.0  # of the first step of "auto", in sizes of the parameters
+    threads = 1  # for the blocks of a compiled function
 
     def __init__(
         self,
@@ -157,7 +158,12 @@ class Settings:
         """The source of Jacobians that `jac` asks for."""
         derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
-            pattern = self._pattern(function) if self.wants_sparse else None
+            has_own = type(function) is TracedFunction and function.trace.pattern is not None
+            needs_one = self.jac_sparsity is not None or (self.wants_sparse and not has_own)
+            pattern: Any = self._pattern(function) if needs_one else None
+            if type(function) is TracedFunction and function.trace.pattern is not None:
+                own = function.trace.pattern
+                pattern = own if self.jac_sparsity is None else type(pattern)(own)
             if type(function) is TracedFunction and function.trace.has_derivatives:
                 derivative = TracedDerivative(function, pattern)
             else:
@@ -197,6 +203,15 @@ class Settings:
     def wants_sparse(self) -> bool:
         """Whether a Jacobian that lmx finds for itself is to be stored so."""
         return self.jac_sparsity is not None or self.rules.linear_solver == "sparse"
+
+    @property
+    def traced_storage(self) -> str:
+        """How a compiled function's Jacobian is to be stored: "auto" leaves it to its graph."""
+        if self.rules.linear_solver == "dense":
+            return "seeded" if self.jac_sparsity is not None else "dense"
+        if self.jac_sparsity is not None or self.rules.linear_solver == "sparse":
+            return "sparse"
+        return "dense" if self.tr_solver == "exact" or self.tr_keys else "auto"
 
     def likeness(self) -> Any:
         """Equal for two settings under which one loop can serve, but for its bounds; or None."""

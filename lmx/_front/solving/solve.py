@@ -11,6 +11,8 @@ from lmx._core.report import describe_end, start_cost, undetermined
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function
 from lmx._front.arguments import EPS, BadStartError, Box, Vector
+from lmx._front.covariance import dense
+from lmx._front.lazy_result import Later, LazyResult
 from lmx._front.notices import warn
 from lmx._front.solving.monitor import Monitor, print_summary
 from lmx._front.solving.reasons import REASONS, undetermined_note
@@ -27,7 +29,7 @@ class Solve:
     A `loop` may be given, of an earlier run of the same function with like settings.
     """
 
-    __slots__ = ("_monitor", "cause", "loop", "reason", "settings", "storage")
+    __slots__ = ("_monitor", "cause", "loop", "reason", "reports_dense", "settings", "storage")
 
     def __init__(
         self,
@@ -51,7 +53,8 @@ class Solve:
             if monitor is not None:
                 monitor.close()
         self.reason, self.settings, self._monitor = REASONS[self.cause], settings, monitor
-        self.storage = derivative.storage
+        # `reports_dense` is set where lmx chose a sparse Jacobian, and the caller expects arrays.
+        self.storage, self.reports_dense = derivative.storage, False
         if self.cause == _BAD_START:
             loss = " That includes their `loss`." if settings.loss else ""
             raise BadStartError(self.reason.message + loss)
@@ -69,7 +72,11 @@ class Solve:
         """The result of `least_squares`."""
         reason, function = self.reason, self.loop.model.function
         result = describe_end(
-            self.loop, OptimizeResult(), reason.status, reason.message, self.settings.method
+            self.loop,
+            LazyResult() if self.reports_dense else OptimizeResult(),
+            reason.status,
+            reason.message,
+            self.settings.method,
         )
         vars(result)[_NOTES] = self.loop.model.matrix.accuracy, self.settings.box
         if indices := undetermined(self.loop):
@@ -77,6 +84,8 @@ class Solve:
             vars(result)[_UNDETERMINED] = indices
         if function.is_complex:
             result.fun, result.jac = function.unstacked(result.fun), _complex_jacobian(result.jac)
+        if self.reports_dense:
+            result.jac = Later(dense, result.jac)
         if self.settings.history:
             result.history = self.history()
         return result

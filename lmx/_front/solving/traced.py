@@ -1,5 +1,6 @@
 """Solving with a function from `lmx.compile`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from threading import get_ident
 from typing import Any
 
@@ -11,10 +12,13 @@ from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
+from lmx._linalg.memory import fits_densely
 from lmx._trace.arguments import as_curve
 from lmx._trace.call import SMALL, Call, differs
 from lmx._trace.model import CompiledModel
 from lmx._trace.trace import Trace
+
+_LARGEST_ANALYSIS = 5e6  # entries of a sparse Jacobian whose loop, with its factor's plan, is kept
 
 
 def is_traced(fun: Any, jac: Any) -> bool:
@@ -27,7 +31,10 @@ def solve_curve(
 ) -> Solve | None:
     """None if it has no trace, or if the model's values do not pair off with the data."""
     first = start if settings.box is None else first_point(start, settings.box, "p0")
-    call = Call(model, as_curve, data.x, first, settings.box, settings.wants_sparse)
+    storage = settings.traced_storage
+    if data.cholesky is not None:  # which mixes the rows
+        storage = "seeded" if settings.wants_sparse else "dense"
+    call = Call(model, as_curve, data.x, first, settings.box, storage)
     tables = _tables(call.trace, data) if call.finds_trace() else None
     return tables and solve_traced(call, start, settings, callback, verbose, tables)
 
@@ -99,7 +106,10 @@ class _TracedSolve(Solve):
         verbose: int,
     ) -> None:
         trace, spare = call.trace, call.entry.spare
-        is_kept = callback is None and not verbose and trace.m * trace.n <= SMALL
+        is_small = trace.m * trace.n <= SMALL or (
+            trace.pattern is not None and trace.pattern.nnz <= _LARGEST_ANALYSIS
+        )
+        is_kept = callback is None and not verbose and is_small
         likeness = is_kept and not callable(settings.loss) and settings.likeness()
         key = likeness, get_ident()  # only a loop of the main thread watches for signals
         try:
@@ -112,6 +122,14 @@ class _TracedSolve(Solve):
         elif settings.box is not None:
             loop.set_bounds(*settings.box)
         function.load(call.leaves, *tables)
-        Solve.__init__(self, function, derivative, start, settings, callback, verbose, loop)
+        if settings.threads == 1:
+            Solve.__init__(self, function, derivative, start, settings, callback, verbose, loop)
+        else:
+            with ThreadPoolExecutor(settings.threads - 1) as pool:
+                function.share(pool, settings.threads)
+                Solve.__init__(self, function, derivative, start, settings, callback, verbose, loop)
+            function.share(None, 1)
+        if trace.pattern is not None and not settings.wants_sparse:
+            self.reports_dense = fits_densely(trace.m, trace.n)
         if likeness:
             self._lease = Lease(spare, (key, function, derivative, self.loop), function)

@@ -12,6 +12,13 @@ from typing import Any
 from lmx import _checks
 
 
+def thread_count(workers: Any) -> int:
+    """What `workers` means for a compiled function, which has no use for a map."""
+    if workers is None or callable(workers):
+        return 1
+    return (os.cpu_count() or 1) if workers == -1 else _checks.count(workers, "workers")
+
+
 @contextlib.contextmanager
 def mapping(workers: Any) -> Iterator[Any]:
     """A map-like callable for `workers`, or None to work serially."""

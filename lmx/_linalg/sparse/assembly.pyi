@@ -1,0 +1,3 @@
+from typing import Any
+
+def assemble(rows: Any, columns: Any, m: int, n: int) -> tuple[Any, Any, Any]: ...
