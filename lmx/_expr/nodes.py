@@ -48,7 +48,7 @@ class Table:
         return (
             type(other) is Table
             and (self._hash, self.values.dtype) == (other._hash, other.values.dtype)
-            and np.array_equal(self.values.view(np.int64), other.values.view(np.int64))
+            and self.values.tobytes() == other.values.tobytes()
         )
 
 

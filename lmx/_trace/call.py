@@ -1,7 +1,10 @@
 """One solve's use of a compiled function: finding its trace, or making and checking one."""
 
+import contextlib
 import copy
 import dataclasses
+import gc
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -101,7 +104,7 @@ class Call:
         old = cache.entries.pop(self._key, None)
         frozen = set(old.frozen if old else ())
         reaches = sorted(_REACHES, key=lambda reach: not (old and reach is old.reach))
-        with Silence():
+        with Silence(), _collector_paused():
             reach = self._record(value, frozen, reaches, search.reached())
         captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
@@ -222,6 +225,18 @@ class Call:
         if self.box is None:
             return x + step
         return np.clip(x + step, x / 2 + self.box[0] / 2, x / 2 + self.box[1] / 2)
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A graph's many nodes would set off full collections, which can take longer than the trace."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def differs(function: Any, x: Vector) -> CompileError:

@@ -15,13 +15,15 @@ _NARROW_NOISE = 100  # ... or in roundings, for a function that uses narrower fl
 _DRAWS = 4  # of that noise, so that hardly ever do all of them cancel in one value
 _CLOSE = 1e-9  # a relative difference that needs no such explanation
 _STEPS = (1e-5, 1e-7)  # of the parameters: a slope is wrong if it is so at both
+_GOLDEN = (5**0.5 - 1) / 2
 _SLOPE_ERROR = 1e-4
 _SLOPE_NOISE = 1e-13
 
 
-def irregular(n: int) -> Vector:
-    """Numbers between 0.25 and 1.25 with no pattern, so that errors along them do not cancel."""
-    return (1.5 + np.sin(np.arange(n) ** 2)) / 2
+def irregular(n: int, first: int = 0) -> Vector:
+    """Numbers between 0.25 and 1.25 with no period, so that errors along them do not cancel."""
+    steps = np.arange(first + 1, first + n + 1.0) * _GOLDEN
+    return steps - np.floor(steps) + 0.25
 
 
 class Replay:
@@ -61,7 +63,7 @@ class Replay:
         for k in range(_DRAWS):
             if (excess <= 0).all():
                 break
-            moved = x * (1 + noise * np.sin(k + np.arange(1.0, len(x) + 1) ** 2))
+            moved = x * (1 + noise * (2 * irregular(len(x), 7 * k) - 1.5))
             excess -= np.nan_to_num(abs(self.values(moved, noise) - ours), posinf=0)
         return bool((excess <= 0).all())
 

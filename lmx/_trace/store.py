@@ -90,10 +90,13 @@ def gather(pieces: list[Node], starts: list[int], places: Indices) -> Node:
         return pieces[0].graph.zero
     first, end = bisect.bisect(starts, places.min()) - 1, bisect.bisect(starts, places.max())
     owners = np.searchsorted(starts[first:end], places, side="right") + (first - 1)
-    edges = [0, *(np.flatnonzero(np.diff(owners)) + 1).tolist(), len(places)]
-    if len(edges) > _FEW_RUNS * (end - first):
-        order = np.argsort(owners, kind="stable")
-        return TAKE(gather(pieces, starts, places[order]), np.argsort(order))
+    changes = np.flatnonzero(owners[1:] != owners[:-1])
+    if len(changes) + 2 > _FEW_RUNS * (end - first):
+        order = np.argsort(owners.astype(np.min_scalar_type(end)), kind="stable")  # by radix
+        inverse = np.empty_like(order)
+        inverse[order] = np.arange(len(order))
+        return TAKE(gather(pieces, starts, places[order]), inverse)
+    edges = [0, *(changes + 1).tolist(), len(places)]
     runs = [
         TAKE(pieces[owners[low]], places[low:high] - starts[owners[low]])
         for low, high in zip(edges, edges[1:], strict=False)

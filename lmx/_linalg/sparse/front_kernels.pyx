@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 
 from lmx._linalg.blas cimport gemm, syrk
 from lmx._linalg.sparse.clock cimport Clock
-from lmx._linalg.vector cimport axpy_at, dot_at
+from lmx._linalg.vector cimport axpy_at, dot_at, wide_void
 
 cdef int INLINE_PIVOTS = 12  # beyond which BLAS is quicker
 cdef double INLINE_PRODUCT = 1500  # multiplications
@@ -37,7 +37,7 @@ cdef bint factor_columns(double* a, int m, int n, Py_ssize_t lead, double sign) 
         return factor_columns(a + half * lead + half, m - half, n - half, lead, sign)
     for j in range(n):
         column = a + j * lead + j
-        add_columns(column, m - j, j, -sign, a + j, lead, a + j, lead)
+        add_long_columns(column, m - j, j, -sign, a + j, lead, a + j, lead)
         if not sign * column[0] > 0:
             return False
         inverse = sign / sqrt(sign * column[0])
@@ -59,6 +59,11 @@ cdef inline void add_columns(double* y, int m, int depth, double sign, const dou
     while k < depth:
         axpy_at(y, sign * x[k * stride], a, m)
         a, k = a + lda, k + 1
+
+
+cdef wide_void add_long_columns(double* y, int m, int depth, double sign, const double* a,
+                                Py_ssize_t lda, const double* x, Py_ssize_t stride) noexcept nogil:
+    add_columns(y, m, depth, sign, a, lda, x, stride)
 
 
 cdef int add_product(bint lower, int m, int n, int depth, double sign, const double* a, int lda,
@@ -95,11 +100,16 @@ cdef void scatter_add(double* target, const double* source, const int* places,
 
 cdef void subtract_product(int m, int n, const double* a, int lda, const double* x,
                            double* y) noexcept nogil:
-    add_columns(y, m, n, -1, a, lda, x, 1)
+    add_long_columns(y, m, n, -1, a, lda, x, 1)
 
 
 cdef void subtract_transposed(int m, int n, const double* a, int lda, const double* y,
                               double* x) noexcept nogil:
+    subtract_dots(m, n, a, lda, y, x)
+
+
+cdef wide_void subtract_dots(int m, int n, const double* a, int lda, const double* y,
+                             double* x) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(n):
         x[j] -= dot_at(a + j * lda, y, m)
