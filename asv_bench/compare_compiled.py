@@ -1,4 +1,4 @@
-"""Time lmx beside C MINPACK and Ceres, on the same residuals and Jacobians.
+"""Time lmx beside C MINPACK and Ceres, on the same problems.
 
     python asv_bench/compare_compiled.py
 
@@ -9,12 +9,13 @@ Set OPENBLAS_NUM_THREADS=1 and OMP_THREAD_LIMIT=1, so that each side has one thr
 import ctypes
 import subprocess
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from benchmarks import scenes
-from benchmarks.measure import best_times, split_time
+from benchmarks.measure import best_times
 from benchmarks.models import START, TIMES, Diffusion, Regression, noisy_decays
 from scipy import LowLevelCallable
 
@@ -100,36 +101,26 @@ def compare_sparse(library, side):
 
 
 def scene_by_ceres(library, scene):
-    """Its cost, and its time outside the residuals and Jacobians."""
-    x, uses, slopes = scene.start.copy(), scene.uses.astype(np.intc), scene.slopes(scene.x0)
-    (count, height, width), values = slopes.shape, scene.fun(scene.x0)
-
-    @ctypes.CFUNCTYPE(None, ctypes.c_bool)
-    def refill(with_slopes):
-        values[:] = scene.fun(x[scene.held :])
-        if with_slopes:
-            slopes[:] = scene.slopes(x[scene.held :])
-
-    first = scene.held or width - 3  # a pose, or a camera
-    tables = (table.ctypes for table in (uses, x, values, slopes))
+    """Its cost, and the time of its solve."""
+    x, uses, facts = scene.start.copy(), scene.uses.astype(np.intc), scene.facts.copy()
     library.scene_by_ceres.restype = ctypes.c_double
-    own = library.scene_by_ceres(refill, count, height, first, width - first, scene.held, *tables)
-    return 0.5 * np.sum(scene.fun(x[scene.held :]) ** 2), own
+    tables = (table.ctypes for table in (uses, facts, x))
+    seconds = library.scene_by_ceres(len(uses), scene.held, facts.shape[1], *tables)
+    return 0.5 * np.sum(scene.fun(x[scene.held :]) ** 2), seconds
 
 
 def compare_scene(library, name):
-    scene, results, ours, theirs = scenes.read(name), [], [], []
-
-    def solve(timed):
-        results.append(lmx.least_squares(timed(scene.fun), scene.x0, timed(scene.jac), ftol=1e-6))
-
-    for _ in range(3):
-        ours.append(split_time(solve)[1])
+    """From the NumPy residual alone, with the tracing counted."""
+    scene, ours, theirs = scenes.read(name), [], []
+    for _ in range(5):
+        begin = time.perf_counter()
+        result = lmx.least_squares(lmx.compile(scene.fun), scene.x0, ftol=1e-6)
+        ours.append(time.perf_counter() - begin)
         cost, seconds = scene_by_ceres(library, scene)
         theirs.append(seconds)
     print(
-        f"{name}: own time {min(ours) / min(theirs):.2f} of Ceres's, in {results[0].njev} "
-        f"Jacobians; cost {results[0].cost:.7g}, and theirs {cost:.7g}"
+        f"{name}: {min(ours):.3f} s, which is {min(ours) / min(theirs):.2f} of Ceres's, in "
+        f"{result.njev} Jacobians; cost {result.cost:.7g}, and theirs {cost:.7g}"
     )
 
 

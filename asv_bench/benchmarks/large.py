@@ -30,8 +30,12 @@ class LargeScenes:
     def track_jacobians(self, _):
         return _solve(self.scene).njev
 
-    def peakmem_solve(self, _):
-        _solve(self.scene)
+    def time_compiled(self, _):
+        """From the NumPy residual alone, with the tracing."""
+        assert lmx.least_squares(lmx.compile(self.scene.fun), self.scene.x0, ftol=1e-6).success
+
+    def peakmem_compiled(self, name):
+        self.time_compiled(name)
 
 
 class LargeRecipe:

@@ -6,6 +6,8 @@
 #include <cmath>
 #include <vector>
 
+#include "scenes.h"
+
 using Callback = int (*)(int, int, const double*, double*, const double*, void*);
 
 struct Dense {
@@ -41,33 +43,6 @@ struct GridCost : ceres::CostFunction {
     for (size_t k = 0; k < parameter_block_sizes().size(); k++) {
       if (k) f[0] -= x[k][0];
       if (J && J[k]) J[k][0] = k ? -1 : 4 + source;
-    }
-    return true;
-  }
-};
-
-// Has all residuals, and their slopes if asked, written to tables.
-struct Refill : ceres::EvaluationCallback {
-  void (*refill)(bool);
-  explicit Refill(void (*function)(bool)) : refill(function) {}
-  void PrepareForEvaluation(bool with_slopes, bool) override { refill(with_slopes); }
-};
-
-// One measurement of two blocks of parameters, read from those tables.
-struct TableCost : ceres::CostFunction {
-  const double *values, *slopes;
-  TableCost(int height, int first, int second, const double* values, const double* slopes)
-      : values(values), slopes(slopes) {
-    set_num_residuals(height);
-    *mutable_parameter_block_sizes() = {first, second};
-  }
-  bool Evaluate(double const* const*, double* f, double** J) const override {
-    const int first = parameter_block_sizes()[0], second = parameter_block_sizes()[1];
-    std::copy_n(values, num_residuals(), f);
-    for (int i = 0; J && i < num_residuals(); i++) {
-      const double* row = slopes + i * (first + second);
-      if (J[0]) std::copy_n(row, first, J[0] + i * first);
-      if (J[1]) std::copy_n(row + first, second, J[1] + i * second);
     }
     return true;
   }
@@ -165,20 +140,21 @@ void grid_by_ceres(int side, double reaction, double* x, const double* b) {
   solve(problem, ceres::SPARSE_NORMAL_CHOLESKY, 1e12);  // its default radius costs it more steps
 }
 
-// A bundle adjustment, or with `held` a pose graph. Returns the time outside the evaluations.
-double scene_by_ceres(void (*refill)(bool), int count, int height, int first, int second, int held,
-                      const int* uses, double* x, const double* values, const double* slopes) {
-  Refill callback(refill);
-  ceres::Problem::Options options;
-  options.evaluation_callback = &callback;
-  ceres::Problem problem(options);
-  for (int k = 0; k < count; k++, uses += first + second)
-    problem.AddResidualBlock(new TableCost(height, first, second, values + k * height,
-                                           slopes + k * height * (first + second)),
-                             nullptr, x + uses[0], x + uses[first]);
+// A bundle adjustment, or a pose graph whose poses have `held` numbers, with automatic derivatives.
+// Returns the time of the solve, without that of building the problem.
+double scene_by_ceres(int count, int held, int width, const int* uses, const double* facts,
+                      double* x) {
+  ceres::Problem problem;
+  int first = held ? held : 9, both = held == 3 ? 6 : 12;
+  for (int k = 0; k < count; k++, uses += both, facts += width) {
+    ceres::CostFunction* cost;
+    if (held == 0) cost = new ceres::AutoDiffCostFunction<Projection, 2, 9, 3>(new Projection{facts});
+    else if (held == 3) cost = new ceres::AutoDiffCostFunction<PlanarLink, 3, 3, 3>(new PlanarLink{facts});
+    else cost = new ceres::AutoDiffCostFunction<SpatialLink, 6, 6, 6>(new SpatialLink{facts});
+    problem.AddResidualBlock(cost, nullptr, x + uses[0], x + uses[first]);
+  }
   if (held) problem.SetParameterBlockConstant(x);
-  auto summary = solve(problem, held ? ceres::SPARSE_NORMAL_CHOLESKY : ceres::DENSE_SCHUR, 1e4, 1e-6);
-  return summary.total_time_in_seconds - summary.residual_evaluation_time_in_seconds -
-         summary.jacobian_evaluation_time_in_seconds;
+  return solve(problem, held ? ceres::SPARSE_NORMAL_CHOLESKY : ceres::DENSE_SCHUR, 1e4, 1e-6)
+      .total_time_in_seconds;
 }
 }

@@ -93,7 +93,8 @@ def least_squares(
         For iterative steps, ``atol`` and ``btol`` cap the relative error of a step, and
         ``maxiter`` its iterations.
     jac_sparsity : array_like, sparse matrix or None
-        Where the Jacobian can be nonzero. Differences then take many columns in one call.
+        Where the Jacobian can be nonzero. Differences then take many columns in one call. A
+        function from `lmx.compile` needs none.
     max_nfev : int or None
         The most evaluations, those of differences apart. The default is ``1000 + 100 * n``.
     verbose : {0, 1, 2}
@@ -105,6 +106,7 @@ def least_squares(
         It can raise ``StopIteration`` to end the solve.
     workers : int, map-like callable or None
         Evaluates the points of a difference in parallel. An integer starts so many processes.
+        For a large function from `lmx.compile` it is a number of threads, and changes no bit.
     options : dict or None
         ``fatol``, ``gatol``
             Also stop when the norm of the residual, or of the gradient, is this small.

@@ -100,7 +100,9 @@ class Search:
         return len(self.reads)
 
     def _summarise(self, source: int, read: Callable[[Any], Any]) -> None:
-        self._add(source, read, None, read(self.values[source]))
+        summary = read(self.values[source])
+        self.reads.append((source, read, None, summary))
+        self.values.append(summary)
 
     def _follow(self, source: int, read: Callable[[Any], Any]) -> None:
         """To a value that must stay the very same."""
@@ -216,7 +218,9 @@ def _in_slot(name: str, owner: Any) -> Any:
 
 
 def _sparse_checksum(matrix: Any) -> Any:
-    return [checksum(part) for part in sp.find(matrix)]
+    if matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    return matrix.shape, *map(checksum, (matrix.data, matrix.indices, matrix.indptr))
 
 
 def _holds_objects(value: Any) -> bool:
