@@ -91,13 +91,15 @@ def _sparse_inverse_gram(
     free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
     inverse = GramInverse(jacobian, free, _LARGEST_VALUE * rank_floor(accuracy, m))
     live, units = inverse.live[chosen], inverse.units[chosen]
-    variances = inverse.diagonal()[chosen] if k > _FEW_COLUMNS else np.full(k, np.nan)
+    variances, is_unshifted = np.full(k, np.nan), np.zeros(k, dtype=bool)
+    if k > _FEW_COLUMNS:
+        variances, is_unshifted = (each[chosen] for each in inverse.diagonal())
     lost = (free[chosen] & ~live) | np.isinf(variances)
     is_settled = np.isfinite(variances)
     block = np.where(is_settled, variances, 0) if is_diagonal else np.zeros(shape)
     for place in np.flatnonzero(live & ~lost & ~(is_settled & is_diagonal)):
         j = chosen[place]
-        column = inverse.plain_column(j) if is_settled[place] else inverse.column(j)
+        column = inverse.plain_column(j) if is_unshifted[place] else inverse.column(j)
         if column is None:
             lost[place] = True
         else:

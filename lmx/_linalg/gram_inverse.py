@@ -33,6 +33,7 @@ _PROBES = 16
 # With so many times the shift, a variance that changes by less than the second is the true one, and
 # one that falls by more than the third belongs to the null space.
 _OTHER_SHIFT, _UNSHIFTED, _SHIFTS_OWN = 10, 1e-5, 5
+_WEAK = 3e-2  # the most fall that can be extrapolated out, to about four digits
 
 
 class GramInverse:
@@ -59,20 +60,29 @@ class GramInverse:
             self._jacobian = jacobian @ aslinearoperator(sp.diags_array(self.units))
         self._iterate(max(shift, _ITERATIVE_SHIFT))
 
-    def diagonal(self) -> Vector:
-        """By selected inversion. Infinite in the null space, and NaN where `column` must say."""
+    def diagonal(self) -> tuple[Vector, NDArray[np.bool_]]:
+        """By selected inversion. Infinite in the null space, and NaN where `column` must say.
+
+        Also says which entries the shift has no effect on. From others it is extrapolated out.
+        """
         factor, live = self._cholesky, 1.0 * self.live
         if factor is None:
-            return np.where(self.live, np.nan, 0)
-        first = inverse_diagonal(factor)
-        has_second = factor.factor_shifted(live, live, _OTHER_SHIFT * self._shift)
-        second = inverse_diagonal(factor) if has_second else np.nan
-        factor.factor_shifted(live, live, self._shift)
-        unsettled = np.where(first > _SHIFTS_OWN * second, np.inf, np.nan)
-        return np.where(abs(first - second) <= _UNSHIFTED * first, first, unsettled)
+            return np.where(self.live, np.nan, 0), ~self.live
+        found = []
+        for power in (2, 1, 0):  # which leaves the factor as it was
+            is_factored = factor.factor_shifted(live, live, _OTHER_SHIFT**power * self._shift)
+            found.append(inverse_diagonal(factor) if is_factored else np.nan * live)
+        third, second, first = found
+        fall = first - second
+        is_unshifted = abs(fall) <= _UNSHIFTED * first
+        # The effect of the shift grows with it, but that of a leak from the null space shrinks.
+        is_weak = (fall > 0) & (fall <= _WEAK * first) & (second - third > _SHIFTS_OWN * fall)
+        cases = [is_unshifted, is_weak, first > _SHIFTS_OWN * second]
+        values = [first, first + fall / (_OTHER_SHIFT - 1), np.inf]
+        return np.select(cases, values, np.nan), is_unshifted
 
     def plain_column(self, j: int) -> Vector:
-        """For a parameter whose `diagonal` entry is finite, which needs no refinement."""
+        """For a parameter that the shift has no effect on, which needs no refinement."""
         unit = np.zeros(len(self.units))
         unit[j] = 1
         return self._solve(unit)

@@ -242,8 +242,18 @@ def test_variances_by_selected_inversion(seed):
         assert_allclose(lmx.covariance(result, diagonal=True), np.diag(wanted), rtol=1e-7)
     assert_allclose(np.diag(lmx.covariance(results[0])), np.diag(wanted), rtol=1e-7)
     inverse = GramInverse(sp.csr_array(J), np.ones(n, dtype=bool), 1e-15)
-    scaled = np.where(inverse.live, inverse.diagonal() * inverse.units**2, np.inf)
+    scaled = np.where(inverse.live, inverse.diagonal()[0] * inverse.units**2, np.inf)
     is_settled = ~np.isnan(scaled)  # the others are found by columns
     wanted = lmx.covariance(results[1], absolute_sigma=True, diagonal=True)
     assert_allclose(scaled[is_settled], wanted[is_settled], rtol=1e-5)
     assert is_settled.all() or (seed > 2 and is_settled.mean() > 0.5)
+
+
+def test_variances_of_a_weakly_determined_chain():
+    """Its J'J has a condition number of 5e11, so the factor's shift shows."""
+    n = 1200
+    J = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    result = OptimizeResult(jac=J, cost=1.0)
+    vars(result)["_jacobian_notes"] = 1e-16, None
+    wanted = np.sum(np.linalg.inv(J.toarray()) ** 2, axis=0)
+    assert_allclose(lmx.covariance(result, absolute_sigma=True, diagonal=True), wanted, rtol=1e-3)
