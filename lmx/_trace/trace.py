@@ -163,7 +163,7 @@ def _dense(subject: Subject, value: Node, m: int, nodes: list[Node]) -> _Compile
     stages = [
         Stage(prepared=hoisted([value, *columns], x.sources | seed.sources)),
         Stage([(value, m)]),
-        Stage(prepared=hoisted(columns, seed.sources) if is_seeded else ()),
+        Stage(prepared=hoisted(columns, seed.sources, np.inf) if is_seeded else ()),
         Stage([(column, m) for column in columns]),
     ]
     is_lost = any(x in node.args and _is_lost(node, tangents, is_seeded) for node in nodes)

@@ -1,8 +1,5 @@
 """Scattered sums. A block of parameters is a run of rows, and is added without an index."""
 
-from lmx._linalg.vector cimport axpy_at, wide_void
-
-cdef int LONG_RUN = 16     # that is worth a call of the widest instructions
 cdef int SHORTEST_RUN = 4  # in the mean, that is quicker than the index
 
 
@@ -33,34 +30,6 @@ cdef inline double mixed(const double* a, Py_ssize_t stride, int depth, double u
     return u * a[0] + v * a[stride] + w * a[2 * stride]
 
 
-cdef wide_void add_run(double* y, double factor, const double* a, Py_ssize_t n) noexcept nogil:
-    axpy_at(y, factor, a, n)
-
-
-cdef wide_void add_runs(double* first, double* second, double* third, const double* mix,
-                        const double* a, Py_ssize_t stride, Py_ssize_t n) noexcept nogil:
-    """Three mixes of three vectors, four rows at a time. `n` is a multiple of four."""
-    cdef double[12] loaded
-    cdef double[12] sums
-    cdef Py_ssize_t c, k, i = 0
-    while i < n:
-        for k in range(4):
-            loaded[k], loaded[4 + k] = a[i + k], a[stride + i + k]
-            loaded[8 + k] = a[2 * stride + i + k]
-            sums[k], sums[4 + k], sums[8 + k] = first[i + k], second[i + k], third[i + k]
-        for c in range(3):
-            for k in range(4):
-                sums[4 * c + k] += (mix[3 * c] * loaded[k] + mix[3 * c + 1] * loaded[4 + k]
-                                    + mix[3 * c + 2] * loaded[8 + k])
-        for k in range(4):
-            first[i + k] = sums[k]
-        for k in range(4):
-            second[i + k] = sums[4 + k]
-        for k in range(4):
-            third[i + k] = sums[8 + k]
-        i += 4
-
-
 cdef inline void add_column(Front front, Places places, Py_ssize_t j, const double* a,
                             Py_ssize_t stride, int depth, double u, double v,
                             double w) noexcept nogil:
@@ -75,9 +44,6 @@ cdef inline void add_column(Front front, Places places, Py_ssize_t j, const doub
         return
     while i < places.count:
         run, end = column + places.rows[i] - i, places.run_ends[i]
-        if depth == 1 and end - i >= LONG_RUN:
-            add_run(run + i, u, a + i, end - i)
-            i = end
         while i + 1 < end:  # loading a pair before storing it lets the compiler vectorise
             first = run[i] + mixed(a + i, stride, depth, u, v, w)
             second = run[i + 1] + mixed(a + i + 1, stride, depth, u, v, w)
@@ -111,10 +77,6 @@ cdef inline void add_three_columns(Front front, Places places, Py_ssize_t j, dou
     i = j + 3
     while i < places.count:
         row, end = places.rows[i], places.run_ends[i]
-        if end - i >= LONG_RUN:
-            k = (end - i) // 4 * 4
-            add_runs(columns[0] + row, columns[1] + row, columns[2] + row, mix, a + i, stride, k)
-            i, row = i + k, row + k
         while i + 1 < end:
             for k in range(3):
                 pairs[2 * k], pairs[2 * k + 1] = a[k * stride + i], a[k * stride + i + 1]
