@@ -61,9 +61,8 @@ def zero_columns(Loop loop not None):
 
 def undetermined(Loop loop not None):
     """The indices of the parameters that the end leaves so."""
-    cdef double[::1] kinds = loop.rescue.undetermined.kinds
     cdef Py_ssize_t j
-    return [j for j in range(kinds.shape[0]) if kinds[j]]
+    return [j for j in range(loop.model.n) if loop.rescue.undetermined.is_reported(j)]
 
 
 def start_cost(Loop loop not None):

@@ -155,7 +155,7 @@ cdef class Rows:
         self.counts[NIT_ROW, row] = loop.model.limits.nit
         self.counts[NCALLS_ROW, row] = loop.model.function.calls
         for j in range(self.x.shape[1]):
-            self.undetermined[row, j] = loop.rescue.undetermined.kinds[j] != 0
+            self.undetermined[row, j] = loop.rescue.undetermined.is_reported(j)
         if self.residuals.shape[1]:
             memcpy(&self.residuals[row, 0], &loop.model.current.f[0],
                    self.residuals.shape[1] * sizeof(double))

@@ -20,10 +20,10 @@ _MOST_LISTED, _MOST_ALIGNED = 8, 64
 
 
 class TooDenseError(Exception):
-    """A Jacobian has so many `entries`, beyond the limit; or an operation mixes all of them."""
+    """A Jacobian has so many `entries`, beyond the limit; or a step's pattern `is_unknown`."""
 
-    def __init__(self, entries: float) -> None:
-        self.entries = entries
+    def __init__(self, entries: float, is_unknown: bool = False) -> None:
+        self.entries, self.is_unknown = entries, is_unknown
 
 
 class Band(NamedTuple):
@@ -94,7 +94,7 @@ class SparseDifferentiation:
             return {}
         spelled = op.spelled_out(node)
         if spelled is None:
-            raise TooDenseError(node.length * float(self._x.length))
+            raise TooDenseError(node.length * float(self._x.length), True)
         self._reach([spelled])
         return self._spread(spelled, node.length)
 

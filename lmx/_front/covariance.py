@@ -26,6 +26,7 @@ _LEAKS = (1e-12, 1e-2)  # the least and the most of a null vector that is put do
 # Up to this size a sparse Jacobian goes to the SVD too, which resolves a weaker direction, ...
 _FEW_PARAMETERS, _FEW_ENTRIES = 200, 1e7
 _AFFORDABLE_SVD = 1e10  # ... and up to this m n², where J'J leaves one unresolved
+_SPARSE_FILL = 0.1  # of an array whose variances are sooner found from a sparse factor
 _FEW_COLUMNS = 20  # of an inverse: they are found sooner one by one than with its diagonal
 _LARGEST_VALUE = 2  # stands for the largest singular value of a sparse J with unit columns
 
@@ -36,7 +37,7 @@ def dense(jacobian: Any) -> Matrix:
         return jacobian
     if isinstance(jacobian, LinearOperator):
         return np.column_stack([jacobian.matvec(unit) for unit in np.eye(jacobian.shape[1])])
-    return jacobian.toarray() if sp.issparse(jacobian) else jacobian
+    return jacobian.toarray(order="F") if sp.issparse(jacobian) else jacobian
 
 
 def require_room(m: int, n: int) -> None:
@@ -70,6 +71,8 @@ def chosen_inverse_gram(
 ) -> tuple[Matrix, int]:
     """Those rows and columns of (J'J)^-1, or their diagonal; and the rank. For any storage."""
     m, n = jacobian.shape
+    if is_diagonal and isinstance(jacobian, np.ndarray) and np.mean(jacobian != 0) < _SPARSE_FILL:
+        jacobian = sp.csr_array(jacobian)
     if not (isinstance(jacobian, np.ndarray) or (n <= _FEW_PARAMETERS and m * n <= _FEW_ENTRIES)):
         block, rank = _sparse_inverse_gram(jacobian, chosen, accuracy, box, is_diagonal)
         if np.isfinite(block).all() or m * n * n > _AFFORDABLE_SVD or not sp.issparse(jacobian):

@@ -29,6 +29,7 @@ _WATCHED_ENTRIES = 100_000
 _WATCHED_FOR_EACH_VALUE = 100  # ... and so many more
 _REACHES = (Namespace, DeepNamespace, LoopNamespace)  # in the order in which they are tried
 SMALL = 20_000  # entries of a Jacobian: workspaces up to that size are worth keeping
+_FEW_COUNTS = 8  # integers in the data: any more are frozen together, and not a trace for each
 _NEAR = 0.1  # of a parameter, or of one
 _BEYOND = (1, 1e-2)  # the parts of a step that was not taken, at which the trace is checked
 
@@ -84,6 +85,12 @@ class Call:
             return False
         self.renew()
         return True
+
+    def use_dense_trace(self) -> None:
+        """Go on with a trace whose Jacobian is dense, whatever its pattern."""
+        self._key, self._replay = ("dense", *self._key[1:]), None
+        if not self.finds_trace():
+            self.renew()
 
     def _thaws(self, entry: Entry) -> bool:
         return any(checksum(self.leaves[k]) != summary for k, summary in entry.frozen.items())
@@ -156,7 +163,9 @@ class Call:
                 raise refusal.told(function) if refusal else differs(function, x) from (
                     refusal and refusal.__cause__
                 )
-            frozen |= needed
+            counts = {k for k in live if isinstance(self.leaves[k], int | np.integer)}
+            is_a_list_of_indices = len(counts) > _FEW_COUNTS and needed <= counts
+            frozen |= counts if is_a_list_of_indices else needed
 
     def _needs_only_indices(self, refusal: RefusalError, live: list[int]) -> bool:
         """Whether it is for want of arrays of integers, which no deeper reach would help with."""

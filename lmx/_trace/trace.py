@@ -137,12 +137,14 @@ def _sparse(subject: Subject, value: Node, m: int, graph: Recording) -> _Compile
         program, pattern = sparse_program(value, m, x, graph.widths, limit)
     except TooDenseError as error:
         if subject.storage == "auto":
-            require_memory(
-                3.0 * m * n,
-                f"The {m} x {n} Jacobian, in which one step makes {error.entries:.3g} entries,",
-                "Each residual depends on too many parameters, as through a sum over them all. "
-                "Make that sum an unknown with an equation of its own, or pass `jac_sparsity`.",
+            cause = f"one step makes {error.entries:.3g} entries"
+            remedy = (
+                "If every residual uses a sum, make that an unknown with an equation of its own."
             )
+            if error.is_unknown:
+                cause = "a filter, transform, spline, long sum or matrix function hides the pattern"
+                remedy = "Write that step with indexing and arithmetic, or pass `jac_sparsity`."
+            require_memory(3.0 * m * n, f"The {m} x {n} Jacobian, in which {cause},", remedy)
         return None
     except (NoDerivativeError, TooLargeError, UnsupportedError):
         return None

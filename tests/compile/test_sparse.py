@@ -219,6 +219,37 @@ def test_infinite_slopes_special_cases_and_jumps():
         assert_allclose(lmx.least_squares(lmx.compile(fun), start).x, wanted, rtol=1e-6)
 
 
+@pytest.mark.parametrize("n", [400, 1000])
+def test_a_beam_whose_normal_equations_are_singular_to_rounding(n):
+    def beam(u):
+        free_end = np.diff(u, 2)[-1] * n**2, np.diff(u, 3)[-1] * n**3
+        return np.r_[u[0], u[1] - u[0], np.diff(u, 4) * n**4 - 1, *free_end]
+
+    result = lmx.least_squares(lmx.compile(beam), np.zeros(n))
+    assert result.success and result.x[-1] == pytest.approx(1 / 8, rel=0.03)
+
+
+@pytest.mark.parametrize("kind", [lambda f: f, lmx.compile], ids=["plain", "compiled"])
+def test_lines_against_julian_dates_are_determined(kind):
+    ys = np.random.default_rng(0).standard_normal((200, 10))
+    V = np.vander(6e4 + np.linspace(0, 10, 10), 2)
+    result = lmx.least_squares(kind(lambda p: (p.reshape(-1, 2) @ V.T - ys).ravel()), np.zeros(400))
+    wanted = np.tile(np.sum(np.linalg.pinv(V) ** 2, axis=1), 200)
+    assert_allclose(lmx.covariance(result, absolute_sigma=True, diagonal=True), wanted, rtol=1e-2)
+
+
+def test_indices_in_lists_take_few_traces():
+    traces = []
+
+    def fun(x, i, j):
+        traces.append(type(x) is not np.ndarray)
+        return np.r_[x[i] * x[j] - 4, x - 2]
+
+    i = list(range(100))
+    assert lmx.least_squares(lmx.compile(fun), np.ones(100), args=(i, i[::-1])).cost < 1e-20
+    assert sum(traces) <= 3
+
+
 def test_a_pattern_that_cannot_fit_is_refused_with_its_size():
     with pytest.raises(MemoryError, match="1e\\+12 entries.*an unknown with an equation"):
         lmx.least_squares(lmx.compile(lambda x: x / x.sum()), np.ones(1_000_000))

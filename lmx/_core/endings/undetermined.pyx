@@ -1,17 +1,19 @@
 """Finding the parameters that the end of a run leaves undetermined."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from lmx._core.causes cimport FATOL, NOTHING_LOWER, ROOT, SUCCESS, UNDERFLOW, ZERO, outcome_of
 from lmx._core.endings.probes cimport UNSETTLED
 from lmx._core.endings.verdict cimport Verdict
 from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
-from lmx._linalg.vector cimport all_finite, fill, irregular, larger, largest
+from lmx._linalg.vector cimport all_finite, fill, irregular, larger, largest, norm
 
 cdef double RUN_OFF = 1e3     # times its start, or one
 cdef double MEMBER = 0.1      # of its size: the least part of a parameter in a weak direction
+cdef double NULL_MARGIN = 30  # times the error of J: what is left of a null direction, ...
+cdef double LEAST_NULL = 1e-11  # ... since it is found only so well
 cdef int PATTERNS = 3         # since one move may miss a weak direction by chance
 cdef Py_ssize_t MOST_FACTORED = 1000  # parameters: more are not worth a factorisation for this
 
@@ -29,7 +31,7 @@ cdef class Undetermined:
 
     cdef void clear(self) noexcept nogil:
         fill(self.kinds, DETERMINED)
-        self.growth = 0
+        self.growth, self.has_null_direction = 0, False
 
     cdef int find(self, int cause) except -1 nogil:
         """A null space is expected with few residuals, and proves nothing before convergence."""
@@ -68,6 +70,21 @@ cdef class Undetermined:
     cdef double growth_of(self, Py_ssize_t j) noexcept nogil:
         return fabs(self.model.current.x[j]) / (fabs(self.model.given_start(j)) or 1)
 
+    cdef bint is_reported(self, Py_ssize_t j) noexcept nogil:
+        """A direction that is weak but resolved has a large variance, and not an infinite one."""
+        return self.kinds[j] != DETERMINED and (self.kinds[j] != DEPENDENT
+                                                or self.has_null_direction)
+
+    cdef int cancels(self, const double[::1] v) except -1 nogil:
+        """Whether the terms of J v do, to the error of J."""
+        cdef double terms = 0
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            terms += (v[j] * self.model.norms[j]) ** 2
+        self.model.matrix.times(v, self.probes.work)
+        return norm(self.probes.work) <= sqrt(terms) * larger(
+            NULL_MARGIN * self.model.matrix.accuracy, LEAST_NULL)
+
     cdef int mark_weak_directions(self) except -1 nogil:
         cdef double[::1] v = self.probes.spare
         cdef double level = self.probes.least_effect()
@@ -83,7 +100,10 @@ cdef class Undetermined:
         for pattern in range(PATTERNS * self.model.solver.factor(level * level, self.sizes)):
             for j in range(self.model.n):
                 v[j] = self.sizes[j] * irregular(j, pattern)
-            for j in range(self.model.n if self.probes.keep_weak_part(v) else 0):
+            if not self.probes.keep_weak_part(v):
+                continue
+            self.has_null_direction |= self.cancels(v)
+            for j in range(self.model.n):
                 if fabs(v[j]) > MEMBER * self.sizes[j]:
                     self.kinds[j] = RUNAWAY if self.growth_of(j) > RUN_OFF else DEPENDENT
         return 0

@@ -1,6 +1,7 @@
 """Solving with a function from `lmx.compile`."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import get_ident
 from typing import Any
 
@@ -12,6 +13,7 @@ from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
+from lmx._front.solving.sparse_stalls import hidden_step, past_stalls, suits_dense_steps
 from lmx._linalg.memory import fits_densely
 from lmx._trace.arguments import as_curve
 from lmx._trace.call import SMALL, Call, differs
@@ -48,7 +50,13 @@ def solve_traced(
     """
     while True:
         try:
-            solve = _TracedSolve(call, tables, start, settings, callback, verbose)
+            solve: Solve = _TracedSolve(call, tables, settings, callback, verbose, start)
+            if solve.storage == "sparse" and (hidden := hidden_step(solve)) is not None:
+                if suits_dense_steps(solve):
+                    call.use_dense_trace()
+                    continue
+                again = partial(_TracedSolve, call, tables, settings, callback, verbose)
+                solve = past_stalls(solve, hidden, again)
         except BadStartError:
             x, is_the_same = call.start, False
             if call.agrees(call.value_at(x), x):
@@ -100,10 +108,10 @@ class _TracedSolve(Solve):
         self,
         call: Call,
         tables: Any,
-        start: Vector,
         settings: Settings,
         callback: Any,
         verbose: int,
+        start: Vector,
     ) -> None:
         trace, spare = call.trace, call.entry.spare
         is_small = trace.m * trace.n <= SMALL or (
