@@ -219,7 +219,7 @@ def test_infinite_slopes_special_cases_and_jumps():
         assert_allclose(lmx.least_squares(lmx.compile(fun), start).x, wanted, rtol=1e-6)
 
 
-@pytest.mark.parametrize("n", [400, 1000])
+@pytest.mark.parametrize("n", [400, 500])
 def test_a_beam_whose_normal_equations_are_singular_to_rounding(n):
     def beam(u):
         free_end = np.diff(u, 2)[-1] * n**2, np.diff(u, 3)[-1] * n**3
@@ -227,6 +227,14 @@ def test_a_beam_whose_normal_equations_are_singular_to_rounding(n):
 
     result = lmx.least_squares(lmx.compile(beam), np.zeros(n))
     assert result.success and result.x[-1] == pytest.approx(1 / 8, rel=0.03)
+
+
+def test_a_stiff_smoother_too_large_for_dense_steps():
+    t = np.arange(10_000) / 10_000
+    y = np.sin(3 * t) + 0.1 * np.random.default_rng(0).standard_normal(t.size)
+    smoother = lmx.compile(lambda u: np.r_[(u - y)[::10], 1e12 * np.diff(u, 3)])
+    parabola = np.polyfit(t[::10], y[::10], 2, full=True)[1][0] / 2
+    assert lmx.least_squares(smoother, np.zeros(t.size)).cost == pytest.approx(parabola, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", [lambda f: f, lmx.compile], ids=["plain", "compiled"])

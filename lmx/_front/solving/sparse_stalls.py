@@ -17,17 +17,12 @@ _MOST_RESTARTS = 5
 _GAINED = 0.999  # of the cost
 
 
-def hidden_step(solve: Solve) -> Vector | None:
-    """The Gauss-Newton step that remains at a stall, if it is of any length."""
+def has_stalled(solve: Solve) -> bool:
+    """Whether it is a fit that ended for want of a step, with J'J singular to rounding."""
     settings = solve.settings
-    if solve.cause not in _STALLS or settings.rules.wants_root or settings.loss or settings.recipe:
-        return None
-    end = describe(solve.loop, {})
-    step = stable_step(solve.loop.model.matrix.to_python(), end["fun"])
-    if step is not None and settings.box is not None:
-        step = np.clip(end["x"] + step, *settings.box) - end["x"]
-    is_long = step is not None and np.linalg.norm(step) > _NO_STEP * np.linalg.norm(end["x"])
-    return step if is_long else None
+    if solve.cause not in _STALLS or settings.rules.wants_root or settings.recipe:
+        return False
+    return getattr(solve.loop.model.solver, "has_lost_pivot", False)
 
 
 def suits_dense_steps(solve: Solve) -> bool:
@@ -36,19 +31,19 @@ def suits_dense_steps(solve: Solve) -> bool:
     return solve.reports_dense and m * n**2 <= _AFFORDABLE_QR
 
 
-def past_stalls(solve: Solve, step: Vector, solve_from: Callable[[Vector], Solve]) -> Solve:
-    """Run it again from the end of each hidden step, for as long as that gains."""
-    for _ in range(_MOST_RESTARTS):
-        x, cost = answer(solve.loop)
-        box = solve.settings.box
+def past_stalls(solve: Solve, solve_from: Callable[[Vector], Solve]) -> Solve:
+    """Run it again from the end of the step that J'J hid, for as long as that gains."""
+    box = solve.settings.box
+    for _ in range(0 if solve.settings.loss else _MOST_RESTARTS):
+        end = describe(solve.loop, {})
+        step = stable_step(solve.loop.model.matrix.to_python(), end["fun"])
+        if step is None or np.linalg.norm(step) <= _NO_STEP * np.linalg.norm(end["x"]):
+            break
         try:
-            other = solve_from(x + step if box is None else np.clip(x + step, *box))
+            other = solve_from(end["x"] + step if box is None else np.clip(end["x"] + step, *box))
         except BadStartError:
             break
-        if not (other.reason.status > 0 and answer(other.loop)[1] < _GAINED * cost):
+        if not (other.reason.status > 0 and answer(other.loop)[1] < _GAINED * end["cost"]):
             break
-        solve, further = other, hidden_step(other)
-        if further is None:
-            break
-        step = further
+        solve = other
     return solve

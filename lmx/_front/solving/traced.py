@@ -13,7 +13,7 @@ from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
-from lmx._front.solving.sparse_stalls import hidden_step, past_stalls, suits_dense_steps
+from lmx._front.solving.sparse_stalls import has_stalled, past_stalls, suits_dense_steps
 from lmx._linalg.memory import fits_densely
 from lmx._trace.arguments import as_curve
 from lmx._trace.call import SMALL, Call, differs
@@ -51,12 +51,12 @@ def solve_traced(
     while True:
         try:
             solve: Solve = _TracedSolve(call, tables, settings, callback, verbose, start)
-            if solve.storage == "sparse" and (hidden := hidden_step(solve)) is not None:
+            if solve.storage == "sparse" and has_stalled(solve):
                 if suits_dense_steps(solve):
                     call.use_dense_trace()
                     continue
                 again = partial(_TracedSolve, call, tables, settings, callback, verbose)
-                solve = past_stalls(solve, hidden, again)
+                solve = past_stalls(solve, again)
         except BadStartError:
             x, is_the_same = call.start, False
             if call.agrees(call.value_at(x), x):

@@ -4,4 +4,5 @@ from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 
 class SparseSolver(KrylovSolver):
     route_name: str
+    has_lost_pivot: bool
     def __init__(self, arena: Arena, matrix: SparseMatrix, direct: bool = False) -> None: ...

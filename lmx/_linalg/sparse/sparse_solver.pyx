@@ -67,6 +67,7 @@ cdef class SparseSolver(KrylovSolver):
     cdef Cholesky cholesky
     cdef BlockJacobi blocks
     cdef bint direct, lu_planned, rows_planned, lu_is_fresh, iteration_failed
+    cdef readonly bint has_lost_pivot  # some factor of J'J had one that may be mostly rounding
     cdef double mu, shift
     cdef Py_ssize_t budget  # of the route's iterations
     cdef SparseRoute route
@@ -131,6 +132,7 @@ cdef class SparseSolver(KrylovSolver):
         while True:
             self.factorizations += 1
             if self.cholesky.factor(self.norms, self.damping, self.scale, self.shift):
+                self.has_lost_pivot |= self.cholesky.weakest < SOUND_PIVOT
                 return True
             if self.shift >= LAST_SHIFT or self.clock.expired:
                 return False
