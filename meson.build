@@ -32,13 +32,20 @@ configure_file(
 # No -march=native and no -ffast-math: wheels are portable, and NaN checks must work.
 # Contraction is off because the double-double arithmetic relies on each rounding.
 # -fno-trapping-math changes no value, and lets loops with comparisons be vectorised.
+if cc.get_argument_syntax() == 'msvc'
+  # MSVC's /fp:precise contracts before 2022, and clang-cl's still does.
+  float_args = ['/fp:strict']
+else
+  float_args = cc.get_supported_arguments(
+    '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off',
+  )
+endif
 c_args = [
   '-I' + numpy_include,
+  '-I' + meson.project_source_root(),
   '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
   '-DLMX_CHECKED=@0@'.format(checked.to_int()),
-] + cc.get_supported_arguments(
-  '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off', '-Wno-maybe-uninitialized',
-)
+] + float_args + cc.get_supported_arguments('-Wno-maybe-uninitialized')
 
 # Wheels get one joined module, which builds several times faster. An editable install, which
 # meson-python puts in build/cp311 or the like, keeps them apart, so that a change rebuilds one.

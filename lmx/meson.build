@@ -1,12 +1,15 @@
+subdir('_simd')
+
 compiled = {
+  '_simd': ['instructions'],
   '_linalg': ['arena', 'arrays', 'blas', 'krylov_solver', 'matrix', 'operator_matrix',
               'operator_solver', 'solver'],
-  '_linalg/dense': ['dense_matrix', 'dense_solver', 'exponential', 'qr_solver', 'square_qr',
+  '_linalg/dense': ['dense_matrix', 'dense_solver', 'exponential', 'ldl', 'qr_solver', 'square_qr',
                     'wide_solver'],
   '_linalg/sparse': ['assembly', 'block_jacobi', 'blocks', 'cholesky', 'clock', 'front_kernels',
                      'fronts', 'normal_rows', 'ordering', 'scatter', 'selected_inverse',
                      'sparse_lu', 'sparse_matrix', 'sparse_solver', 'supernodes'],
-  '_expr': ['evaluator', 'inner_loops', 'machine', 'matrix_functions'],
+  '_expr': ['evaluator', 'inner_loops', 'machine', 'matrix_functions', 'program'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'directional',
             'function', 'lanes', 'quiet', 'stencil', 'timer', 'traced'],
   '_core': ['causes', 'gateway', 'interior', 'iteration', 'limits', 'log', 'loop', 'loss', 'model',
@@ -51,7 +54,9 @@ if is_joined
     input: joined[0], output: '_compiled.c',
     command: [cython, '--module-name=lmx._compiled', '@INPUT@', '-o', '@OUTPUT@'],
   )
-  py.extension_module('_compiled', translated, c_args: c_args, install: true, subdir: 'lmx')
+  py.extension_module(
+    '_compiled', translated, c_args: c_args, link_with: kernel_choice, install: true, subdir: 'lmx',
+  )
 else
   # Here `_compiled` holds only Cython's memoryview support, which every module shares.
   shared = custom_target(
@@ -66,10 +71,14 @@ else
     )
     py.extension_module(
       fs.stem(source), translated, c_args: c_args, install: true, subdir: 'lmx' / fs.parent(source),
+      link_with: kernel_choice,
     )
   endforeach
 endif
 
+foreach source : simd_sources
+  headers += ['_simd' / source]
+endforeach
 install_subdir(
   meson.current_source_dir(), install_dir: py.get_install_dir(), install_tag: 'python-runtime',
   exclude_files: sources + headers + ['meson.build'], exclude_directories: ['_build'],

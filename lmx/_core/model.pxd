@@ -140,6 +140,11 @@ cdef class Model:
     cdef inline bint has_gradient(self) noexcept nogil:
         return self.matrix.has_transpose and not self.is_frozen
 
+    cdef inline int solve_for_step(self, double[::1] d) except -1 nogil:
+        if self.has_gradient():
+            return self.solver.solve_with_gradient(self.r, self.gradient, d)
+        return self.solver.solve(self.r, d)
+
     cdef inline bint is_deficient(self) noexcept nogil:
         return self.solver.deficient
 

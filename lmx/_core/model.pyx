@@ -8,6 +8,7 @@ from lmx._core.gateway cimport OPTIONAL
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport (all_finite, clip, copy, dot, equal, fill, irregular, larger,
                                  largest, norm, smaller)
+from lmx._simd.instructions cimport simd
 
 cdef double ON_BOUND = 1e-6  # of its size: a parameter this near a wall that it presses is on it
 cdef double SAME_TERMS = 1e-2  # of each unknown: a move that leaves the terms of a row as they were
@@ -142,8 +143,7 @@ cdef class Model:
             copy(self.r, self.current.f)
         self.version, self.is_frozen = self.version + 1, False
         self.residual_norm = norm(self.r)
-        self.solver.prepare(self.r, self.norms)
-        self.matrix.transposed_times(self.r, self.gradient)
+        self.solver.prepare_with_gradient(self.r, self.norms, self.gradient)
         if not (all_finite(self.norms) and all_finite(self.gradient)):
             return False
         self.scaling.update(self.current.x, self.norms, self.residual_norm)
@@ -370,8 +370,7 @@ cdef class Model:
         cdef Py_ssize_t k
         for k in range(self.n):
             self.current.x[k], self.trial.x[k] = self.trial.x[k], self.current.x[k]
-        for k in range(self.m):
-            self.current.f[k], self.trial.f[k] = self.trial.f[k], self.current.f[k]
+        simd.exchange(&self.current.f[0], &self.trial.f[0], self.m)
         self.current.cost, self.trial.cost = self.trial.cost, self.current.cost
 
     cdef int advance(self) except -1 nogil:

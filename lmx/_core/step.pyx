@@ -83,7 +83,7 @@ cdef class Step:
         self.model.solver.set_forcing(forcing)
         copy(self.free, self.model.scale)
         if not (0 <= mu < INFINITY and self.model.solver.factor(mu, self.free)
-                and self.model.solver.solve(self.model.r, self.d)):
+                and self.model.solve_for_step(self.d)):
             return False
         self.version = self.model.version
         self.forcing = 0 if self.model.solver.exact else forcing

@@ -17,6 +17,7 @@ from lmx._linalg.blas cimport solve_upper
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix, missing
 from lmx._linalg.vector cimport axpy_at
+from lmx._simd.instructions cimport simd
 
 cnp.import_array()
 
@@ -87,12 +88,9 @@ cdef class RowFunction(Function):
         pass
 
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil:
-        cdef const double* values
-        cdef Py_ssize_t i, m = self.m
+        cdef Py_ssize_t m = self.m
         if self.targets.first:
-            values = row_of(self.targets, self.row)
-            for i in range(m):
-                out[i] = model[i] - values[i]
+            simd.difference(out, model, row_of(self.targets, self.row), NULL, m)
         elif model != out:
             memcpy(out, model, m * sizeof(double))
         self.weigh(out)

@@ -1,7 +1,5 @@
 # The loops of the machine's own operations. A step of zero marks an operand that is one number.
 
-from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport fabs, pow
 from libc.string cimport memcpy
 
 from lmx._linalg.blas cimport gemv
@@ -34,6 +32,7 @@ cdef enum:  # the operations, as `lmx._expr.operations` describes them
     CALL
     STORE
     ACCUMULATE
+    FUSED
 
 
 cdef inline double combine(int op, double a, double b) noexcept nogil:
@@ -53,22 +52,6 @@ cdef inline double combine(int op, double a, double b) noexcept nogil:
     if op == LESS_EQUAL:
         return 1.0 if a <= b else 0.0
     return 1.0 if a == b else 0.0
-
-
-cdef inline void combine_all(int op, Py_ssize_t n, double* out, const double* a, Py_ssize_t a_step,
-                             const double* b, Py_ssize_t b_step) noexcept nogil:
-    """Call this with a constant `op`, so that the C compiler makes and vectorises three loops."""
-    cdef Py_ssize_t k
-    cdef double first_a = a[0], first_b = b[0]
-    if a_step and b_step:
-        for k in range(n):
-            out[k] = combine(op, a[k], b[k])
-    elif a_step:
-        for k in range(n):
-            out[k] = combine(op, a[k], first_b)
-    else:
-        for k in range(n):
-            out[k] = combine(op, first_a, b[k])
 
 
 cdef inline void move(Py_ssize_t n, double* out, const double* a, Py_ssize_t step) noexcept nogil:
@@ -100,12 +83,6 @@ cdef inline void scatter_into(bint adds, Py_ssize_t n, double* out, const Py_ssi
             out[places[k]] = a[k * step]
         elif adds and places[k] < -1:
             out[-2 - places[k]] += a[k * step]
-
-
-cdef inline double power_slope(double x, double b, double power) noexcept nogil:
-    if DBL_MIN <= fabs(power) <= DBL_MAX and x != 0:  # which spares a second `pow`
-        return b * (power / x)
-    return b * pow(x, b - 1) if b != 0 else 0
 
 
 cdef inline double total(const double* a, Py_ssize_t n) noexcept nogil:

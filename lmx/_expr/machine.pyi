@@ -1,30 +1,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lmx._expr.evaluator import Evaluator
+from lmx._expr.program import Program
 
 BLOCK: int
 MOST_OPERANDS: int
 MOST_CALL_INPUTS: int
 BASES: tuple[int, int, int, int, int]
-OPCODES: dict[str, int]
-
-class Program:
-    input_sizes: list[int]
-    output_sizes: list[int]
-    def __init__(
-        self,
-        code: NDArray[np.intp],
-        places: NDArray[np.intp],
-        constants: NDArray[np.float64],
-        tables: NDArray[np.intp],
-        loops: list[tuple[np.ufunc, int]],
-        evaluators: list[Evaluator],
-        edges: list[int],
-        rooms: tuple[int, int],
-        input_sizes: list[int],
-        output_sizes: list[int],
-    ) -> None: ...
+ALIGNMENT: int
 
 class Machine:
     program: Program

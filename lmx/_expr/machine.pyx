@@ -1,31 +1,29 @@
 """An interpreter that runs each operation of a program over a block of points, without the GIL.
 
-Arithmetic has loops of its own. Every other function is computed by the inner loop of its ufunc,
-and so gives exactly what NumPy or SciPy gives.
+Arithmetic and the commonest functions have vector kernels, in `lmx._simd`. Every other function is
+computed by the inner loop of its ufunc, and so gives exactly what NumPy or SciPy gives.
 """
 
 import numpy as np
 
-from lmx._linalg.memory import require_memory
-
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isfinite, ldexp
 from libc.string cimport memset
 
 from lmx._expr.evaluator cimport Evaluator
 from lmx._expr.inner_loops cimport (BLOCK_POINTS, OPERANDS, Operands, Ufunc, difference_ufunc,
-                                    forget_loops_exception, run_ufunc, ufunc_loop)
-from lmx._expr.kernels cimport (ACCUMULATE, ADD, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM,
-                                DIVIDE, EQUAL, IMAG, LESS, LESS_EQUAL, LOOKUP, MATMUL, MULTIPLY,
-                                POWER_SLOPE, REAL, SEARCH, SLICE, STORE, SUBTRACT, SUM, TAKE, UFUNC,
-                                UFUNC_SLOPE, WHERE, combine, combine_all, gather_into, move,
-                                multiply_matrices, power_slope, running_sums, scatter_into, search,
-                                total)
+                                    forget_loops_exception, run_ufunc)
+from lmx._expr.kernels cimport (ACCUMULATE, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, FUSED,
+                                IMAG, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL, SEARCH, SLICE,
+                                STORE, SUM, TAKE, UFUNC, UFUNC_SLOPE, combine, gather_into, move,
+                                multiply_matrices, running_sums, scatter_into, search, total)
+from lmx._expr.program cimport Instruction, Place, Program
+from lmx._linalg.arena cimport LINE, aligned
 from lmx._linalg.arrays cimport new_array
-from lmx._linalg.vector cimport axpy_at, larger, wide_void
+from lmx._linalg.vector cimport axpy_at, larger
+from lmx._simd.instructions cimport simd
 
 cnp.import_array()
 
@@ -36,71 +34,17 @@ cdef enum:  # the bases of places
     OUTPUT
     FIRST_INPUT
 
-cdef double LARGE_WORKSPACE = 1e7  # doubles: one that is worth comparing with the machine's memory
 cdef unsigned long long LCG_FACTOR = 6364136223846793005  # Knuth's, for random numbers of 64 bits
 cdef double WORTH_SHARING = 3e5  # operations on numbers, which outlast the waking of a thread
 cdef double MIXED_IN = 1e-2  # of the noise: still far more than the rounding of an FFT
+cdef double UNCHANGED = 1  # as a factor
 
-BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS = BLOCK_POINTS, OPERANDS, CALL_INPUTS
+BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS, ALIGNMENT = BLOCK_POINTS, OPERANDS, CALL_INPUTS, LINE
 BASES = WORKSPACE, BLOCK_ROOM, CONSTANTS, OUTPUT, FIRST_INPUT
-OPCODES = {
-    "add": ADD, "subtract": SUBTRACT, "multiply": MULTIPLY, "divide": DIVIDE, "less": LESS,
-    "less_equal": LESS_EQUAL, "equal": EQUAL, "chain": CHAIN, "copy": COPY, "where": WHERE,
-    "power_slope": POWER_SLOPE, "complex": COMPLEX, "real": REAL, "imag": IMAG, "ufunc": UFUNC,
-    "slice": SLICE, "take": TAKE, "sum": SUM, "cumsum": CUMSUM, "matmul": MATMUL,
-    "convolve": CONVOLVE, "search": SEARCH, "lookup": LOOKUP, "call": CALL,
-    "ufunc_slope": UFUNC_SLOPE, "store": STORE, "accumulate": ACCUMULATE,
-}
 
 
-def _restored(code, places, constants, tables, loops, *rest):
-    """Another build of NumPy may number a ufunc's loops differently."""
-    loops = [(ufunc, ufunc.types.index(signature)) for ufunc, signature in loops]
-    return Program(code, places, constants, tables, loops, *rest)
-
-
-cdef wide_void combine_vectors(int op, Py_ssize_t n, double* out,
-                               const double* a, Py_ssize_t a_step,
-                               const double* b, Py_ssize_t b_step) noexcept nogil:
-    if op == ADD:
-        combine_all(ADD, n, out, a, a_step, b, b_step)
-    elif op == SUBTRACT:
-        combine_all(SUBTRACT, n, out, a, a_step, b, b_step)
-    elif op == MULTIPLY:
-        combine_all(MULTIPLY, n, out, a, a_step, b, b_step)
-    elif op == DIVIDE:
-        combine_all(DIVIDE, n, out, a, a_step, b, b_step)
-    elif op == CHAIN:
-        combine_all(CHAIN, n, out, a, a_step, b, b_step)
-    elif op == LESS:
-        combine_all(LESS, n, out, a, a_step, b, b_step)
-    elif op == LESS_EQUAL:
-        combine_all(LESS_EQUAL, n, out, a, a_step, b, b_step)
-    else:
-        combine_all(EQUAL, n, out, a, a_step, b, b_step)
-
-
-cdef wide_void choose(Py_ssize_t n, double* out, const double* condition, Py_ssize_t step,
-                      const double* a, Py_ssize_t a_step, const double* b,
-                      Py_ssize_t b_step) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double kept, other, first = a[0]
-    if step == 0:
-        move(n, out, a if condition[0] != 0 else b, a_step if condition[0] != 0 else b_step)
-        return
-    move(n, out, b, b_step)
-    if a_step:
-        for k in range(n):
-            kept, other = out[k], a[k]
-            out[k] = other if condition[k] != 0 else kept
-    else:
-        for k in range(n):
-            kept = out[k]
-            out[k] = first if condition[k] != 0 else kept
-
-
-cdef wide_void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
-                        const double* b) noexcept nogil:
+cdef void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
+                   const double* b) noexcept nogil:
     """A block of the longer vector at a time, so that it stays in the cache."""
     cdef Py_ssize_t k, start = 0
     if m < n:
@@ -113,57 +57,16 @@ cdef wide_void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a
 
 
 @cython.final
-cdef class Program:
-    """`code` and `places` have a row for each `Instruction` and `Place`, and are trusted.
-
-    `loops` holds pairs of a ufunc and the number of its loop.
-    """
-
-    def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,
-                 cnp.ndarray tables, list loops, list evaluators, list edges,
-                 tuple rooms, list input_sizes, list output_sizes):
-        cdef Evaluator evaluator
-        cdef Py_ssize_t k, number
-        self.parts = code, places, constants, tables, loops, evaluators, edges
-        self.code, self.places = <Instruction*>code.data, <Place*>places.data
-        self.constants, self.tables = <double*>constants.data, <Py_ssize_t*>tables.data
-        self.edges, (self.workspace, self.block_room) = np.array(edges, dtype=np.intp), rooms
-        self.input_sizes, self.output_sizes = input_sizes, output_sizes
-        if self.workspace > LARGE_WORKSPACE:
-            require_memory(self.workspace, "The compiled function", "Leave it uncompiled.")
-        self.ufuncs = <Ufunc*>PyMem_Calloc(len(loops) + 1, sizeof(Ufunc))
-        self.evaluators = <PyObject**>PyMem_Calloc(len(evaluators) + 1, sizeof(PyObject*))
-        if self.ufuncs == NULL or self.evaluators == NULL:
-            raise MemoryError
-        for k, evaluator in enumerate(evaluators):
-            self.evaluators[k] = <PyObject*>evaluator
-            self.scratch = max(self.scratch, evaluator.workspace)
-        for k, (ufunc, number) in enumerate(loops):
-            self.ufuncs[k] = ufunc_loop(ufunc, number)
-            self.may_raise |= getattr(np, ufunc.__name__, None) is not ufunc
-
-    def __dealloc__(self):
-        PyMem_Free(self.ufuncs)
-        PyMem_Free(self.evaluators)
-
-    def __reduce__(self):
-        code, places, constants, tables, loops, evaluators, edges = self.parts
-        loops = [(ufunc, ufunc.types[number]) for ufunc, number in loops]
-        return _restored, (code, places, constants, tables, loops, evaluators, edges,
-                           (self.workspace, self.block_room), self.input_sizes, self.output_sizes)
-
-
-@cython.final
 cdef class Machine:
     """From Python: `set` each input, and then `evaluate` the stages in order."""
 
     def __cinit__(self, Program program not None):
         self.program, self.arrays = program, [None] * len(program.input_sizes)
-        self.memory = new_array(program.workspace + program.block_room + program.scratch + 1)
+        self.memory = new_array(program.workspace + program.block_room + program.scratch + LINE)
         self.bases = <double**>PyMem_Calloc(FIRST_INPUT + len(self.arrays), sizeof(double*))
         if self.bases == NULL:
             raise MemoryError
-        self.bases[WORKSPACE] = <double*>cnp.PyArray_DATA(self.memory)
+        self.bases[WORKSPACE] = aligned(<double*>cnp.PyArray_DATA(self.memory))
         self.bases[CONSTANTS] = <double*>program.constants
         self.bases[BLOCK_ROOM] = self.bases[WORKSPACE] + program.workspace
         self.scratch = self.bases[BLOCK_ROOM] + program.block_room
@@ -248,8 +151,7 @@ cdef class Machine:
         self.bases[OUTPUT] = out
         while it < end:
             if it.span == 0:
-                if not (it.length == 1 and self.execute_once(it)):
-                    self.execute(it, 0, it.length)
+                self.execute(it, 0, it.length)
                 it += 1
                 continue
             if self.is_shared and <double>it.length * it.span > WORTH_SHARING:
@@ -261,34 +163,39 @@ cdef class Machine:
             forget_loops_exception()
         return 0
 
-    cdef inline double* at(self, Py_ssize_t place, Py_ssize_t start) noexcept nogil:
-        cdef const Place* it = self.program.places + place
-        return self.bases[it.base] + it.offset + start * it.advance
+    cdef inline double* at(self, const Place* place, Py_ssize_t start) noexcept nogil:
+        return self.bases[place.base] + place.offset + start * place.advance
 
-    cdef inline bint execute_once(self, const Instruction* it) noexcept nogil:
-        """The short way for arithmetic on single numbers. False for any other operation."""
-        cdef double a
-        if it.op > COPY or self.noise != 0:
-            return False
-        a = self.at(it.operands[0], 0)[0]
-        self.at(it.out, 0)[0] = a if it.op == COPY else combine(it.op, a,
-                                                                self.at(it.operands[1], 0)[0])
-        return True
-
-    cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil:
+    cdef inline int execute(self, const Instruction* it, Py_ssize_t start,
+                            Py_ssize_t n) except -1 nogil:
         """For the n entries from `start`."""
-        cdef double* out = self.at(it.out, start)
-        cdef const double* a = self.at(it.operands[0], start)
-        cdef const double* b = self.at(it.operands[1], start)
-        cdef const double* c = self.at(it.operands[2], start)
-        cdef const double* table = self.at(it.operands[0], 0)
+        if it.kernel == NULL or self.noise != 0:
+            return self.execute_any(it, start, n)
+        cdef double* out = self.at(&it.out, start)
+        cdef const double* a = self.at(it.operands, start)
+        cdef const double* b = self.at(it.operands + 1, start)
+        if n == 1 and it.op <= COPY:
+            out[0] = a[0] if it.op == COPY else combine(it.op, a[0], b[0])
+        else:
+            it.kernel(n, out, a, b, self.at(it.operands + 2, start), it.singles)
+        return 0
+
+    cdef int execute_any(self, const Instruction* it, Py_ssize_t start,
+                         Py_ssize_t n) except -1 nogil:
+        cdef double* out = self.at(&it.out, start)
+        cdef const double* a = self.at(it.operands, start)
+        cdef const double* b = self.at(it.operands + 1, start)
+        cdef const double* c = self.at(it.operands + 2, start)
+        cdef const double* table = self.at(it.operands, 0)
         cdef const Py_ssize_t* numbers = self.program.tables
         cdef Py_ssize_t k, op = it.op, detail = it.details[0]
-        cdef Py_ssize_t a_step = self.program.places[it.operands[0]].step
-        cdef Py_ssize_t b_step = self.program.places[it.operands[1]].step
-        cdef Py_ssize_t c_step = self.program.places[it.operands[2]].step
-        if op < COPY:
-            combine_vectors(op, n, out, a, a_step, b, b_step)
+        cdef Py_ssize_t a_step = it.operands[0].step, b_step = it.operands[1].step
+        if op == FUSED:  # in two passes, since the value between them gets noise too
+            simd.binary[detail](n, out, a, b, c, it.singles)
+            self.disturb(it, start, n)
+            simd.fused[MULTIPLY][it.details[1]](n, out, out, &UNCHANGED, c, it.singles & 4 | 2)
+        elif it.kernel != NULL:
+            it.kernel(n, out, a, b, c, it.singles)
         elif op == COPY or op == REAL:
             move(n, out, a, a_step)
         elif op == IMAG:
@@ -297,11 +204,6 @@ cdef class Machine:
             move(n, out, table + detail + start, 1)
         elif op == UFUNC or op == UFUNC_SLOPE:
             self.call_ufunc(it, start, n)
-        elif op == WHERE:
-            choose(n, out, a, a_step, b, b_step, c, c_step)
-        elif op == POWER_SLOPE:
-            for k in range(n):
-                out[k] = power_slope(a[k * a_step], b[k * b_step], c[k * c_step])
         elif op == COMPLEX:
             for k in range(n):
                 out[2 * k], out[2 * k + 1] = a[k * a_step], b[k * b_step]
@@ -334,27 +236,27 @@ cdef class Machine:
 
     cdef int call(self, const Instruction* it) except -1 nogil:
         cdef const double* inputs[CALL_INPUTS]
-        cdef double* out = self.at(it.out, 0)
+        cdef double* out = self.at(&it.out, 0)
         cdef Py_ssize_t k
         for k in range(it.details[2]):
-            inputs[k] = self.at(self.program.tables[it.details[1] + k], 0)
+            inputs[k] = self.at(self.program.places + self.program.tables[it.details[1] + k], 0)
         if not (<Evaluator>self.program.evaluators[it.details[0]]).evaluate(inputs, out,
                                                                             self.scratch):
-            for k in range(max(it.length * self.program.places[it.out].step, 1)):
+            for k in range(max(it.length * it.out.step, 1)):
                 out[k] = NAN
         return 0
 
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
                          Py_ssize_t count) noexcept nogil:
         cdef const Ufunc* ufunc = self.program.ufuncs + it.details[0]
-        cdef double* out = self.at(it.out, start)
+        cdef double* out = self.at(&it.out, start)
         cdef Operands given
         cdef Py_ssize_t k
         for k in range(ufunc.inputs):
-            given.inputs[k] = self.at(it.operands[k], start)
-            given.steps[k] = self.program.places[it.operands[k]].step
+            given.inputs[k] = self.at(it.operands + k, start)
+            given.steps[k] = it.operands[k].step
         if it.op == UFUNC:
-            run_ufunc(ufunc, &given, count, it.details[1], out, self.program.places[it.out].step)
+            run_ufunc(ufunc, &given, count, it.details[1], out, it.out.step)
         else:
             difference_ufunc(ufunc, &given, count, it.details[1], it.details[2], out)
 
@@ -363,11 +265,11 @@ cdef class Machine:
 
         So is that of a complex number's part.
         """
-        cdef double* out = self.at(it.out, start)
-        cdef Py_ssize_t k, size = max(n * self.program.places[it.out].step, 1)
+        cdef double* out = self.at(&it.out, start)
+        cdef Py_ssize_t k, size = max(n * it.out.step, 1)
         cdef bint mixes = it.op in (MATMUL, CONVOLVE, CALL)
         cdef double error, beside, largest = 0
-        if not (mixes or it.op <= CHAIN or it.op in (POWER_SLOPE, UFUNC, SUM, CUMSUM)):
+        if not (mixes or it.op <= CHAIN or it.op in (FUSED, POWER_SLOPE, UFUNC, SUM, CUMSUM)):
             return
         for k in range(size if mixes else 0):
             largest = larger(largest, fabs(out[k])) if isfinite(out[k]) else largest

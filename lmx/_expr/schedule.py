@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmx._expr.machine import BASES, BLOCK, MOST_OPERANDS, OPCODES, Program
+from lmx._expr.machine import ALIGNMENT, BASES, BLOCK, MOST_OPERANDS
 from lmx._expr.nodes import CONSTANT, INPUT, Access, Indices, Node, in_order
 from lmx._expr.operations.moves import CONCATENATE, SLICE
+from lmx._expr.program import FUSIBLE, OPCODES, Program
 
 # A later stage computes a longer vector again, so that memory does not grow with the graph.
 LONGEST_KEPT = 32_768
@@ -52,7 +53,7 @@ class Stage(NamedTuple):
 class _Step:
     """One computation of a node, or one copy of it to the output."""
 
-    __slots__ = (*"is_whole last_use length loop node operands place scatter uses".split(),)
+    __slots__ = (*"is_whole last_use length loop node operands pair place scatter uses".split(),)
 
     def __init__(self, node: Node | None, length: int, operands: list["_Step"]) -> None:
         self.node, self.length, self.operands = node, length, operands
@@ -60,6 +61,7 @@ class _Step:
         self.place: Any = None  # (base, offset, advance, step), as the machine reads it
         self.is_whole = True  # unless only the current block is stored
         self.scatter: tuple[str, Indices] | None = None  # the kernel and the places of a copy
+        self.pair: tuple[int, int] | None = None  # the operations of a fused step
         self.uses = 0
         self.last_use: _Step = self
 
@@ -83,7 +85,7 @@ def schedule(
         list(writer.loops),
         writer.evaluators,
         edges,
-        (writer.rooms[_WORKSPACE], writer.rooms[_BLOCKS]),
+        tuple(room + -room % ALIGNMENT for room in writer.rooms.values()),
         [node.length * (1 + node.is_complex) for node in inputs],
         [stage.size for stage in stages],
     )
@@ -213,6 +215,7 @@ class _Writer:
 
     def write(self, steps: list[_Step]) -> None:
         steps = [step for step in steps if not _lends_its_place(step)]
+        steps = _in_pairs(steps)
         for (stage, _, by_blocks), group in itertools.groupby(steps, lambda step: step.loop):
             first, after_the_loop = len(self.code), []
             for step in group:
@@ -239,7 +242,8 @@ class _Writer:
         if self._free[kind]:
             offset = self._free[kind].pop()
         else:
-            offset, self.rooms[base] = self.rooms[base], self.rooms[base] + size
+            offset = self.rooms[base] + (-self.rooms[base] % ALIGNMENT if size > 1 else 0)
+            self.rooms[base] = offset + size
         step.place = base, offset, stride * step.is_whole, stride
 
     def _release(self, step: _Step) -> None:
@@ -251,6 +255,8 @@ class _Writer:
         if step.scatter is not None:
             kernel, places = step.scatter
             self.add(kernel, step.length, step.place, operands, self.table(places))
+        elif step.pair is not None:
+            self.add("fused", step.length, step.place, operands, *step.pair)
         elif node is None:
             self.add("copy", step.length, step.place, operands)
         else:
@@ -282,6 +288,30 @@ class _Writer:
 
     def _numbered(self, places: Sequence[Any]) -> list[int]:
         return [self.numbers.setdefault(place, len(self.numbers)) for place in places]
+
+
+def _in_pairs(steps: list[_Step]) -> list[_Step]:
+    """Arithmetic whose vector serves only the next operation is done in one pass with that."""
+    positions = {step: k for k, step in enumerate(steps)}
+    for step in filter(_is_fusible, steps):
+        for side, first in enumerate(step.operands):
+            is_alike = first.loop == step.loop and first.length == step.length > 1
+            if first.uses == 1 and is_alike and _is_fusible(first):
+                assert first.node and step.node
+                second = (FUSIBLE if side else OPCODES)[step.node.op.kernel]
+                step.pair = OPCODES[first.node.op.kernel], second
+                step.operands = [*first.operands, step.operands[1 - side]]
+                for operand in first.operands:
+                    if positions.get(operand.last_use, len(steps)) < positions[step]:
+                        operand.last_use = step
+                first.uses = -1
+                break
+    return [step for step in steps if step.uses >= 0]
+
+
+def _is_fusible(step: _Step) -> bool:
+    node = step.node
+    return node is not None and node.op.kernel in FUSIBLE and not (node.is_complex or step.pair)
 
 
 def _lends_its_place(step: _Step) -> bool:

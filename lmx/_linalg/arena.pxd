@@ -1,5 +1,13 @@
 cimport cython
 
+cdef enum:
+    LINE = 8  # doubles in a cache line: a wide vector that spans two takes twice as long
+
+
+cdef inline double* aligned(double* start) noexcept nogil:
+    """The first address from there that begins a line."""
+    return start + (LINE - <size_t>start // sizeof(double) % LINE) % LINE
+
 
 @cython.final
 cdef class Arena:

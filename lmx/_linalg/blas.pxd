@@ -8,9 +8,10 @@ cdef enum:
 cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
                double* y) noexcept nogil
 
-# The upper triangle of A' A, or of A A' if `transposed`, for A of m x n.
-cdef void form_gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
-                    double* out) noexcept nogil
+# The upper triangle of A' A, or of A A' if `transposed`, for A of m x n; and in the same pass
+# the `product` A' r, or A r. If r is NULL, `product` is only scratch.
+cdef void form_gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* r,
+                    double* out, double* product) noexcept nogil
 
 # A = R' R in place, on the upper triangle. False unless A is positive definite.
 cdef bint cholesky_in_place(Py_ssize_t n, double* a) noexcept nogil

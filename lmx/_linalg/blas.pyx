@@ -6,12 +6,13 @@ from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 from scipy.linalg.cython_lapack cimport (dgeqp3, dgeqrf, dgesvd, dgetrf, dorgqr, dpotrf, dtpmqrt,
                                          dtpqrt)
 
-from lmx._linalg.vector cimport axpy_at, dot_at, wide_void
+from lmx._linalg.vector cimport axpy_at, dot_at
+from lmx._simd.instructions cimport simd
 
 cdef enum:
-    INLINE_ENTRIES = 2048  # up to these sizes, a call of the library costs more than it saves
+    CACHED_ENTRIES = 16384  # up to these sizes, a call of the library costs more than it saves
     INLINE_ORDER = 32
-    INLINE_GRAM = 6        # columns, however long
+    INLINE_GRAM = 6         # columns, however long
 
 
 cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
@@ -19,45 +20,25 @@ cdef void gemv(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, con
     cdef blas_int rows = m, columns = n, one = 1
     cdef double unit = 1, zero = 0
     cdef char form = b"T" if transposed else b"N"
-    if m * n > INLINE_ENTRIES:
+    if m * n > CACHED_ENTRIES:
         dgemv(&form, &rows, &columns, &unit, <double*>a, &rows, <double*>x, &one, &zero, y, &one)
     elif transposed:
-        dot_columns(m, n, a, x, y)
+        simd.transposed_times(m, n, a, x, y)
     else:
-        combine_columns(m, n, a, x, y)
+        simd.times(m, n, a, x, y)
 
 
-cdef wide_void dot_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
-                           double* y) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(n):
-        y[j] = dot_at(a + j * m, x, m)
-
-
-cdef wide_void combine_columns(Py_ssize_t m, Py_ssize_t n, const double* a, const double* x,
-                               double* y) noexcept nogil:
-    """y = A x, with the first three columns in one pass."""
-    cdef const double* b = a + m * (n > 1)
-    cdef const double* c = a + 2 * m * (n > 2)
-    cdef double u = x[0], v = x[1] if n > 1 else 0, w = x[2] if n > 2 else 0
-    cdef Py_ssize_t i
-    for i in range(m):
-        y[i] = a[i] * u + b[i] * v + c[i] * w
-    for i in range(3, n):
-        axpy_at(y, x[i], a + i * m, m)
-
-
-cdef void form_gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a,
-                    double* out) noexcept nogil:
+cdef void form_gram(bint transposed, Py_ssize_t m, Py_ssize_t n, const double* a, const double* r,
+                    double* out, double* product) noexcept nogil:
     cdef blas_int order = m if transposed else n, depth = n if transposed else m, lead = m
     cdef double unit = 1, zero = 0
     cdef char form = b"N" if transposed else b"T"
-    cdef Py_ssize_t j
-    if transposed or (n > INLINE_GRAM and m * n * n > INLINE_ENTRIES):
+    if transposed or (n > INLINE_GRAM and m * n > CACHED_ENTRIES) or n > INLINE_ORDER:
         dsyrk(b"U", &form, &order, &depth, &unit, <double*>a, &lead, &zero, out, &order)
+        if r != NULL:
+            gemv(not transposed, m, n, a, r, product)
     else:
-        for j in range(n):
-            dot_columns(m, j + 1, a, a + j * m, out + j * n)
+        simd.gram(m, n, a, r if r != NULL else a, out, product)
 
 
 cdef bint cholesky_in_place(Py_ssize_t n, double* a) noexcept nogil:

@@ -23,6 +23,11 @@ cdef class StepSolver:
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil
     cdef int factor(self, double mu, const double[::1] scale) except -1 nogil
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil
+    # The first and the last again, for a caller that keeps the gradient J'r.
+    cdef int prepare_with_gradient(self, const double[::1] r, double[::1] norms,
+                                   double[::1] gradient) except -1 nogil
+    cdef int solve_with_gradient(self, const double[::1] r, const double[::1] gradient,
+                                 double[::1] d) except -1 nogil
 
 
 cdef int check_signals() except -1 with gil  # lets Ctrl-C in

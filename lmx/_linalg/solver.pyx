@@ -41,6 +41,15 @@ cdef class StepSolver:
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
         return missing("solve")
 
+    cdef int prepare_with_gradient(self, const double[::1] r, double[::1] norms,
+                                   double[::1] gradient) except -1 nogil:
+        self.prepare(r, norms)
+        return self.matrix.transposed_times(r, gradient)
+
+    cdef int solve_with_gradient(self, const double[::1] r, const double[::1] gradient,
+                                 double[::1] d) except -1 nogil:
+        return self.solve(r, d)
+
     def step(self, residual, double mu, scale=None):
         """All three phases at once. None if they fail."""
         r, d, units = np.empty(self.matrix.m), np.empty(self.matrix.n), np.ones(self.matrix.n)

@@ -3,6 +3,11 @@
 from libc.math cimport copysign, fabs, isfinite, sin, sqrt
 from libc.string cimport memcpy
 
+from lmx._simd.instructions cimport simd
+
+cdef enum:
+    SHORT_VECTOR = 8  # entries: fewer are not worth the call of a vector kernel
+
 # A function that returns `wide_void` is compiled for AVX2 too, and the processor chooses. Since
 # nothing is reordered or contracted, both give the same bits.
 cdef extern from *:
@@ -37,28 +42,20 @@ cdef inline double irregular(Py_ssize_t j, int pattern) noexcept nogil:
 
 
 cdef inline double dot_at(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
-    # Independent sums let the compiler vectorise without reordering anything itself.
-    cdef double s[8]
-    cdef double first = 0
-    cdef Py_ssize_t i = 0, k
-    if n < 8:
-        for k in range(n):
-            first += a[k] * b[k]
-        return first
-    for k in range(8):
-        s[k] = 0
-    while i + 8 <= n:
-        for k in range(8):
-            s[k] += a[i + k] * b[i + k]
-        i += 8
-    first = s[0]
-    for k in range(i, n):
-        first += a[k] * b[k]
-    return ((first + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
+    cdef double total = 0
+    cdef Py_ssize_t i
+    if n >= SHORT_VECTOR:
+        return simd.dot(a, b, n)
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
 
 
 cdef inline void axpy_at(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
+    if n >= SHORT_VECTOR:
+        simd.axpy(y, a, x, n)
+        return
     for i in range(n):
         y[i] += a * x[i]
 
@@ -111,6 +108,8 @@ cdef inline double largest(const double[::1] a) noexcept nogil:
     """The largest magnitude."""
     cdef double top = 0
     cdef Py_ssize_t i
+    if a.shape[0] >= SHORT_VECTOR:
+        return simd.largest(&a[0], a.shape[0])
     for i in range(a.shape[0]):
         top = larger(fabs(a[i]), top)
     return top

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmx._expr.columns import Columns
-from lmx._expr.machine import BLOCK, Program
+from lmx._expr.machine import BLOCK
 from lmx._expr.nodes import Node, in_order
 from lmx._expr.operations.moves import CONCATENATE
+from lmx._expr.program import Program
 from lmx._expr.schedule import Scatter, Stage, hoisted, schedule
 from lmx._expr.sparse_tangents import SparseDifferentiation
 from lmx._linalg.sparse.assembly import assemble

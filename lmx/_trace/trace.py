@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmx._eval.traced import FIRST_DATUM, SEED, X
-from lmx._expr.machine import Program
 from lmx._expr.nodes import (
     Node,
     NoDerivativeError,
@@ -19,6 +18,7 @@ from lmx._expr.nodes import (
 )
 from lmx._expr.operations.moves import CONCATENATE, SLICE
 from lmx._expr.operations.pointwise import WHERE, parts
+from lmx._expr.program import Program
 from lmx._expr.schedule import Stage, hoisted, schedule
 from lmx._expr.sparse_tangents import TooDenseError
 from lmx._expr.tangents import Differentiation, count_unit_tangents, unit_seeds

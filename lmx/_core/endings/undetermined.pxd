@@ -26,7 +26,7 @@ cdef class Undetermined:
     cdef bint has_null_direction  # among the weak ones
 
     cdef bint is_reported(self, Py_ssize_t j) noexcept nogil  # to the user, as undetermined
-    cdef int cancels(self, const double[::1] v) except -1 nogil
+    cdef int cancels(self, double[::1] v) except -1 nogil
     cdef void clear(self) noexcept nogil
     cdef int find(self, int cause) except -1 nogil  # at the end of a run
     cdef bint is_degenerate(self) noexcept nogil  # whether that end is worth a rescue

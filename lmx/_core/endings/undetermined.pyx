@@ -14,6 +14,7 @@ cdef double RUN_OFF = 1e3     # times its start, or one
 cdef double MEMBER = 0.1      # of its size: the least part of a parameter in a weak direction
 cdef double NULL_MARGIN = 30  # times the error of J: what is left of a null direction, ...
 cdef double LEAST_NULL = 1e-11  # ... since it is found only so well
+cdef int PURIFICATIONS = 2    # each leaves the damping's share of the strong directions
 cdef int PATTERNS = 3         # since one move may miss a weak direction by chance
 cdef Py_ssize_t MOST_FACTORED = 1000  # parameters: more are not worth a factorisation for this
 
@@ -75,10 +76,12 @@ cdef class Undetermined:
         return self.kinds[j] != DETERMINED and (self.kinds[j] != DEPENDENT
                                                 or self.has_null_direction)
 
-    cdef int cancels(self, const double[::1] v) except -1 nogil:
-        """Whether the terms of J v do, to the error of J."""
+    cdef int cancels(self, double[::1] v) except -1 nogil:
+        """Whether the terms of J v do, to the error of J, once its strong part is all but gone."""
         cdef double terms = 0
         cdef Py_ssize_t j
+        for j in range(PURIFICATIONS):
+            self.probes.keep_weak_part(v)
         for j in range(self.model.n):
             terms += (v[j] * self.model.norms[j]) ** 2
         self.model.matrix.times(v, self.probes.work)
@@ -102,8 +105,8 @@ cdef class Undetermined:
                 v[j] = self.sizes[j] * irregular(j, pattern)
             if not self.probes.keep_weak_part(v):
                 continue
-            self.has_null_direction |= self.cancels(v)
             for j in range(self.model.n):
                 if fabs(v[j]) > MEMBER * self.sizes[j]:
                     self.kinds[j] = RUNAWAY if self.growth_of(j) > RUN_OFF else DEPENDENT
+            self.has_null_direction |= self.cancels(v)
         return 0

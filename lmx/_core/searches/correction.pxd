@@ -18,7 +18,7 @@ cdef class Corrector:
     cdef double nonlinearity(self) noexcept nogil
     # After `nonlinearity`: move the trial point for as long as each correction promises enough.
     cdef int correct(self, bint may_extrapolate) except -1 nogil
-    cdef double measure_remainder(self, Point origin) noexcept nogil
+    cdef double measure_remainder(self, Point origin, const double* expected) noexcept nogil
 
 
 cdef Corrector new_corrector(Arena arena, Step step)

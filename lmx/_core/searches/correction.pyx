@@ -7,6 +7,7 @@ from lmx._core.model cimport Point, new_point
 from lmx._core.step cimport Step
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.vector cimport axpy, copy, dot, larger, norm, rescale, smaller
+from lmx._simd.instructions cimport simd
 
 NEARLY_LINEAR = 0.02
 cdef int CORRECTIONS = 6  # of one step, at most; each costs a call
@@ -41,25 +42,21 @@ cdef class Corrector:
     step, for one call and no Jacobian.
     """
 
-    cdef double measure_remainder(self, Point origin) noexcept nogil:
+    cdef double measure_remainder(self, Point origin, const double* expected) noexcept nogil:
         """It is the change of the residual less the expected one. Returns its norm."""
         cdef Py_ssize_t i
         cdef double* remainder = &self.remainder[0]
         cdef const double* after = &self.model.trial.f[0]
         cdef const double* before = &origin.f[0]
-        cdef const double* expected = &self.expected[0]
-        if self.model.loss.weighted:
-            for i in range(self.model.m):
-                remainder[i] = self.model.weights[i] * (after[i] - before[i]) - expected[i]
-        else:
-            for i in range(self.model.m):
-                remainder[i] = (after[i] - before[i]) - expected[i]
+        if not self.model.loss.weighted:
+            return sqrt(simd.difference(remainder, after, before, expected, self.model.m))
+        for i in range(self.model.m):
+            remainder[i] = self.model.weights[i] * (after[i] - before[i]) - expected[i]
         return norm(self.remainder)
 
     cdef double nonlinearity(self) noexcept nogil:
         cdef double error
-        copy(self.expected, self.step.image)
-        error = self.measure_remainder(self.model.current)
+        error = self.measure_remainder(self.model.current, &self.step.image[0])
         error -= REMAINDER_ROUNDINGS * self.model.rounding
         return larger(error, 0) / larger(sqrt(self.step.curvature), NO_CHANGE)
 
@@ -69,8 +66,6 @@ cdef class Corrector:
         cdef double gain, shortfall, length, along, factor
         cdef bint is_worth_a_call
         cdef int count
-        copy(self.residual, self.model.r)
-        copy(self.previous, self.step.d)
         for count in range(CORRECTIONS):
             shortfall = predicted - self.model.decrease()
             if not shortfall > smaller(SHORT_OF_PREDICTED * predicted,
@@ -78,7 +73,10 @@ cdef class Corrector:
                 break
             if self.model.spent() or not self.model.solver.solve(self.remainder, self.correction):
                 break
-            axpy(self.residual, 1, self.expected)
+            if count == 0:
+                copy(self.residual, self.model.r)
+                copy(self.previous, self.step.d)
+            axpy(self.residual, 1, self.expected if count else self.step.image)
             axpy(self.residual, 1, self.remainder)
             self.model.matrix.times(self.correction, self.expected)
             gain = -dot(self.residual, self.expected) - 0.5 * dot(self.expected, self.expected)
@@ -99,7 +97,7 @@ cdef class Corrector:
                 self.model.trial.take(self.before)
                 break
             limit = NEXT_CORRECTION * length
-            self.measure_remainder(self.before)
+            self.measure_remainder(self.before, &self.expected[0])
         return 0
 
 

@@ -19,7 +19,7 @@ cdef class DenseMatrix(Matrix):
     cdef void transpose_from(self, const double* rows) noexcept nogil
     cdef void copy_column(self, Py_ssize_t j, double factor, double* out) noexcept nogil
     cdef void copy_row(self, Py_ssize_t i, double* out) noexcept nogil
-    cdef void normal_matrix(self, double[::1] out) noexcept nogil
+    cdef void normal_matrix(self, const double* r, double* out, double* gradient) noexcept nogil
 
 
 cdef DenseMatrix dense_matrix(Arena arena, Py_ssize_t m, Py_ssize_t n)

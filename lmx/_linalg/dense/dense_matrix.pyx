@@ -165,12 +165,12 @@ cdef class DenseMatrix(Matrix):
         for j in range(self.n):
             out[j] = row[j * stride]
 
-    cdef void normal_matrix(self, double[::1] out) noexcept nogil:
-        """The upper triangle of J'J."""
+    cdef void normal_matrix(self, const double* r, double* out, double* gradient) noexcept nogil:
+        """The upper triangle of J'J; and J'r, unless r is NULL."""
         if self.by_rows:
-            form_gram(True, self.n, self.m, self.values, &out[0])
+            form_gram(True, self.n, self.m, self.values, r, out, gradient)
         else:
-            form_gram(False, self.m, self.n, self.values, &out[0])
+            form_gram(False, self.m, self.n, self.values, r, out, gradient)
 
 
 cdef bint owns_its_memory(object array) noexcept:

@@ -23,7 +23,6 @@ cdef class DenseSolver(StepSolver):
 
     cdef bint factor_square(self, const double[::1] scale) noexcept nogil
     cdef bint factor_normal_matrix(self, double mu, const double[::1] scale) noexcept nogil
-    cdef double inverse_norm(self) noexcept nogil
     cdef bint invert(self, double[::1] out) noexcept nogil
 
 

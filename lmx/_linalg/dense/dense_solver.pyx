@@ -5,11 +5,12 @@ from libc.math cimport fabs, sqrt
 
 from lmx._linalg.arena cimport Arena
 from lmx._linalg.arrays cimport square_at
-from lmx._linalg.blas cimport cholesky_in_place, lu_in_place, solve_lu, solve_upper
+from lmx._linalg.blas cimport lu_in_place, solve_lu
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
+from lmx._linalg.dense.ldl cimport factor_ldl, solve_ldl
 from lmx._linalg.dense.qr_solver cimport qr_solver
 from lmx._linalg.solver cimport StepSolver
-from lmx._linalg.vector cimport all_finite, dot_at, fill, larger, largest
+from lmx._linalg.vector cimport all_finite, fill, larger
 
 # The largest condition number of the equilibrated J'J + mu that leaves a step six digits.
 cdef double SAFE_CONDITION = 1e9
@@ -43,14 +44,19 @@ cdef class DenseSolver(StepSolver):
     """Forms J'J once for each Jacobian, and hands ill-conditioned systems to `QRSolver`."""
 
     cdef int prepare(self, const double[::1] r, double[::1] norms) except -1 nogil:
+        return self.prepare_with_gradient(r, norms, self.probe)
+
+    cdef int prepare_with_gradient(self, const double[::1] r, double[::1] norms,
+                                   double[::1] gradient) except -1 nogil:
         cdef Py_ssize_t j, n = self.dense.n
         self.has_gram = self.dense.m != n  # a square system may never need it
         if self.has_gram:
-            self.dense.normal_matrix(self.gram)
+            self.dense.normal_matrix(&r[0], &self.gram[0], &gradient[0])
             for j in range(n):
                 norms[j] = sqrt(self.gram[j + j * n])
         else:
             self.dense.column_norms(norms)
+            self.dense.transposed_times(r, gradient)
         self.norms = &norms[0]
         self.qr.reset(r, norms)
         return 0
@@ -97,7 +103,7 @@ cdef class DenseSolver(StepSolver):
         """Cholesky of the damped matrix, scaled to a unit diagonal. False if it is unsafe."""
         cdef Py_ssize_t i, j, n = self.dense.n
         if not self.has_gram:
-            self.dense.normal_matrix(self.gram)
+            self.dense.normal_matrix(NULL, &self.gram[0], &self.units[0])
             self.has_gram = True
         for j in range(n):
             self.units[j] = 0
@@ -107,20 +113,15 @@ cdef class DenseSolver(StepSolver):
                 self.upper[i + j * n] = self.gram[i + j * n] * self.units[i] * self.units[j]
             self.upper[j + j * n] = 1
         cdef double coarseness = max(1.0, PER_ERROR * self.dense.accuracy)
-        return (cholesky_in_place(n, &self.upper[0])
-                and self.inverse_norm() * coarseness < SAFE_CONDITION)
-
-    cdef double inverse_norm(self) noexcept nogil:
-        """Estimate the norm of (R'R)^-1, with signs chosen to make the solution grow."""
-        cdef Py_ssize_t j, n = self.dense.n
-        cdef double known
-        for j in range(n):
-            known = dot_at(&self.upper[j * n], &self.probe[0], j)
-            self.probe[j] = ((-1 if known > 0 else 1) - known) / self.upper[j + j * n]
-        solve_upper(False, n, &self.upper[0], &self.probe[0])
-        return largest(self.probe)
+        return factor_ldl(n, &self.upper[0], &self.probe[0]) * coarseness < SAFE_CONDITION
 
     cdef int solve(self, const double[::1] r, double[::1] d) except -1 nogil:
+        if self.route == CHOLESKY:
+            self.dense.transposed_times(r, d)
+        return self.solve_with_gradient(r, d, d)
+
+    cdef int solve_with_gradient(self, const double[::1] r, const double[::1] gradient,
+                                 double[::1] d) except -1 nogil:
         cdef Py_ssize_t j, n = self.dense.n
         if self.route == QR:
             return self.qr.solve(r, d)
@@ -129,11 +130,9 @@ cdef class DenseSolver(StepSolver):
                 d[j] = -r[j] * self.row_units[j]
             solve_lu(n, &self.upper[0], &self.probe[0], &d[0])
         else:
-            self.dense.transposed_times(r, d)
             for j in range(n):
-                d[j] *= -self.units[j]
-            solve_upper(True, n, &self.upper[0], &d[0])
-            solve_upper(False, n, &self.upper[0], &d[0])
+                d[j] = -gradient[j] * self.units[j]
+            solve_ldl(n, &self.upper[0], &d[0])
         for j in range(n):
             d[j] *= self.units[j]
         return all_finite(d)
@@ -150,8 +149,7 @@ cdef class DenseSolver(StepSolver):
             if self.units[j] == 0:
                 return False
             out[j + j * n] = 1
-            solve_upper(True, n, &self.upper[0], &out[j * n])
-            solve_upper(False, n, &self.upper[0], &out[j * n])
+            solve_ldl(n, &self.upper[0], &out[j * n])
             for i in range(j + 1):
                 out[i + j * n] *= self.units[i] * self.units[j]
                 out[j + i * n] = out[i + j * n]

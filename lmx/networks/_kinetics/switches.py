@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmx._expr.machine import Program
 from lmx._expr.nodes import Node, in_order
+from lmx._expr.program import Program
 from lmx._expr.schedule import Stage, schedule
 from lmx._expr.tangents import Differentiation
 from lmx.networks._kinetics.equations import STATE, TIME, ModelGraph

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmx._expr.machine import Machine, Program
+from lmx._expr.machine import Machine
 from lmx._expr.nodes import Node, in_order
+from lmx._expr.program import Program
 from lmx._expr.schedule import Stage, hoisted, schedule
 from lmx._expr.tangents import Differentiation
 from lmx.networks._inputs import Vector

@@ -1,0 +1,1 @@
+"""Kernels in C, for each set of vector instructions."""

@@ -1,0 +1,119 @@
+/* Products of vectors and of matrices with few columns, where a call of BLAS costs too much. */
+
+/* The most columns whose products all fit in the registers: 32 of them, or 16. */
+#if defined(LMX_AVX512) || defined(__aarch64__)
+#define TRIANGLE 7
+#else
+#define TRIANGLE 4
+#endif
+#define TILE_ROWS 4 /* of a larger J'J, that are summed at once */
+#define TILE_COLUMNS 2
+#define GROUP 4 /* columns or sums that a loop takes together, to hide the latency of a sum */
+
+static double dot(const double* a, const double* b, ptrdiff_t n) {
+    vec sums[GROUP] = {0};
+    for (; n >= GROUP * LANES; n -= GROUP * LANES, a += GROUP * LANES, b += GROUP * LANES)
+        UNROLLED for (int k = 0; k < GROUP; k++) sums[k] += load(a + k * LANES) * load(b + k * LANES);
+    EACH_VECTOR(n, sums[0] += GET(a) * GET(b))
+    return total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+static double largest(const double* a, ptrdiff_t n) {
+    double lanes[LANES], found = 0;
+    vec top = ZERO;
+    EACH_VECTOR(n, vec size = magnitude(GET(a)); top = choose(less(top, size), size, top))
+    store(lanes, top);
+    for (int k = 0; k < LANES; k++) found = lanes[k] > found ? lanes[k] : found;
+    return found;
+}
+
+static void axpy(double* y, double a, const double* x, ptrdiff_t n) {
+    EACH_VECTOR(n, PUT(y, GET(y) + a * GET(x)))
+}
+
+static void exchange(double* a, double* b, ptrdiff_t n) {
+    EACH_VECTOR(n, vec u = GET(a), v = GET(b); PUT(a, v); PUT(b, u))
+}
+
+static double difference(double* out, const double* a, const double* b, const double* c,
+                         ptrdiff_t n) {
+    vec sum = ZERO;
+    if (c) EACH_VECTOR(n, vec d = (GET(a) - GET(b)) - GET(c); PUT(out, d); sum += d * d)
+    else EACH_VECTOR(n, vec d = GET(a) - GET(b); PUT(out, d); sum += d * d)
+    return total(sum);
+}
+
+/* Calls `function(count, ...)` with a constant count, from 1 to GROUP. */
+#define BY_COUNT(count, function, ...) \
+    ((count) == 1 ? function(1, __VA_ARGS__) : (count) == 2 ? function(2, __VA_ARGS__) \
+     : (count) == 3 ? function(3, __VA_ARGS__) : function(4, __VA_ARGS__))
+
+INLINE void add_columns(int count, int is_first, ptrdiff_t m, const double* a, const double* x,
+                        double* y) {
+    vec factors[GROUP];
+    UNROLLED for (int k = 0; k < count; k++) factors[k] = spread(x[k]);
+    EACH_VECTOR(m,
+        vec sum = is_first ? GET(a) * factors[0] : GET(y) + GET(a) * factors[0];
+        UNROLLED for (int k = 1; k < count; k++) sum += GET(a + k * m) * factors[k];
+        PUT(y, sum))
+}
+
+static void times(ptrdiff_t m, ptrdiff_t n, const double* a, const double* x, double* y) {
+    BY_COUNT(n, add_columns, 1, m, a, x, y);
+    for (ptrdiff_t j = GROUP; j < n; j += GROUP) BY_COUNT(n - j, add_columns, 0, m, a + j * m, x + j, y);
+}
+
+INLINE void dot_columns(int count, ptrdiff_t m, const double* a, const double* x, double* y) {
+    vec sums[GROUP] = {0};
+    EACH_VECTOR(m, UNROLLED for (int k = 0; k < count; k++) sums[k] += GET(a + k * m) * GET(x))
+    UNROLLED for (int k = 0; k < count; k++) y[k] = total(sums[k]);
+}
+
+static void transposed_times(ptrdiff_t m, ptrdiff_t n, const double* a, const double* x,
+                             double* y) {
+    for (ptrdiff_t j = 0; j < n; j += GROUP) BY_COUNT(n - j, dot_columns, m, a + j * m, x, y + j);
+}
+
+/* In these, r is column n of A, and the gradient is column n of the upper triangle. */
+#define COLUMN(j) ((j) < n ? a + (j) * m : r)
+#define ENTRY(k, j) *((j) < n ? gram + (k) + (j) * n : gradient + (k))
+
+INLINE void whole_gram(int n, ptrdiff_t m, const double* a, const double* r, double* gram,
+                       double* gradient) {
+    vec sums[TRIANGLE][TRIANGLE] = {0};
+    EACH_VECTOR(m,
+        vec row[TRIANGLE];
+        UNROLLED for (int j = 0; j <= n; j++) row[j] = GET(COLUMN(j));
+        UNROLLED for (int k = 0; k < n; k++)
+            UNROLLED for (int j = k; j <= n; j++) sums[k][j] += row[k] * row[j])
+    UNROLLED for (int k = 0; k < n; k++)
+        UNROLLED for (int j = k; j <= n; j++) ENTRY(k, j) = total(sums[k][j]);
+}
+
+static void gram_tile(ptrdiff_t top, ptrdiff_t left, ptrdiff_t m, ptrdiff_t n, const double* a,
+                      const double* r, double* gram, double* gradient) {
+    vec sums[TILE_ROWS][TILE_COLUMNS] = {0};
+    const double *us[TILE_ROWS], *vs[TILE_COLUMNS];
+    UNROLLED for (int k = 0; k < TILE_ROWS; k++) us[k] = COLUMN(top + k);
+    UNROLLED for (int j = 0; j < TILE_COLUMNS; j++) vs[j] = COLUMN(left + j);
+    EACH_VECTOR(m,
+        UNROLLED for (int k = 0; k < TILE_ROWS; k++)
+            UNROLLED for (int j = 0; j < TILE_COLUMNS; j++) sums[k][j] += GET(us[k]) * GET(vs[j]))
+    UNROLLED for (int k = 0; k < TILE_ROWS; k++)
+        UNROLLED for (int j = 0; j < TILE_COLUMNS; j++)
+            if (top + k < n && top + k <= left + j && left + j <= n)
+                ENTRY(top + k, left + j) = total(sums[k][j]);
+}
+
+static void gram(ptrdiff_t m, ptrdiff_t n, const double* a, const double* r, double* gram,
+                 double* gradient) {
+#define WHOLE(count) \
+    if (n == count) { whole_gram(count, m, a, r, gram, gradient); return; }
+    WHOLE(1) WHOLE(2) WHOLE(3)
+#if TRIANGLE == 7
+    WHOLE(4) WHOLE(5) WHOLE(6)
+#endif
+    for (ptrdiff_t left = 0; left <= n; left += TILE_COLUMNS)
+        for (ptrdiff_t top = 0; top < n && top < left + TILE_COLUMNS; top += TILE_ROWS)
+            gram_tile(top, left, m, n, a, r, gram, gradient);
+}
