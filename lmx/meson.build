@@ -12,8 +12,8 @@ compiled = {
   '_expr': ['evaluator', 'inner_loops', 'machine', 'matrix_functions', 'program'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'differences', 'directional',
             'function', 'lanes', 'quiet', 'stencil', 'timer', 'traced'],
-  '_core': ['causes', 'gateway', 'interior', 'iteration', 'limits', 'log', 'loop', 'loss', 'model',
-            'report', 'rows', 'scaling', 'step', 'substitute'],
+  '_core': ['causes', 'gateway', 'interior', 'iteration', 'lease', 'limits', 'log', 'loop', 'loss',
+            'model', 'report', 'rows', 'scaling', 'step', 'substitute'],
   '_core/searches': ['backtracking', 'broyden', 'correction', 'damping', 'line_search',
                      'multiplier', 'newton', 'newton_krylov', 'reference', 'region', 'search',
                      'secant', 'spectral', 'trust'],
@@ -22,6 +22,7 @@ compiled = {
   '_core/endings/checks': ['audit', 'check', 'conditioning', 'digits', 'noise', 'null_space',
                            'stalls'],
   '_trace': ['arguments', 'watch'],
+  '_front': ['usual'],
   'networks/_kinetics': ['mass_action', 'rates'],
   'networks/_solvers': ['stiff'],
 }

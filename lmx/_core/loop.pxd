@@ -7,6 +7,7 @@ from lmx._core.log cimport Log
 from lmx._core.model cimport Model
 from lmx._core.searches.search cimport Search
 from lmx._core.substitute cimport Substitute
+from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
 
 
@@ -22,8 +23,12 @@ cdef class Loop:
     cdef Substitute substitute
     cdef Arena arena
     cdef object observer
+    cdef public object kind  # for whoever keeps it, to know which solves it suits
     cdef bint free_gil, wants_root
 
+    # Another Python function of the same shape, in a loop that takes differences; or None for now.
+    cdef void use_function(self, Function function) noexcept
+    cpdef int run(self, object x0) except -1
     # From `model.current.x`. Returns a Cause, and leaves the answer in `model.current`.
     cdef int minimize(self) except -1 nogil
     # The same in parts. `conclude` follows when the run `is_over`.

@@ -13,6 +13,9 @@ class Loop:
     model: Model
     search: Search
     log: Log
+    kind: Any
+    @property
+    def derivative(self) -> Derivative: ...
     @property
     def bad_column(self) -> int: ...
     def __init__(

@@ -119,6 +119,16 @@ cdef class Loop:
         self.rescue, self.observer = new_rescue(arena, iteration, skipped), observer
         self.free_gil = not function.needs_gil or <double>m * n > WORTH_RELEASING
 
+    cdef void use_function(self, Function function) noexcept:
+        self.model.function = self.model.limits.function = self.model.gateway.function = function
+        self.substitute.given.use_function(function)
+        self.substitute.differences = None
+
+    @property
+    def derivative(self):
+        """The one with which it was built."""
+        return self.substitute.given
+
     @property
     def bad_column(self):
         """A column of the user's Jacobian that proved grossly wrong, or -1."""
@@ -136,7 +146,7 @@ cdef class Loop:
         return self.verdict.review({"slow": SLOW, "mismatch": MISMATCH, "vanishing": VANISHING,
                                     "stalled": STALLED}[signal])
 
-    def run(self, x0):
+    cpdef int run(self, object x0) except -1:
         """Returns the Cause of the end."""
         cdef int cause
         read_vector(self.model.current.x, x0)

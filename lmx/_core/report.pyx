@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs
 
+from lmx._core.causes cimport SUCCESS, outcome_of
 from lmx._core.loop cimport Loop
 from lmx._core.model cimport Model
 from lmx._eval.traced cimport TracedFunction
@@ -21,7 +22,7 @@ def answer(Loop loop not None):
     return to_array(loop.model.current.x), loop.model.true_cost()
 
 
-def confirms(Loop loop not None, value):
+cpdef bint confirms(Loop loop, object value) except -1:
     """Whether that value of a traced function plainly gives the residual at the current point."""
     cdef Model model = loop.model
     cdef double rounding = 0 if model.loss.weighted else REORDERING * model.rounding
@@ -29,21 +30,34 @@ def confirms(Loop loop not None, value):
                                                    &model.trial.f[0])
 
 
+cpdef bint is_beyond_doubt(Loop loop, int cause) except -1:
+    """Whether a check of a trace at the answer alone will do.
+
+    A solve stalls at the edge of a region where the trace is wrong, and at a wrong slope. And a
+    parameter with no effect may have one in the function as it now is.
+    """
+    return outcome_of(cause) == SUCCESS and not (loop.model.zero_columns or has_step(loop.model))
+
+
 def step_not_taken(Loop loop not None):
     """Each free parameter's own Gauss-Newton step, if the gradient is not small; or else None."""
-    cdef Model model = loop.model
+    return to_array(loop.model.trial.x) if has_step(loop.model) else None
+
+
+cdef bint has_step(Model model) noexcept:
+    """It is left in the trial point."""
     cdef double[::1] step = model.trial.x
     cdef bint is_large = False
     cdef Py_ssize_t j
     if not (model.has_jacobian and model.has_gradient()):
-        return None
+        return False
     for j in range(model.n):
         step[j] = 0
         if model.norms[j] > 0 and not (model.box.bounded and model.active_bound(j)):
             step[j] = -model.gradient[j] / model.norms[j] / model.norms[j]
         is_large |= (fabs(step[j]) * model.norms[j] > SMALL_COSINE * model.residual_norm
                      and fabs(step[j]) > SMALL_STEP * model.size_of(j))
-    return to_array(step) if is_large else None
+    return is_large
 
 
 def last_jacobian(Loop loop not None, bint renewed):
@@ -53,10 +67,6 @@ def last_jacobian(Loop loop not None, bint renewed):
     else:
         loop.model.report_gradient()
     return loop.model.matrix.export()
-
-
-def zero_columns(Loop loop not None):
-    return loop.model.zero_columns
 
 
 def undetermined(Loop loop not None):

@@ -18,6 +18,7 @@ cdef class Derivative:
     cdef Timer timer
 
     cdef int attach(self, Arena arena, Matrix matrix, Box box) except -1
+    cdef void use_function(self, Function function) noexcept  # as `Loop.use_function`
     # Begin a run, from the start as the user gave it.
     cdef void restart(self, const double[::1] x0) noexcept nogil
     # Go to a distant point: forget what held only near the last one, but not the function's noise.

@@ -24,6 +24,9 @@ cdef class Derivative:
         self.matrix = matrix
         return 0
 
+    cdef void use_function(self, Function function) noexcept:
+        self.function = function
+
     cdef void restart(self, const double[::1] x0) noexcept nogil:
         self.matrix.accuracy = self.function.precision
 

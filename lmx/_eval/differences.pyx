@@ -112,6 +112,9 @@ cdef class Differences(Derivative):
         self.stencil.imaginary = self.requested == COMPLEX_STEP
         return 0
 
+    cdef void use_function(self, Function function) noexcept:
+        self.function = self.stencil.function = function
+
     cdef void restart(self, const double[::1] x0) noexcept nogil:
         self.precision = self.function.precision
         self.relocate(x0)

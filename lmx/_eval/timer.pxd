@@ -5,7 +5,8 @@ cimport cython
 cdef class Timer:
     cdef double max_time, deadline
     cdef bint watch_signals  # for a run that no Python callback would interrupt
-    cdef double next_signals
+    cdef double next_signals, last_look
+    cdef int stride, skipped  # looks for which one reading of the clock serves, and has served
     cdef const unsigned char* cancelled  # NULL, or a flag that another thread may set
 
     cdef void restart(self) noexcept nogil
@@ -15,3 +16,4 @@ cdef class Timer:
     cdef int is_long_up(self) except -1 nogil
 
     cdef double look(self) except? -1 nogil
+    cdef int look_for_signals(self) except -1 nogil

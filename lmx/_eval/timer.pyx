@@ -7,6 +7,8 @@ from libc.math cimport INFINITY
 from lmx._linalg.solver cimport check_signals
 
 cdef double SIGNAL_SECONDS = 0.2  # between looks for Ctrl-C, each of which takes the GIL
+cdef double QUICK = 1e-3     # seconds between readings of the clock
+cdef int MOST_SKIPPED = 15
 cdef double OVERTIME = 0.05  # seconds: enough to give the result of a small problem its Jacobian
 
 
@@ -15,9 +17,7 @@ cdef class Timer:
     """It reads the clock only if there is something to watch for."""
 
     cdef void restart(self) noexcept nogil:
-        cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
-        self.deadline = now + self.max_time
-        self.next_signals = self.next_signals or now + SIGNAL_SECONDS  # a batch keeps its clock
+        self.deadline = monotonic() + self.max_time if self.max_time < INFINITY else INFINITY
 
     cdef int is_up(self) except -1 nogil:
         return self.look() >= self.deadline
@@ -26,8 +26,20 @@ cdef class Timer:
         return self.look() >= self.deadline + OVERTIME
 
     cdef double look(self) except? -1 nogil:
-        cdef double now = monotonic() if self.watch_signals or self.max_time < INFINITY else 0
-        if self.watch_signals and now >= self.next_signals:
+        if self.watch_signals:
+            self.skipped += 1
+            if self.skipped > self.stride:
+                self.look_for_signals()
+        if self.cancelled != NULL and self.cancelled[0]:
+            return INFINITY
+        return monotonic() if self.max_time < INFINITY else 0
+
+    cdef int look_for_signals(self) except -1 nogil:
+        """The clock takes a twentieth of a small step, so it is read less while steps are quick."""
+        cdef double now = monotonic()
+        self.stride = min(2 * self.stride + 1, MOST_SKIPPED) if now < self.last_look + QUICK else 0
+        self.last_look, self.skipped = now, 0
+        if now >= self.next_signals:
             self.next_signals = now + SIGNAL_SECONDS
             check_signals()
-        return INFINITY if self.cancelled != NULL and self.cancelled[0] else now
+        return 0

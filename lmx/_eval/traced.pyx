@@ -55,6 +55,8 @@ cdef class TracedFunction(RowFunction):
     def __init__(self, trace):
         RowFunction.__init__(self, trace.m, trace.n)
         self.trace, self.live, self.is_complex = trace, trace.live, trace.is_complex
+        self.is_simple = (trace.pattern is None and len(trace.shape) <= 1
+                          and not (trace.is_complex or trace.changes_its_data))
         self.machine, self.count = Machine(trace.program), len(self.live)
         self.x, self.seed = new_array(self.n), new_array(self.n)
         self.machine.bind(X_INPUT, &self.x[0])
@@ -66,7 +68,7 @@ cdef class TracedFunction(RowFunction):
     def __dealloc__(self):
         PyMem_Free(self.inputs)
 
-    def load(self, list leaves, targets=None, weights=None, cholesky=None):
+    cpdef int load(self, list leaves, targets=None, weights=None, cholesky=None) except -1:
         """In a batch, any leaf may have a row for each problem. `cholesky` is the lower factor."""
         cdef Py_ssize_t k
         self.set_data(contiguous(targets), contiguous(weights), contiguous(cholesky))
@@ -78,6 +80,11 @@ cdef class TracedFunction(RowFunction):
             self.inputs[k] = table_of(leaf, self.machine.program.input_sizes[DATA_INPUTS + k])
             self.varies |= self.inputs[k].stride != 0
         self.select(0)
+        return 0
+
+    cdef int unload(self) except -1:
+        self.leaves = None
+        return self.set_data(None, None, None)
 
     def share(self, pool, Py_ssize_t threads):
         """As `Machine.share`."""
@@ -127,27 +134,6 @@ cdef class TracedFunction(RowFunction):
             if not fabs(work[i] - residual[i]) <= SAME * size + rounding:
                 return False
         return True
-
-
-@cython.final
-cdef class Lease:
-    """When it is dropped, it leaves the `parts` of a solve in an empty list, without their data.
-
-    A `__del__` in Python would lose a Ctrl-C that came while it ran.
-    """
-
-    cdef list spare
-    cdef object parts
-    cdef TracedFunction function
-
-    def __init__(self, list spare not None, parts, TracedFunction function not None):
-        self.spare, self.parts, self.function = spare, parts, function
-
-    def __del__(self):
-        if self.spare is not None and not self.spare:
-            self.function.set_data(None, None, None)
-            self.function.leaves = None
-            self.spare.append(self.parts)
 
 
 @cython.final

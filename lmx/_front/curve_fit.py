@@ -16,13 +16,16 @@ from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
 from lmx._front.covariance import inverse_gram, require_room, scale_by_misfit
 from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.least_squares import nothing_to_vary
-from lmx._front.solving.settings import KEYWORDS, Settings
+from lmx._front.solving.settings import DEFAULTS, KEYWORDS, Settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.traced import is_traced, solve_curve
 from lmx._front.solving.workers import mapping, thread_count
+from lmx._front.usual import Usual
 from lmx._linalg.matrix import ShapeError
+from lmx._trace.model import CompiledModel
 
 _KEYWORDS = KEYWORDS | minpack.KEYWORDS | {"verbose", "callback", "workers"}
+_USUAL = Usual(DEFAULTS, CompiledModel)
 
 
 def curve_fit(
@@ -109,6 +112,16 @@ def curve_fit(
     """
     if not callable(f):
         _checks.function(f, "f")
+    if bounds is UNBOUNDED and method is jac is nan_policy is None and not (kwargs or full_output):
+        p0 = [1.0] * parameter_count(f) if p0 is None else p0
+        try:
+            ended = _USUAL.curve_fit(f, xdata, ydata, p0, sigma, absolute_sigma)
+        except ShapeError as error:
+            raise minpack.MismatchError(f"curve_fit: {error}") from None
+        if isinstance(ended, tuple):
+            return ended
+        if ended is not None:
+            return _fitted(Solve.of(ended, DEFAULTS), absolute_sigma)
     start = None if p0 is None else start_vector(p0, "p0", flatten=True)
     n = parameter_count(f) if start is None else len(start)
     callback, verbose, workers = None, 0, None
@@ -148,12 +161,7 @@ def curve_fit(
                 solve = _solve(f, jac, data, start, settings, callback, verbose, mapper)
     except ShapeError as error:
         raise minpack.MismatchError(f"curve_fit: {error}") from None
-    if solve.reason.status <= 0:
-        raise RuntimeError(f"Optimal parameters not found: {solve.result().message}")
-    popt, cost = answer(solve.loop)
-    pcov, rank, finite = inverse_gram(solve.loop, settings.box)
-    spare = solve.loop.model.function.m - rank
-    pcov = scale_by_misfit(pcov, finite, None if absolute_sigma else 2 * cost, spare)
+    popt, pcov = _fitted(solve, absolute_sigma)
     if not full_output:
         return popt, pcov
     result = solve.result()
@@ -161,6 +169,15 @@ def curve_fit(
     if settings.history:
         info["history"] = result.history
     return popt, pcov, info, result.message, solve.reason.ier
+
+
+def _fitted(solve: Solve, absolute_sigma: bool) -> tuple[Any, Any]:
+    if solve.reason.status <= 0:
+        raise RuntimeError(f"Optimal parameters not found: {solve.result().message}")
+    popt, cost = answer(solve.loop)
+    pcov, rank, finite = inverse_gram(solve.loop, solve.settings.box)
+    spare = solve.loop.model.function.m - rank
+    return popt, scale_by_misfit(pcov, finite, None if absolute_sigma else 2 * cost, spare)
 
 
 def _solve(

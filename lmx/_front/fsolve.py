@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lmx._front import minpack
@@ -122,7 +123,9 @@ def run_fsolve(
         options = (tuning if is_tuned else {}) | ({"col_deriv": True} if col_deriv else {})
         found = find_root(func, x0, args, "hybr", fprime, None, None, options)
     else:
-        found = find_plain_root(func, x0, args)
+        found = find_plain_root(func, x0, args, not full_output)
+        if type(found) is np.ndarray:
+            return found
     if full_output:
         result = found.report(factors_up_to=_FACTORED_BAND)
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}

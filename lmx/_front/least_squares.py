@@ -12,14 +12,18 @@ from lmx import _checks
 from lmx._eval.compiled import CompiledFunction
 from lmx._eval.function import Function, PairedFunction, PythonFunction
 from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
-from lmx._front.solving.settings import Settings
+from lmx._front.solving.settings import DEFAULTS, Settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.traced import is_traced, solve_traced
 from lmx._front.solving.workers import mapping, thread_count
+from lmx._front.usual import Usual
 from lmx._linalg.formats import real_array
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.arguments import as_residual
 from lmx._trace.call import Call
+from lmx._trace.model import CompiledModel
+
+_USUAL = Usual(DEFAULTS, CompiledModel)
 
 
 def least_squares(
@@ -167,6 +171,10 @@ def least_squares(
     )
     if not len(start):
         return nothing_to_vary(fun, jac, settings, *_extra_arguments(args, kwargs))
+    is_differenced = type(jac) is str and jac == "2-point"
+    is_usual = is_differenced and settings.is_default and callback is workers is kwargs is None
+    if is_usual and not verbose and (ended := _USUAL.solve(fun, start, args)):
+        return Solve.of(ended, settings).result()
     if workers is None or is_traced(fun, jac):
         if workers is not None:
             settings.threads = thread_count(workers)

@@ -17,6 +17,10 @@ cdef object numpy_float(double value)
 cdef bint read_floats(object value, Py_ssize_t size, double* out) noexcept
 cdef object float_vector(object value)  # such a value as a new array, and any other as it is
 
+cpdef object finite_data(object value)
+cpdef object finite_vector(object value)
+cpdef object scale_array(object array, double factor)
+
 # New vectors of integers, filled with a value.
 cdef int[::1] new_ints(Py_ssize_t size, int value)
 cdef Py_ssize_t[::1] new_indices(Py_ssize_t size, Py_ssize_t value)

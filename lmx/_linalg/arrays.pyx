@@ -8,6 +8,8 @@ from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
 from libc.math cimport isfinite
 from libc.string cimport memcpy
 
+from lmx._linalg.vector cimport dot_at
+
 cnp.import_array()
 
 cdef extern from "numpy/arrayobject.h":
@@ -102,17 +104,19 @@ cdef object float_vector(object value):
 cdef bint is_finite_array(object value) noexcept:
     """Whether `value` is a contiguous float64 array with no NaN or infinity."""
     cdef const double* values
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, size
     if not (is_plain(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) > 0):
         return False
-    values = data_of(value)
-    for i in range(cnp.PyArray_SIZE(<cnp.ndarray>value)):
+    values, size = data_of(value), cnp.PyArray_SIZE(<cnp.ndarray>value)
+    if isfinite(dot_at(values, values, size)):  # unless their squares overflow
+        return True
+    for i in range(size):
         if not isfinite(values[i]):
             return False
     return True
 
 
-def finite_data(value):
+cpdef object finite_data(object value):
     """A float64 array, if `value` is plainly one of finite numbers or a list of them; or None."""
     if type(value) is list or type(value) is tuple:
         try:
@@ -127,7 +131,7 @@ def finite_data(value):
     return value if is_finite_array(cnp.PyArray_Copy(value) if is_strided else value) else None
 
 
-def finite_vector(value):
+cpdef object finite_vector(object value):
     """A new vector, if `value` is plainly one of finite numbers. Otherwise None."""
     cdef double* values
     cdef Py_ssize_t i
@@ -135,7 +139,7 @@ def finite_vector(value):
         value = (value,)
     if type(value) is not list and type(value) is not tuple:
         plain = is_finite_array(value) and is_plain_vector(value, -1) and len(value) > 0
-        return cnp.PyArray_Copy(value) if plain else None
+        return array_at(data_of(value), len(value)) if plain else None
     array = new_array(len(value))
     values = data_of(array)
     for i in range(len(array)):
@@ -148,11 +152,11 @@ def finite_vector(value):
     return array if len(array) else None
 
 
-def scale_array(array, double factor):
+cpdef object scale_array(object array, double factor):
     """In place. For a few numbers, NumPy's call takes ten times as long."""
     cdef Py_ssize_t k
     if not (is_plain(array) and cnp.PyArray_ISWRITEABLE(array)):
         array *= factor
-        return
+        return None
     for k in range(cnp.PyArray_SIZE(array)):
         (<double*>cnp.PyArray_DATA(array))[k] *= factor

@@ -64,6 +64,12 @@ cpdef object flatten(object value, list leaves, list others):
     return id(value)
 
 
+cpdef tuple trace_key(object model, object form, object data, Py_ssize_t n, str storage,
+                      tuple varying, list leaves, list roots):
+    """Equal for the calls that one trace can serve. The lists are filled as by `flatten`."""
+    return storage, form, n, model._owner, varying, flatten(data, leaves, roots)
+
+
 cpdef object rebuilt(object value, object leaves, object other):
     """The same structure, around leaves from an iterator. `other` replaces any other object."""
     kind = type(value)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lmx._eval.quiet import Silence, call_quietly, silently
 from lmx._linalg.formats import numeric_array
-from lmx._trace.arguments import flatten, rebuilt
+from lmx._trace.arguments import flatten, rebuilt, trace_key
 from lmx._trace.cache import Entry
 from lmx._trace.captured import Captured, Search, checksum
 from lmx._trace.deep_namespace import DeepNamespace, LoopNamespace
@@ -59,8 +59,8 @@ class Call:
         self.leaves: list[Any] = []
         self._roots, self.varying = [model.function], varying
         self._replay: Replay | None = None
-        structure = flatten(data, self.leaves, self._roots)
-        self._key = storage, form, len(start), model._owner, varying, structure
+        found = self.leaves, self._roots
+        self._key = trace_key(model, form, data, len(start), storage, varying, *found)
 
     def finds_trace(self, solves: int = 1) -> bool:
         """False if a new one is needed, and would not pay for so many solves."""

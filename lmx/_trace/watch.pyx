@@ -5,7 +5,7 @@ ANYTHING = object()  # the summary of a value that is only a step on the way to 
 RESTRUCTURED = (AttributeError, LookupError, TypeError, ValueError)
 
 
-def reads_hold(list reads not None, list roots not None):
+cpdef bint reads_hold(list reads, list roots) except -1:
     """Whether each of the reads of `lmx._trace.captured` still gives what it did."""
     cdef list values = [roots]
     cdef tuple step

@@ -8,10 +8,10 @@ from scipy.optimize import OptimizeResult
 
 from lmx import _checks
 from lmx._core.causes import Cause
+from lmx._core.lease import Lease
 from lmx._core.report import answer, describe, last_jacobian
 from lmx._core.searches.newton import NewtonSearch
-from lmx._eval.differences import Differences
-from lmx._eval.function import PythonFunction, SquareFunction, square_residual
+from lmx._eval.function import PythonFunction, square_residual
 from lmx._front import minpack
 from lmx._front.arguments import Vector, start_vector
 from lmx._front.covariance import dense
@@ -23,14 +23,17 @@ from lmx._front.solving.reasons import root_message, root_status
 from lmx._front.solving.root_options import DEFAULT_SETTINGS, SHAPED, read_settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.traced import is_traced, solve_traced
+from lmx._front.usual import Usual
 from lmx._linalg.dense.square_qr import square_factors
 from lmx._linalg.formats import cast, numeric_array
 from lmx._linalg.matrix import ShapeError
 from lmx._methods.table import METHODS
 from lmx._trace.arguments import as_residual
 from lmx._trace.call import Call
+from lmx._trace.model import CompiledModel
 
 _ALWAYS_FACTORED = 100  # unknowns, whatever the storage of the Jacobian
+_USUAL = Usual(DEFAULT_SETTINGS, CompiledModel)
 
 
 class _TurnsComplexError(Exception):
@@ -138,17 +141,20 @@ class NoUnknowns:
         return OptimizeResult(success=True, message=self.message, **empty, **counts)
 
 
-def find_plain_root(fun: Any, x0: Any, args: Any) -> RootSolve | NoUnknowns:
-    """With every other argument at its default, as in a loop over small systems."""
-    start = start_vector(x0, flatten=True)
-    if not (callable(fun) and len(start)) or is_traced(fun, None):
-        return find_root(fun, x0, args, "hybr", None, None, None, None)
+def find_plain_root(fun: Any, x0: Any, args: Any, wants_only_x: bool = False) -> Any:
+    """With every other argument at its default, as in a loop over small systems.
+
+    It returns a `RootSolve` or `NoUnknowns`, or for a success it may be just the root.
+    """
     try:
-        function = SquareFunction(fun, start, args if isinstance(args, tuple) else (args,))
-        solve = Solve(function, Differences(function, "2-point"), start, DEFAULT_SETTINGS)
+        ended = (_USUAL.fsolve if wants_only_x else _USUAL.solve)(fun, x0, args)
     except ShapeError as error:
         raise minpack.MismatchError(f"root: {error}") from None
-    return RootSolve(solve, "hybr", False)
+    if ended is None:
+        return find_root(fun, x0, args, "hybr", None, None, None, None)
+    if type(ended) is Lease:
+        return RootSolve(Solve.of(ended, DEFAULT_SETTINGS), "hybr", False)
+    return ended
 
 
 def find_root(

@@ -213,6 +213,10 @@ class Settings:
             return "sparse"
         return "dense" if self.tr_solver == "exact" or self.tr_keys else "auto"
 
+    @property
+    def is_default(self) -> bool:
+        return not self.__dict__
+
     def likeness(self) -> Any:
         """Equal for two settings under which one loop can serve, but for its bounds; or None."""
         if not _COMPARED.issuperset(self.__dict__):
@@ -252,3 +256,6 @@ class Settings:
             observer,
             watch_signals,
         )
+
+
+DEFAULTS = Settings(1)  # which suit any number of parameters, and are never changed

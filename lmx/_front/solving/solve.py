@@ -6,6 +6,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from lmx._core.causes import Cause
+from lmx._core.lease import Lease
 from lmx._core.loop import Loop
 from lmx._core.report import describe_end, start_cost, undetermined
 from lmx._eval.derivative import Derivative
@@ -29,7 +30,7 @@ class Solve:
     A `loop` may be given, of an earlier run of the same function with like settings.
     """
 
-    __slots__ = ("_monitor", "cause", "loop", "reason", "reports_dense", "settings", "storage")
+    __slots__ = "_lease _monitor cause loop reason reports_dense settings storage".split()
 
     def __init__(
         self,
@@ -52,9 +53,22 @@ class Solve:
         finally:
             if monitor is not None:
                 monitor.close()
+        self._conclude(settings, monitor)
+        if verbose:
+            print_summary(self.result(), start_cost(self.loop))
+
+    @classmethod
+    def of(cls, ended: Lease, settings: Settings) -> "Solve":
+        """One that `lmx._front.usual` has run."""
+        self = cls.__new__(cls)
+        self._lease, self.loop, self.cause = ended, ended.loop, ended.cause
+        self._conclude(settings, None)
+        return self
+
+    def _conclude(self, settings: Settings, monitor: Monitor | None) -> None:
         self.reason, self.settings, self._monitor = REASONS[self.cause], settings, monitor
         # `reports_dense` is set where lmx chose a sparse Jacobian, and the caller expects arrays.
-        self.storage, self.reports_dense = derivative.storage, False
+        self.storage, self.reports_dense = self.loop.derivative.storage, False
         if self.cause == _BAD_START:
             loss = " That includes their `loss`." if settings.loss else ""
             raise BadStartError(self.reason.message + loss)
@@ -65,8 +79,6 @@ class Solve:
                 "`lmx.check_jacobian` shows the worst entries.",
                 OptimizeWarning,
             )
-        if verbose:
-            print_summary(self.result(), start_cost(self.loop))
 
     def result(self) -> Any:
         """The result of `least_squares`."""

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lmx._core.report import answer, confirms, step_not_taken, zero_columns
-from lmx._eval.traced import Lease, TracedFunction
+from lmx._core.lease import lease, spare_loop
+from lmx._core.report import answer, confirms, is_beyond_doubt, step_not_taken
+from lmx._eval.traced import TracedFunction
 from lmx._front.arguments import BadStartError, Vector, first_point
 from lmx._front.curve_data import CurveData
 from lmx._front.solving.settings import SCHEMES, Settings
@@ -66,11 +67,8 @@ def solve_traced(
             value = call.value_at(x)
             is_the_same = confirms(solve.loop, value) or call.agrees(value, x)
         if is_the_same:
-            # A solve stalls at the edge of a region where the trace is wrong, and at a wrong slope.
-            # And a parameter with no effect may have one in the function as it now is.
-            step = step_not_taken(solve.loop)
-            is_in_doubt = step is not None or solve.reason.status <= 0 or zero_columns(solve.loop)
-            if not is_in_doubt or call.agrees_around(x, step):
+            is_in_doubt = not is_beyond_doubt(solve.loop, solve.cause)
+            if not is_in_doubt or call.agrees_around(x, step_not_taken(solve.loop)):
                 is_first = call.is_new and call.trace.m * call.trace.n <= SMALL
                 if not (is_in_doubt or is_first) or call.has_right_slopes(x):
                     return solve
@@ -97,12 +95,9 @@ def _tables(trace: Trace, data: CurveData) -> Any:
 
 
 class _TracedSolve(Solve):
-    """When nobody can read it any more, it leaves its loop to the next solve of its trace.
+    """When nobody can read it any more, it leaves its loop to the next solve of its trace."""
 
-    Building a loop takes as long as a small fit.
-    """
-
-    __slots__ = ("_lease",)
+    __slots__ = ()
 
     def __init__(
         self,
@@ -120,14 +115,10 @@ class _TracedSolve(Solve):
         is_kept = callback is None and not verbose and is_small
         likeness = is_kept and not callable(settings.loss) and settings.likeness()
         key = likeness, get_ident()  # only a loop of the main thread watches for signals
-        try:
-            its_key, function, derivative, loop = spare.pop()
-        except IndexError:
-            its_key = None
-        if its_key != key:
-            function, loop = TracedFunction(trace), None
-            derivative = settings.derivative(function, "2-point", None)
-        elif settings.box is not None:
+        loop = spare_loop(spare, key)
+        function: Any = loop.model.function if loop else TracedFunction(trace)
+        derivative = loop.derivative if loop else settings.derivative(function, "2-point", None)
+        if loop and settings.box is not None:
             loop.set_bounds(*settings.box)
         function.load(call.leaves, *tables)
         if settings.threads == 1:
@@ -140,4 +131,5 @@ class _TracedSolve(Solve):
         if trace.pattern is not None and not settings.wants_sparse:
             self.reports_dense = fits_densely(trace.m, trace.n)
         if likeness:
-            self._lease = Lease(spare, (key, function, derivative, self.loop), function)
+            self._lease = lease(spare, self.loop, self.cause)
+            self.loop.kind = key

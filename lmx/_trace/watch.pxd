@@ -1,0 +1,1 @@
+cpdef bint reads_hold(list reads, list roots) except -1
