@@ -52,13 +52,16 @@ c_args = [
 is_editable = meson.project_build_root().startswith(meson.project_source_root() / 'build' / 'cp')
 is_joined = get_option('join') and not is_editable
 
-# With GCC, a joined module spends full optimisation on its numerical functions alone. See
-# lmx/_build/translate.py. The attribute repeats three flags, which before GCC 12 it would reset.
+# With GCC, the glue of a joined module is spared the optimisation. See lmx/_build/translate.py.
+# The attributes repeat three flags, which before GCC 12 they would reset.
 if is_joined and cc.get_id() == 'gcc' and get_option('optimization') == '3'
-  numeric = '"O3", "no-math-errno", "no-trapping-math", "fp-contract=off"'
-  c_args += ['-Og', '-w', '-DLMX_NUMERIC=__attribute__((optimize(@0@)))'.format(numeric)]
+  attribute = '__attribute__((optimize("@0@", "no-math-errno", "no-trapping-math", "fp-contract=off")))'
+  c_args += [
+    '-w', '-DLMX_GLUE=' + attribute.format('Og'),
+    '-DLMX_SHORT=' + attribute.format('no-tree-vectorize'),
+  ]
 else
-  c_args += ['-DLMX_NUMERIC=']
+  c_args += ['-DLMX_GLUE=', '-DLMX_SHORT=']
 endif
 
 directives = [

@@ -48,7 +48,8 @@ if is_joined
   endforeach
   joined = custom_target(
     input: sources + headers, output: ['_compiled.pyx'] + stubs,
-    command: [py, files('_build/join.py'), '@OUTDIR@', '@INPUT@'],
+    depend_files: ['_build/names.py'],
+    command: [py, '-B', files('_build/join.py'), '@OUTDIR@', '@INPUT@'],
     install: true, install_dir: [false] + folders, install_tag: 'python-runtime',
   )
   translated = custom_target(

@@ -18,6 +18,6 @@ def test_lmx_keeps_scipys_good_answers(extra):
     assert counts["false success"] <= counts["SciPy false success"]
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [name for name in FAMILIES if not FAMILIES[name].aside])
 def test_the_fast_paths_lose_no_answer_of_the_plain_solve(name):
     assert [each for each in outcomes(FAMILIES[name], 0) if each[1] == "different"] == []

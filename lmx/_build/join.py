@@ -10,55 +10,35 @@ imports from Python are the same in both kinds of build.
 Usage: join.py OUTPUT_FOLDER SOURCE...
 """
 
+import gc
 import graphlib
+import json
 import re
 import sys
-from collections.abc import Iterator
 from pathlib import Path
+
+from names import top_level_names
 
 ROOT = Path(__file__).resolve().parents[2]
 JOINED = "lmx._compiled"
 
 _IMPORT = re.compile(r"^from (?P<origin>[\w.]+) c?import (?P<names>\([^)]*\)|[^#\n]*)", re.M)
-# These find statements at the top level by their lack of indentation.
-_PYTHON_DEFINITION = re.compile(
-    r"^(?:def|class|cdef class|cpdef \w+) (\w+)|^(\w+(?:, \w+)*) = ", re.M
-)
-_C_DEFINITION = re.compile(r"^c(?:type)?def (?!class|extern|enum:)[^=(#\n]*?(\w+) *[=(:#\n]", re.M)
-_ENUM = re.compile(r"^cp?def enum.*\n((?:    .*\n)+)", re.M)
 
 
 def module_name(source: Path) -> str:
     return ".".join(source.relative_to(ROOT).with_suffix("").parts)
 
 
-def python_names(text: str) -> list[str]:
-    """The functions, classes and variables that a source defines for Python."""
-    found = [name or targets for name, targets in _PYTHON_DEFINITION.findall(text)]
-    return [name for names in found for name in names.split(", ")]
-
-
-def top_level_names(source: Path) -> Iterator[tuple[str, str]]:
-    """Each name that a source defines or imports, with the module that defines it."""
-    text = source.read_text(encoding="utf-8")
-    members = re.findall(r"^    (\w+)", "".join(_ENUM.findall(text)), re.M)
-    for name in python_names(text) + _C_DEFINITION.findall(text) + members:
-        yield name, module_name(source)
-    for statement in _IMPORT.finditer(text):
-        for name in re.findall(r"\w+", statement["names"]):
-            yield name, statement["origin"]
-
-
 def check_names(sources: list[Path]) -> None:
     """Stop if a name has two meanings, since one would silently replace the other."""
     origins: dict[str, set[str]] = {}
     for source in sources:
-        for name, origin in top_level_names(source):
-            origins.setdefault(name, set()).add(origin)
+        for name, origin, _ in top_level_names(source):
+            origins.setdefault(name, set()).add(origin or f"{module_name(source)}.{name}")
     clashes = [
-        f"`{name}` stands for one thing in {' and another in '.join(sorted(modules))}."
-        for name, modules in origins.items()
-        if len(modules) > 1
+        f"`{name}` stands for {' and for '.join(sorted(meanings))}."
+        for name, meanings in origins.items()
+        if len(meanings) > 1
     ]
     if clashes:
         sys.exit("\n".join([*clashes, "The Cython sources share one namespace. Rename these."]))
@@ -89,7 +69,9 @@ def without_imports(text: str, modules: list[str]) -> str:
 def stub(source: Path) -> str:
     """The Python module that offers a source's names."""
     files = [file for file in (source, source.with_suffix(".pxd")) if file.exists()]
-    names = dict.fromkeys(python_names("".join(file.read_text(encoding="utf-8") for file in files)))
+    names = dict.fromkeys(
+        each.name for file in files for each in top_level_names(file) if each.is_pythons
+    )
     statement = f"from {JOINED} import {', '.join(names)}" if names else f"import {JOINED}"
     return f"# Written by the build, in place of {source.name}.\n{statement}\n"
 
@@ -100,7 +82,7 @@ def write(path: Path, text: str) -> None:
 
 
 def join(output: Path, sources: list[Path]) -> None:
-    """Write `_compiled.pyx` and its .pxd, the copies that they include, and the stubs."""
+    """Write `_compiled.pyx` and its .pxd, the copies that they include, the stubs and the homes."""
     check_names(sources)
     modules = in_order_of_need(sources)
     includes = {".pxd": "", ".pyx": ""}
@@ -112,7 +94,11 @@ def join(output: Path, sources: list[Path]) -> None:
             write(output / f"{source.stem}.py", stub(source))
     for suffix, text in includes.items():
         write(output / f"_compiled{suffix}", text)
+    found = [(each, module_name(source)) for source in sources for each in top_level_names(source)]
+    homes = {each.name: module for each, module in found if not each.origin}
+    write(output / "homes.json", json.dumps(homes))
 
 
 if __name__ == "__main__":
+    gc.disable()  # as in translate.py
     join(Path(sys.argv[1]), [Path(name).resolve() for name in sys.argv[2:]])

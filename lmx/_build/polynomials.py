@@ -37,12 +37,7 @@ _FITS = {  # the formula, the function, its interval, and the number of terms
         (0, _ATANH_END),
         8,
     ),
-    "SIN": (
-        "sin(r) = r + r^3 P(r^2)",
-        lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z,
-        (0, _OCTANT),
-        6,
-    ),
+    "SIN": ("sin(r) = r + r^3 P(r^2)", lambda z: (mp.sinc(mp.sqrt(z)) - 1) / z, (0, _OCTANT), 6),
     "COS": (
         "cos(r) = 1 - r^2 / 2 + r^4 P(r^2)",
         lambda z: (mp.cos(mp.sqrt(z)) - 1 + z / 2) / z**2,

@@ -113,6 +113,7 @@ cdef class Model:
     cdef bint may_overrate_terms(self) noexcept nogil  # whether |J| |x| needs that
     cdef void advance_frozen(self) noexcept nogil  # the same move, with a frozen Jacobian
     cdef int report(self) except -1 nogil
+    cdef bint serves_for_covariance(self) noexcept nogil
     cdef int report_gradient(self) except -1 nogil
     # A cost, or a gradient, without the unit that kept it within the range of floats.
     cdef double unscaled(self, double cost) noexcept nogil

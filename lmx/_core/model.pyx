@@ -16,6 +16,10 @@ cdef double CANCELLING = 1e-10  # of the cost: a smaller difference of two costs
 cdef double WORTH_RECEDING = 1e-8  # of the cost: a gain beyond a wall, at the default `ftol`
 cdef double SHRUNK_FAR = 1e-6  # of the largest size that an unknown has had
 cdef double UNMOVED = 1e-4  # of a size: the error of differences alone can move one so far
+# A curve fit shows no Jacobian, and its covariance is good to five digits from one that was taken
+# so near: as a part of each parameter, and by its effect as a part of the residual.
+cdef double SLIGHT_MOVE = 5e-6
+cdef double WITHIN_ERRORS = 1e-3
 cdef double LIKE_ROWS = 1e3  # the most ratio of the rows of a Jacobian whose equations are alike
 # Residuals look like noise if there are so many, their correlation is below so many of its standard
 # errors, and none has this part of their squares.
@@ -142,7 +146,7 @@ cdef class Model:
         else:
             copy(self.r, self.current.f)
         self.version, self.is_frozen = self.version + 1, False
-        self.residual_norm = norm(self.r)
+        self.residual_norm = norm(self.r) if self.loss.weighted else sqrt(2 * self.current.cost)
         self.solver.prepare_with_gradient(self.r, self.norms, self.gradient)
         if not (all_finite(self.norms) and all_finite(self.gradient)):
             return False
@@ -433,13 +437,27 @@ cdef class Model:
         cdef bint has_landed = (self.has_jacobian and self.derivative.is_given
                                 and self.box.touches(self.current.x))
         copy(self.trial.x, self.origin)
-        if not (self.has_jacobian and self.derivative.covers(self.origin, self.current.x)):
+        if not (self.has_jacobian and (self.derivative.covers(self.origin, self.current.x)
+                                       or self.serves_for_covariance())):
             self.differentiate(self.current)
         self.report_gradient()
         if has_landed and not all_finite(self.gradient):  # as that of sqrt is on the bound zero
             self.differentiate(self.trial)
             self.report_gradient()
         return 0
+
+    cdef bint serves_for_covariance(self) noexcept nogil:
+        """Whether it is a curve fit that has moved from the Jacobian by far less than its errors."""
+        cdef double most = WITHIN_ERRORS * self.residual_norm
+        cdef double move
+        cdef Py_ssize_t j
+        if not self.function.is_curve or self.is_frozen or self.box.touches(self.current.x):
+            return False
+        for j in range(self.n):
+            move = fabs(self.current.x[j] - self.origin[j])
+            if not (move <= SLIGHT_MOVE * self.size_of(j) and move * self.norms[j] <= most):
+                return False
+        return True
 
     cdef int report_gradient(self) except -1 nogil:
         copy(self.r, self.current.f)

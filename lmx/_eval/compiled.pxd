@@ -30,6 +30,7 @@ cdef class RowFunction(Function):
     cdef Table targets, weights  # of a curve fit
     cdef Table cholesky          # the lower factor of the covariance of its data
     cdef tuple arrays            # ... which keeps them alive
+    cdef bint is_weighted        # by either of the last two
 
     cdef int set_data(self, object targets, object weights, object cholesky) except -1
     cdef void select(self, Py_ssize_t row) noexcept nogil

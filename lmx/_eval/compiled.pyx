@@ -72,7 +72,8 @@ cdef class RowFunction(Function):
         cdef Py_ssize_t points = self.m >> self.is_complex
         self.targets, self.weights = table_of(targets, self.m), table_of(weights, self.m)
         self.cholesky = table_of(cholesky, points * points)
-        self.arrays = targets, weights, cholesky
+        self.is_weighted = weights is not None or cholesky is not None
+        self.arrays, self.is_curve = (targets, weights, cholesky), targets is not None
         return 0
 
     cdef void select(self, Py_ssize_t row) noexcept nogil:
@@ -93,13 +94,14 @@ cdef class RowFunction(Function):
             simd.difference(out, model, row_of(self.targets, self.row), NULL, m)
         elif model != out:
             memcpy(out, model, m * sizeof(double))
-        self.weigh(out)
+        if self.is_weighted:
+            self.weigh(out)
 
     cdef void weigh(self, double* column) noexcept nogil:
         cdef const double* weights = row_of(self.weights, self.row)
         cdef Py_ssize_t i, points = self.m >> self.is_complex
-        for i in range(self.m if weights else 0):
-            column[i] = weighed(column[i], weights[i])
+        if weights:
+            simd.weigh(column, weights, self.m)
         for i in range(1 + self.is_complex if self.cholesky.first else 0):
             solve_upper(True, points, row_of(self.cholesky, self.row), column + i * points)
 

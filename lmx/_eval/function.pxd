@@ -8,6 +8,7 @@ cdef class Function:
     cdef bint forgives_all          # whether any Exception in a venture marks the domain's edge
     cdef readonly double precision  # the relative rounding of the type that it returns
     cdef readonly bint is_complex
+    cdef public bint is_curve       # a model less its data
     cdef bint needs_gil
     cdef Py_ssize_t width           # how many points it would like to be given at once
 

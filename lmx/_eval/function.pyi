@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 class Function:
+    is_curve: bool
     m: int
     n: int
     calls: int

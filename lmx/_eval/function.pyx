@@ -14,8 +14,8 @@ from libc.math cimport NAN
 from libc.string cimport memcpy
 
 from lmx._eval.quiet cimport Silence
-from lmx._linalg.arrays cimport (array_at, data_of, float_vector, is_plain_vector, read_floats,
-                                 read_vector, to_array)
+from lmx._linalg.arrays cimport (array_at, data_of, float_vector, holds_floats, is_plain_vector,
+                                 read_floats, read_vector, to_array)
 from lmx._linalg.matrix cimport missing
 
 cnp.import_array()
@@ -104,7 +104,7 @@ cdef class PythonFunction(Function):
     cdef int begin(self, object x0) except -1:
         self.n, self.calls = len(x0), 1
         self.needs_gil = self.keeps_state = True
-        value = self.call(cnp.PyArray_Copy(x0))
+        value = self.call(copied(x0))
         if not is_plain_vector(value, -1):
             value = float_vector(value)
         if not is_plain_vector(value, -1):
@@ -115,7 +115,7 @@ cdef class PythonFunction(Function):
         self.m = len(value) * (2 if self.is_complex else 1)
         if self.m == 0:
             raise ValueError("`fun` must return at least one residual.")
-        self.first = cnp.PyArray_Copy(value)
+        self.first = copied(value)
         return 0
 
     cdef object call(self, object x):
@@ -246,6 +246,12 @@ cdef class PythonFunction(Function):
         return 0
 
 
+cdef object copied(object array):
+    if is_plain_vector(array, -1):
+        return array_at(data_of(array), len(array))
+    return cnp.PyArray_Copy(array)
+
+
 cdef list rows_at(const double* values, Py_ssize_t count, Py_ssize_t size):
     cdef Py_ssize_t k
     return [array_at(values + k * size, size) for k in range(count)]
@@ -280,8 +286,9 @@ cdef class SquareFunction(PythonFunction):
     """The `fun` of a square system, whose value may have any shape."""
 
     cdef object call(self, object x):
-        value = float_vector(PythonFunction.call(self, x))
-        return value if is_plain_vector(value, self.n) else square_residual(value, self.n)
+        value = PythonFunction.call(self, x)
+        is_ready = holds_floats(value, self.n) or is_plain_vector(value, self.n)
+        return value if is_ready else square_residual(value, self.n)
 
 
 def square_residual(value, Py_ssize_t n):

@@ -181,7 +181,7 @@ cdef class TracedDerivative(Derivative):
                 return False
         else:
             self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
-            for j in range(self.traced.n):
+            for j in range(self.traced.n if self.traced.is_weighted else 0):
                 self.traced.weigh(&self.stencil.values[j * m])
         self.mend(x, f)
         self.stencil.publish()

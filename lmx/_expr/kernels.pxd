@@ -35,25 +35,6 @@ cdef enum:  # the operations, as `lmx._expr.operations` describes them
     FUSED
 
 
-cdef inline double combine(int op, double a, double b) noexcept nogil:
-    cdef double product = a * b
-    if op == ADD:
-        return a + b
-    if op == SUBTRACT:
-        return a - b
-    if op == MULTIPLY:
-        return product
-    if op == DIVIDE:
-        return a / b
-    if op == CHAIN:
-        return 0.0 if (a == 0) | (b == 0) else product
-    if op == LESS:
-        return 1.0 if a < b else 0.0
-    if op == LESS_EQUAL:
-        return 1.0 if a <= b else 0.0
-    return 1.0 if a == b else 0.0
-
-
 cdef inline void move(Py_ssize_t n, double* out, const double* a, Py_ssize_t step) noexcept nogil:
     cdef Py_ssize_t k
     cdef double first = a[0]
@@ -62,9 +43,21 @@ cdef inline void move(Py_ssize_t n, double* out, const double* a, Py_ssize_t ste
     elif step == 0:
         for k in range(n):
             out[k] = first
+    else:  # a part of complex numbers
+        for k in range(n):
+            out[k] = a[2 * k]
+
+
+cdef inline void interleave(Py_ssize_t n, double* out, const double* a, Py_ssize_t a_step,
+                            const double* b, Py_ssize_t b_step) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double first = b[0]
+    if a_step and not b_step:  # as when a real vector becomes complex
+        for k in range(n):
+            out[2 * k], out[2 * k + 1] = a[k], first
     else:
         for k in range(n):
-            out[k] = a[k * step]
+            out[2 * k], out[2 * k + 1] = a[k * a_step], b[k * b_step]
 
 
 cdef inline void gather_into(Py_ssize_t n, double* out, const double* table,

@@ -1,6 +1,6 @@
 cimport cython
 
-from lmx._expr.program cimport Instruction, Place, Program
+from lmx._expr.program cimport Instruction, Program
 
 cdef enum:
     CALL_INPUTS = 16  # the most inputs of a call
@@ -28,10 +28,7 @@ cdef class Machine:
     cdef int run_in_parts(self, const Instruction* it) except -1 with gil
     cdef int run_blocks(self, const Instruction* it, Py_ssize_t start,
                         Py_ssize_t end) except -1 nogil
-    cdef double* at(self, const Place* place, Py_ssize_t start) noexcept nogil
     cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil
-    cdef int execute_any(self, const Instruction* it, Py_ssize_t start,
-                         Py_ssize_t n) except -1 nogil
     cdef int call(self, const Instruction* it) except -1 nogil
     cdef void disturb(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) noexcept nogil
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,

@@ -17,8 +17,8 @@ from lmx._expr.inner_loops cimport (BLOCK_POINTS, OPERANDS, Operands, Ufunc, dif
                                     forget_loops_exception, run_ufunc)
 from lmx._expr.kernels cimport (ACCUMULATE, CALL, CHAIN, COMPLEX, CONVOLVE, COPY, CUMSUM, FUSED,
                                 IMAG, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL, SEARCH, SLICE,
-                                STORE, SUM, TAKE, UFUNC, UFUNC_SLOPE, combine, gather_into, move,
-                                multiply_matrices, running_sums, scatter_into, search, total)
+                                STORE, SUM, TAKE, UFUNC, UFUNC_SLOPE, gather_into, interleave,
+                                move, multiply_matrices, running_sums, scatter_into, search, total)
 from lmx._expr.program cimport Instruction, Place, Program
 from lmx._linalg.arena cimport LINE, aligned
 from lmx._linalg.arrays cimport new_array
@@ -41,6 +41,17 @@ cdef double UNCHANGED = 1  # as a factor
 
 BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS, ALIGNMENT = BLOCK_POINTS, OPERANDS, CALL_INPUTS, LINE
 BASES = WORKSPACE, BLOCK_ROOM, CONSTANTS, OUTPUT, FIRST_INPUT
+
+
+cdef inline double* address(double** bases, const Place* place, Py_ssize_t start) noexcept nogil:
+    return bases[place.base] + place.offset + start * place.advance
+
+
+cdef inline void run_kernel(double** bases, const Instruction* it, Py_ssize_t start,
+                            Py_ssize_t n) noexcept nogil:
+    it.kernel(n, address(bases, &it.out, start), address(bases, it.operands, start),
+              address(bases, it.operands + 1, start), address(bases, it.operands + 2, start),
+              it.singles)
 
 
 cdef void convolve(Py_ssize_t m, Py_ssize_t n, double* out, const double* a,
@@ -135,10 +146,14 @@ cdef class Machine:
 
     cdef int run_blocks(self, const Instruction* it, Py_ssize_t start,
                         Py_ssize_t end) except -1 nogil:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, n
         while start < end:
+            n = min(<Py_ssize_t>BLOCK_POINTS, end - start)
             for k in range(it.span):
-                self.execute(it + k, start, min(<Py_ssize_t>BLOCK_POINTS, end - start))
+                if it[k].kernel != NULL and self.noise == 0:
+                    run_kernel(self.bases, it + k, start, n)
+                else:
+                    self.execute(it + k, start, n)
             start += BLOCK_POINTS
         return 0
 
@@ -148,10 +163,14 @@ cdef class Machine:
     cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil:
         cdef const Instruction* it = self.program.code + self.program.edges[stage]
         cdef const Instruction* end = self.program.code + self.program.edges[stage + 1]
+        cdef bint is_exact = self.noise == 0
         self.bases[OUTPUT] = out
         while it < end:
             if it.span == 0:
-                self.execute(it, 0, it.length)
+                if it.kernel != NULL and is_exact:
+                    run_kernel(self.bases, it, 0, it.length)
+                else:
+                    self.execute(it, 0, it.length)
                 it += 1
                 continue
             if self.is_shared and <double>it.length * it.span > WORTH_SHARING:
@@ -163,30 +182,13 @@ cdef class Machine:
             forget_loops_exception()
         return 0
 
-    cdef inline double* at(self, const Place* place, Py_ssize_t start) noexcept nogil:
-        return self.bases[place.base] + place.offset + start * place.advance
-
-    cdef inline int execute(self, const Instruction* it, Py_ssize_t start,
-                            Py_ssize_t n) except -1 nogil:
-        """For the n entries from `start`."""
-        if it.kernel == NULL or self.noise != 0:
-            return self.execute_any(it, start, n)
-        cdef double* out = self.at(&it.out, start)
-        cdef const double* a = self.at(it.operands, start)
-        cdef const double* b = self.at(it.operands + 1, start)
-        if n == 1 and it.op <= COPY:
-            out[0] = a[0] if it.op == COPY else combine(it.op, a[0], b[0])
-        else:
-            it.kernel(n, out, a, b, self.at(it.operands + 2, start), it.singles)
-        return 0
-
-    cdef int execute_any(self, const Instruction* it, Py_ssize_t start,
-                         Py_ssize_t n) except -1 nogil:
-        cdef double* out = self.at(&it.out, start)
-        cdef const double* a = self.at(it.operands, start)
-        cdef const double* b = self.at(it.operands + 1, start)
-        cdef const double* c = self.at(it.operands + 2, start)
-        cdef const double* table = self.at(it.operands, 0)
+    cdef int execute(self, const Instruction* it, Py_ssize_t start, Py_ssize_t n) except -1 nogil:
+        """Any instruction, for the n entries from `start`."""
+        cdef double* out = address(self.bases, &it.out, start)
+        cdef const double* a = address(self.bases, it.operands, start)
+        cdef const double* b = address(self.bases, it.operands + 1, start)
+        cdef const double* c = address(self.bases, it.operands + 2, start)
+        cdef const double* table = address(self.bases, it.operands, 0)
         cdef const Py_ssize_t* numbers = self.program.tables
         cdef Py_ssize_t k, op = it.op, detail = it.details[0]
         cdef Py_ssize_t a_step = it.operands[0].step, b_step = it.operands[1].step
@@ -205,8 +207,7 @@ cdef class Machine:
         elif op == UFUNC or op == UFUNC_SLOPE:
             self.call_ufunc(it, start, n)
         elif op == COMPLEX:
-            for k in range(n):
-                out[2 * k], out[2 * k + 1] = a[k * a_step], b[k * b_step]
+            interleave(n, out, a, a_step, b, b_step)
         elif op == TAKE:
             gather_into(n, out, table, numbers + detail + start)
         elif op == STORE:
@@ -236,10 +237,10 @@ cdef class Machine:
 
     cdef int call(self, const Instruction* it) except -1 nogil:
         cdef const double* inputs[CALL_INPUTS]
-        cdef double* out = self.at(&it.out, 0)
+        cdef double* out = address(self.bases, &it.out, 0)
         cdef Py_ssize_t k
         for k in range(it.details[2]):
-            inputs[k] = self.at(self.program.places + self.program.tables[it.details[1] + k], 0)
+            inputs[k] = address(self.bases, self.program.places + self.program.tables[it.details[1] + k], 0)
         if not (<Evaluator>self.program.evaluators[it.details[0]]).evaluate(inputs, out,
                                                                             self.scratch):
             for k in range(max(it.length * it.out.step, 1)):
@@ -249,11 +250,11 @@ cdef class Machine:
     cdef void call_ufunc(self, const Instruction* it, Py_ssize_t start,
                          Py_ssize_t count) noexcept nogil:
         cdef const Ufunc* ufunc = self.program.ufuncs + it.details[0]
-        cdef double* out = self.at(&it.out, start)
+        cdef double* out = address(self.bases, &it.out, start)
         cdef Operands given
         cdef Py_ssize_t k
         for k in range(ufunc.inputs):
-            given.inputs[k] = self.at(it.operands + k, start)
+            given.inputs[k] = address(self.bases, it.operands + k, start)
             given.steps[k] = it.operands[k].step
         if it.op == UFUNC:
             run_ufunc(ufunc, &given, count, it.details[1], out, it.out.step)
@@ -265,7 +266,7 @@ cdef class Machine:
 
         So is that of a complex number's part.
         """
-        cdef double* out = self.at(&it.out, start)
+        cdef double* out = address(self.bases, &it.out, start)
         cdef Py_ssize_t k, size = max(n * it.out.step, 1)
         cdef bint mixes = it.op in (MATMUL, CONVOLVE, CALL)
         cdef double error, beside, largest = 0

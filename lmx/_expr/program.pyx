@@ -52,6 +52,8 @@ cdef bint is_real_loop(object ufunc, Py_ssize_t number) except -1:
 
 
 cdef Pointwise own_kernel(const Instruction* it) noexcept:
+    if it.length == 1 and it.op <= CHAIN:
+        return simd.once[it.op]
     if it.op < COPY:
         return simd.binary[it.op]
     if it.op == FUSED:

@@ -196,6 +196,7 @@ def _solve(
         function = CurveFunction(model, first, data.x, data.y, data.weights)
     else:
         function = PythonFunction(_residual, first, (model, data), None, mapper)
+        function.is_curve = True
     source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
     derivative = settings.derivative(function, source, first)
     return Solve(function, derivative, start, settings, callback, verbose)

@@ -11,6 +11,7 @@ from lmx._front.notices import warn
 from lmx._front.solving.root_solve import find_plain_root, find_root
 
 _FACTORED_BAND = 5000  # the most unknowns for which a banded Jacobian gets its dense QR too
+_NO_LIMIT, _FACTOR = 0, 100  # the defaults, which are the very objects in the signature
 
 
 def fsolve(
@@ -72,6 +73,10 @@ def fsolve(
     >>> lmx.fsolve(lambda x: np.cos(x) - x, 1.0).round(6)
     array([0.739085])
     """
+    is_usual = band is epsfcn is diag is fprime is None and not full_output
+    if is_usual and xtol is minpack.XTOL and maxfev is _NO_LIMIT and factor is _FACTOR:
+        found = find_plain_root(func, x0, args, True)
+        return found if type(found) is np.ndarray else _best_point(found, str)
     return run_fsolve(
         str,
         func,
@@ -123,13 +128,15 @@ def run_fsolve(
         options = (tuning if is_tuned else {}) | ({"col_deriv": True} if col_deriv else {})
         found = find_root(func, x0, args, "hybr", fprime, None, None, options)
     else:
-        found = find_plain_root(func, x0, args, not full_output)
-        if type(found) is np.ndarray:
-            return found
+        found = find_plain_root(func, x0, args)
     if full_output:
         result = found.report(factors_up_to=_FACTORED_BAND)
         info = {key: result[key] for key in ("nfev", "njev", "fjac", "r", "qtf") if key in result}
         return result.x, {**info, "fvec": result.fun}, result.status, reword(result.message)
+    return _best_point(found, reword)
+
+
+def _best_point(found: Any, reword: Callable[[str], str]) -> Any:
     if not found.success:
         warn(reword(found.message), RuntimeWarning)
     return found.x

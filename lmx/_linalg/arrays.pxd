@@ -13,7 +13,8 @@ cdef object to_array(const double[::1] values)
 # Copy real numbers from an array_like of the same size.
 cdef int read_vector(double[::1] target, object source) except -1
 cdef object numpy_float(double value)
-# Copy a float, or a list or a tuple of so many floats. False if it is anything else.
+# Whether it is a float, or a list or a tuple of so many floats; and a copy of such a one.
+cdef bint holds_floats(object value, Py_ssize_t size) noexcept
 cdef bint read_floats(object value, Py_ssize_t size, double* out) noexcept
 cdef object float_vector(object value)  # such a value as a new array, and any other as it is
 

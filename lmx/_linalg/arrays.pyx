@@ -5,17 +5,25 @@ import numpy as np
 cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from lmx._linalg.vector cimport dot_at
 
 cnp.import_array()
 
-cdef extern from "numpy/arrayobject.h":
-    object PyArray_Scalar(void* data, cnp.dtype kind, void* base)
+cdef extern from "numpy/arrayscalars.h":
+    """
+    static PyObject* lmx_new_float64(double value) {
+        PyObject* scalar = PyArrayScalar_New(Double);
+        if (scalar != NULL) PyArrayScalar_ASSIGN(scalar, Double, value);
+        return scalar;
+    }
+    """
+    object new_float64 "lmx_new_float64"(double value)
 
 cdef cnp.dtype FLOAT = np.dtype(np.float64)
+cdef object FLOAT64 = np.float64
 
 
 cdef double* data_of(object array) noexcept:
@@ -23,11 +31,15 @@ cdef double* data_of(object array) noexcept:
 
 
 cdef object numpy_float(double value):
-    return PyArray_Scalar(&value, FLOAT, NULL)
+    return new_float64(value)
+
+
+cdef inline bint is_float(object value) noexcept:
+    return type(value) is FLOAT64 or isinstance(value, float)  # the first is the quicker
 
 
 cdef bint is_plain_number(object value) noexcept:
-    return isinstance(value, float) or type(value) is int and -2**53 < value < 2**53
+    return is_float(value) or type(value) is int and -2**53 < value < 2**53
 
 
 cdef bint is_plain(object value) noexcept:
@@ -81,21 +93,29 @@ cdef int read_vector(double[::1] target, object source) except -1:
 
 cdef bint read_floats(object value, Py_ssize_t size, double* out) noexcept:
     cdef Py_ssize_t i
-    if isinstance(value, float) and size == 1:
-        out[0] = PyFloat_AS_DOUBLE(value)
-        return True
-    if not (type(value) is list or type(value) is tuple) or PySequence_Fast_GET_SIZE(value) != size:
+    if not holds_floats(value, size):
         return False
-    for i in range(size):
-        if not isinstance(<object>PySequence_Fast_GET_ITEM(value, i), float):
-            return False
-        out[i] = PyFloat_AS_DOUBLE(<object>PySequence_Fast_GET_ITEM(value, i))
+    if type(value) is list or type(value) is tuple:
+        for i in range(size):
+            out[i] = PyFloat_AS_DOUBLE(<object>PySequence_Fast_GET_ITEM(value, i))
+    else:
+        out[0] = PyFloat_AS_DOUBLE(value)
     return True
+
+
+cdef bint holds_floats(object value, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t i
+    if not (type(value) is list or type(value) is tuple):
+        return size == 1 and is_float(value)
+    for i in range(PySequence_Fast_GET_SIZE(value)):
+        if not is_float(<object>PySequence_Fast_GET_ITEM(value, i)):
+            return False
+    return PySequence_Fast_GET_SIZE(value) == size
 
 
 cdef object float_vector(object value):
     cdef bint is_sequence = type(value) is list or type(value) is tuple
-    if not (is_sequence or isinstance(value, float)):
+    if not (is_sequence or is_float(value)):
         return value
     array = new_array(len(value) if is_sequence else 1)
     return array if read_floats(value, len(array), data_of(array)) else value
@@ -135,7 +155,7 @@ cpdef object finite_vector(object value):
     """A new vector, if `value` is plainly one of finite numbers. Otherwise None."""
     cdef double* values
     cdef Py_ssize_t i
-    if isinstance(value, float) or type(value) is int:
+    if is_float(value) or type(value) is int:
         value = (value,)
     if type(value) is not list and type(value) is not tuple:
         plain = is_finite_array(value) and is_plain_vector(value, -1) and len(value) > 0
@@ -150,6 +170,19 @@ cpdef object finite_vector(object value):
         if not isfinite(values[i]):
             return None
     return array if len(array) else None
+
+
+def are_close(a, b, double part):
+    """Whether they are plain vectors of finite numbers, each within that part of the other."""
+    cdef Py_ssize_t i
+    if not (is_plain_vector(a, -1) and is_plain_vector(b, len(a))):
+        return False
+    cdef const double* u = data_of(a)
+    cdef const double* v = data_of(b)
+    for i in range(len(a)):
+        if not fabs(u[i] - v[i]) <= part * min(fabs(u[i]), fabs(v[i])) < INFINITY:
+            return False
+    return True
 
 
 cpdef object scale_array(object array, double factor):

@@ -1,9 +1,12 @@
 """Refusing what cannot fit: the system grants untouched pages, and kills the process later."""
 
 import contextlib
+import ctypes
 import math
 import os
+import sys
 from pathlib import Path
+from typing import Any
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _FACTOR_SHARE = 0.5  # of the memory, so that the Jacobian and the user's own data fit beside it
@@ -15,6 +18,8 @@ def available_bytes() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        limits.append(windows_bytes(ctypes.windll.kernel32))
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
@@ -23,6 +28,13 @@ def available_bytes() -> float:
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
+
+
+def windows_bytes(kernel32: Any) -> int:
+    """The physical memory, or zero. Linux and macOS give theirs through `os.sysconf`."""
+    status = (ctypes.c_uint64 * 8)()  # a MEMORYSTATUSEX: its size, the load, and then the total
+    status[0] = ctypes.sizeof(status)
+    return int(status[1]) if kernel32.GlobalMemoryStatusEx(status) else 0
 
 
 def room_for_factors() -> float:

@@ -1,11 +1,6 @@
 /* Products of vectors and of matrices with few columns, where a call of BLAS costs too much. */
 
-/* The most columns whose products all fit in the registers: 32 of them, or 16. */
-#if defined(LMX_AVX512) || defined(__aarch64__)
-#define TRIANGLE 7
-#else
-#define TRIANGLE 4
-#endif
+#define TRIANGLE 7 /* the most columns whose products are all summed at once */
 #define TILE_ROWS 4 /* of a larger J'J, that are summed at once */
 #define TILE_COLUMNS 2
 #define GROUP 4 /* columns or sums that a loop takes together, to hide the latency of a sum */
@@ -13,8 +8,9 @@
 static double dot(const double* a, const double* b, ptrdiff_t n) {
     vec sums[GROUP] = {0};
     for (; n >= GROUP * LANES; n -= GROUP * LANES, a += GROUP * LANES, b += GROUP * LANES)
-        UNROLLED for (int k = 0; k < GROUP; k++) sums[k] += load(a + k * LANES) * load(b + k * LANES);
-    EACH_VECTOR(n, sums[0] += GET(a) * GET(b))
+        UNROLLED for (int k = 0; k < GROUP; k++)
+            ADD_PRODUCT(sums[k], load(a + k * LANES), load(b + k * LANES));
+    EACH_VECTOR(n, ADD_PRODUCT(sums[0], GET(a), GET(b)))
     return total((sums[0] + sums[1]) + (sums[2] + sums[3]));
 }
 
@@ -29,6 +25,10 @@ static double largest(const double* a, ptrdiff_t n) {
 
 static void axpy(double* y, double a, const double* x, ptrdiff_t n) {
     EACH_VECTOR(n, PUT(y, GET(y) + a * GET(x)))
+}
+
+static void weigh(double* y, const double* weights, ptrdiff_t n) {
+    EACH_VECTOR(n, vec w = GET(weights); PUT(y, choose(equal(w, ZERO), ZERO, GET(y) * w)))
 }
 
 static void exchange(double* a, double* b, ptrdiff_t n) {
@@ -54,7 +54,7 @@ INLINE void add_columns(int count, int is_first, ptrdiff_t m, const double* a, c
     UNROLLED for (int k = 0; k < count; k++) factors[k] = spread(x[k]);
     EACH_VECTOR(m,
         vec sum = is_first ? GET(a) * factors[0] : GET(y) + GET(a) * factors[0];
-        UNROLLED for (int k = 1; k < count; k++) sum += GET(a + k * m) * factors[k];
+        UNROLLED for (int k = 1; k < count; k++) ADD_PRODUCT(sum, GET(a + k * m), factors[k]);
         PUT(y, sum))
 }
 
@@ -65,7 +65,7 @@ static void times(ptrdiff_t m, ptrdiff_t n, const double* a, const double* x, do
 
 INLINE void dot_columns(int count, ptrdiff_t m, const double* a, const double* x, double* y) {
     vec sums[GROUP] = {0};
-    EACH_VECTOR(m, UNROLLED for (int k = 0; k < count; k++) sums[k] += GET(a + k * m) * GET(x))
+    EACH_VECTOR(m, UNROLLED for (int k = 0; k < count; k++) ADD_PRODUCT(sums[k], GET(a + k * m), GET(x)))
     UNROLLED for (int k = 0; k < count; k++) y[k] = total(sums[k]);
 }
 
@@ -85,7 +85,7 @@ INLINE void whole_gram(int n, ptrdiff_t m, const double* a, const double* r, dou
         vec row[TRIANGLE];
         UNROLLED for (int j = 0; j <= n; j++) row[j] = GET(COLUMN(j));
         UNROLLED for (int k = 0; k < n; k++)
-            UNROLLED for (int j = k; j <= n; j++) sums[k][j] += row[k] * row[j])
+            UNROLLED for (int j = k; j <= n; j++) ADD_PRODUCT(sums[k][j], row[k], row[j]))
     UNROLLED for (int k = 0; k < n; k++)
         UNROLLED for (int j = k; j <= n; j++) ENTRY(k, j) = total(sums[k][j]);
 }
@@ -98,7 +98,8 @@ static void gram_tile(ptrdiff_t top, ptrdiff_t left, ptrdiff_t m, ptrdiff_t n, c
     UNROLLED for (int j = 0; j < TILE_COLUMNS; j++) vs[j] = COLUMN(left + j);
     EACH_VECTOR(m,
         UNROLLED for (int k = 0; k < TILE_ROWS; k++)
-            UNROLLED for (int j = 0; j < TILE_COLUMNS; j++) sums[k][j] += GET(us[k]) * GET(vs[j]))
+            UNROLLED for (int j = 0; j < TILE_COLUMNS; j++)
+                ADD_PRODUCT(sums[k][j], GET(us[k]), GET(vs[j])))
     UNROLLED for (int k = 0; k < TILE_ROWS; k++)
         UNROLLED for (int j = 0; j < TILE_COLUMNS; j++)
             if (top + k < n && top + k <= left + j && left + j <= n)
@@ -109,10 +110,7 @@ static void gram(ptrdiff_t m, ptrdiff_t n, const double* a, const double* r, dou
                  double* gradient) {
 #define WHOLE(count) \
     if (n == count) { whole_gram(count, m, a, r, gram, gradient); return; }
-    WHOLE(1) WHOLE(2) WHOLE(3)
-#if TRIANGLE == 7
-    WHOLE(4) WHOLE(5) WHOLE(6)
-#endif
+    WHOLE(1) WHOLE(2) WHOLE(3) WHOLE(4) WHOLE(5) WHOLE(6)
     for (ptrdiff_t left = 0; left <= n; left += TILE_COLUMNS)
         for (ptrdiff_t top = 0; top < n && top < left + TILE_COLUMNS; top += TILE_ROWS)
             gram_tile(top, left, m, n, a, r, gram, gradient);

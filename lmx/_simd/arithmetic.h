@@ -5,9 +5,9 @@
    and read again and again, so that one loop serves for any mixture of numbers and vectors. */
 #define OPERAND(a, bit) \
     double a##_lanes[LANES]; \
-    const ptrdiff_t a##_moves = singles & bit ? 0 : -1; \
-    if (singles & bit) store(a##_lanes, spread(a[0])), a = a##_lanes;
-#define READ(a) (part ? load_part(a + (i & a##_moves), part) : load(a + (i & a##_moves)))
+    ptrdiff_t a##_step = LANES; \
+    if (singles & bit) store(a##_lanes, spread(a[0])), a = a##_lanes, a##_step = 0;
+#define READ(a) (part ? load_part(a, part) : load((a += a##_step) - a##_step))
 #define KERNEL(name) \
     static void name(ptrdiff_t n, double* out, const double* a, const double* b, const double* c, \
                      int singles)
@@ -54,11 +54,17 @@ INLINE mask is_normal(vec x) {
 
 static double plain_power_slope(double x, double b) { return b != 0 ? b * pow(x, b - 1) : 0; }
 
-/* b x^(b-1). Where the power is a normal number, that spares a second `pow`. */
+/* b x^(b-1). Where x and the power are normal numbers, that spares a second `pow`. */
 INLINE vec power_slope(vec x, vec b, vec power, ptrdiff_t part) {
-    mask usual = is_normal(magnitude(power)) & less(ZERO, magnitude(x));
+    mask usual = is_normal(magnitude(power)) & is_normal(magnitude(x));
     return unless_unusual(b * (power / x), usual, part, x, b, plain_power_slope);
 }
+
+KERNEL(add_once) { *out = *a + *b; }
+KERNEL(subtract_once) { *out = *a - *b; }
+KERNEL(multiply_once) { *out = *a * *b; }
+KERNEL(divide_once) { *out = *a / *b; }
+KERNEL(chain_once) { *out = *a == 0 || *b == 0 ? 0 : *a * *b; }
 
 OF_ONE(copy_all, x)
 OF_ONE(absolute_all, magnitude(x))

@@ -110,8 +110,9 @@ INLINE vec power_of(vec x, vec y, ptrdiff_t part) {
 /* sin(x + quarters pi / 2) for x >= 0, after the reduction of Cody and Waite. */
 INLINE vec turned_sine(vec x, int quarters) {
     vec rounded = fused(x, spread(TWO_OVER_PI), spread(ROUNDER)), k = rounded - ROUNDER;
-    vec first = fused(k, spread(-HALF_PI_HIGH), x), r = fused(k, spread(-HALF_PI_MIDDLE), first);
-    vec low = fused(k, spread(-HALF_PI_LOW), fused(k, spread(-HALF_PI_MIDDLE), first - r));
+    twofold middle = product(k, spread(-HALF_PI_MIDDLE));
+    twofold rest = ordered_sum(fused(k, spread(-HALF_PI_HIGH), x), middle.high);
+    vec r = rest.high, low = fused(k, spread(-HALF_PI_LOW), rest.low + middle.low);
     vec z = r * r, sine = r + fused(z * r, POLYNOMIAL(z, SIN_TERMS), low);
     vec cosine = 1 + fused(z, fused(z, POLYNOMIAL(z, COS_TERMS), spread(-0.5)), -r * low);
     bits quadrant = (bits)rounded + quarters;

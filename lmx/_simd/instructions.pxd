@@ -11,11 +11,13 @@ cdef extern from "lmx/_simd/kernels.h" nogil:  # which describes them
         const char* name
         Pointwise copy, where, power_slope
         Pointwise* binary
+        Pointwise* once
         Pointwise** fused
         const Named* functions
         double (*dot)(const double* a, const double* b, Py_ssize_t n) noexcept nogil
         double (*largest)(const double* a, Py_ssize_t n) noexcept nogil
         void (*axpy)(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil
+        void (*weigh)(double* y, const double* weights, Py_ssize_t n) noexcept nogil
         void (*exchange)(double* a, double* b, Py_ssize_t n) noexcept nogil
         double (*difference)(double* out, const double* a, const double* b, const double* c,
                              Py_ssize_t n) noexcept nogil

@@ -1,4 +1,8 @@
 /* The table of one instruction set, which the macro LMX_SET names. */
+#if defined(__GNUC__) && !defined(__OPTIMIZE__)
+#error "The vector kernels must be optimised. Take -O0 out of CFLAGS."
+#endif
+
 #include "kernels.h"
 
 #include "lanes.h"
@@ -28,11 +32,13 @@ NAMED(TABLE, LMX_SET) = {
     .where = where_all,
     .power_slope = power_slope_all,
     .binary = {EACH_FIRST(LIST_FIRST) less_all, less_equal_all, equal_all},
+    .once = {add_once, subtract_once, multiply_once, divide_once, chain_once},
     .fused = {EACH_FIRST(LIST_PAIRS)},
     .functions = functions,
     .dot = dot,
     .largest = largest,
     .axpy = axpy,
+    .weigh = weigh,
     .exchange = exchange,
     .difference = difference,
     .times = times,

@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     const char* name;
     lmx_pointwise copy, where, power_slope, binary[LMX_BINARIES];
+    lmx_pointwise once[LMX_FUSIBLES];               /* the same, for a single number */
     lmx_pointwise fused[LMX_FUSIBLES][LMX_SECONDS]; /* (a first b) second c, rounded twice */
     const lmx_named* functions;                     /* by their ufuncs' names, up to a NULL */
 
@@ -32,6 +33,7 @@ typedef struct {
     double (*dot)(const double* a, const double* b, ptrdiff_t n);
     double (*largest)(const double* a, ptrdiff_t n); /* magnitude; NaN does not count */
     void (*axpy)(double* y, double a, const double* x, ptrdiff_t n);
+    void (*weigh)(double* y, const double* weights, ptrdiff_t n); /* a zero gives zero */
     void (*exchange)(double* a, double* b, ptrdiff_t n);
     /* out = (a - b) - c, or a - b if c is NULL. It may be a. Returns the sum of its squares. */
     double (*difference)(double* out, const double* a, const double* b, const double* c,

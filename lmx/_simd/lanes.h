@@ -103,6 +103,14 @@ INLINE void store_part(double* a, vec v, ptrdiff_t n) {}
 INLINE double total(vec v) { return v; }
 #endif
 
+/* For sums whose rounding is free. */
+#if defined(HAS_FUSED)
+INLINE vec plus_product(vec sum, vec a, vec b) { return fused(a, b, sum); }
+#else
+INLINE vec plus_product(vec sum, vec a, vec b) { return sum + a * b; }
+#endif
+#define ADD_PRODUCT(sum, a, b) ((sum) = plus_product(sum, a, b))
+
 #define ALL_LANES ((1 << LANES) - 1)
 #define ZERO spread(0)
 #define ONE spread(1)

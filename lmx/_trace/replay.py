@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from lmx._eval.traced import DATA, DERIVATIVES, FIRST_DATUM, PARTIALS, SEED, VALUES, X
 from lmx._expr.machine import Machine
+from lmx._linalg.arrays import are_close
 from lmx._trace.trace import Trace, Vector
 
 # The relative error that each operation may have, as when the library has another algorithm, ...
@@ -53,7 +54,7 @@ class Replay:
             return False
         theirs = np.concatenate([value.real, value.imag]) if trace.is_complex else value
         ours = self.values(x)
-        if ours.tobytes() == theirs.tobytes():
+        if are_close(ours, theirs, _CLOSE):
             return True
         if len(theirs) not in (1, len(ours)):
             return False

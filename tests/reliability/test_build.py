@@ -5,9 +5,17 @@ from pathlib import Path
 
 import pytest
 
+SCRIPTS = Path(__file__).parents[2] / "lmx" / "_build"
+
+
+@pytest.fixture(autouse=True)
+def beside_the_scripts(monkeypatch):
+    pytest.importorskip("Cython")
+    monkeypatch.syspath_prepend(SCRIPTS)
+
 
 def script(name):
-    path = Path(__file__).parents[2] / "lmx" / "_build" / f"{name}.py"
+    path = SCRIPTS / f"{name}.py"
     spec = importlib.util.spec_from_file_location(name, path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -63,16 +71,33 @@ def test_a_stand_in_offers_what_python_could_import(join):
         "cdef inline double[::1] same(int n) noexcept nogil:\n    pass\n",
         "cdef enum:  # kinds\n    other\n    same\n",
         "from scipy.special import same\n",
+        "cdef double other=1, same=2\n",
+        "from scipy.special import erf as same\n",
+        "from libc.math cimport exp as same\n",
+        "import numpy as same\n",
+        "other = same = 1\n",
+        "cdef extern from *:\n    double same(double)\n",
     ],
 )
 def test_one_name_for_two_things_stops_the_build(join, definition):
-    with pytest.raises(SystemExit, match="`same` stands for one thing in lmx._part.a and"):
+    with pytest.raises(SystemExit, match="`same` stands for .*lmx._part.a.same"):
         join({"a.pyx": "def same():\n    pass\n", "b.pyx": definition})
 
 
-def test_only_functions_without_python_objects_are_marked():
-    numeric = "static double __pyx_f_3lmx_norm(int n) {\n  return 0;\n}\n"
-    declared = "static double __pyx_f_3lmx_norm(int); /*proto*/\n"
-    glue = 'static int __pyx_f_3lmx_load(PyObject *a) {\n  __Pyx_RefNannySetupContext("load");\n}\n'
-    marked = script("translate").mark(declared + glue + numeric)
-    assert marked == declared + glue + "LMX_NUMERIC " + numeric
+def c_function(name, body):
+    return f"static int __pyx_f_3lmx_9_compiled_{name}(int n) {{\n  {body};\n}}\n"
+
+
+def test_whatever_is_not_recognised_keeps_its_optimisation():
+    homes = {"Model": "lmx._core.model", "Usual": "lmx._front.usual", "load": "lmx._linalg.matrix"}
+    objects = '__Pyx_RefNannySetupContext("name")'
+    plain = c_function("norm", "return 0") + c_function("5Usual_run", objects)
+    glue, short = c_function("load", objects), c_function("5Model_place", "return 0")
+    marked = script("translate").mark(plain + glue + short, homes, ["norm", "Model_place"])
+    assert marked == f"{plain}LMX_GLUE {glue}LMX_SHORT {short}"
+
+
+@pytest.mark.parametrize("code", ["", c_function("norm", '__Pyx_RefNannySetupContext("norm")')])
+def test_a_kernel_that_is_not_optimised_stops_the_build(code):
+    with pytest.raises(SystemExit, match="not optimised: norm"):
+        script("translate").mark(code, {}, ["norm"])

@@ -16,6 +16,7 @@ LAYERS = [
     "_build",
     "_optional",
     "_checks",
+    "_simd",
     "_linalg",
     "_expr",
     "_eval",

@@ -112,7 +112,7 @@ _ARITHMETIC = by_ufunc(
     Ufunc(
         np.divide,
         lambda y, a, b: 1 / b,
-        lambda y, a, b: y / -b,
+        lambda y, a, b: -1 / b * y if b.length < y.length and not y.is_complex else y / -b,
         simplify=lambda graph, a, b: a if b is graph.one and not a.is_complex else None,
         kernel="divide",
     ),

@@ -6,12 +6,12 @@ exponential overflows.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from lmx._expr.nodes import Access, Builder, Linear, Node, NoDerivativeError, Operation
+from lmx._expr.nodes import Access, Builder, Linear, Node, NoDerivativeError, Operation, Tangents
 
 # A partial derivative, from the result y and the arguments, all nodes. None if there is no formula.
 Partial = Callable[..., Any] | None
@@ -74,7 +74,40 @@ class Pointwise(Operation):
         partial = self.partial(node, position)
         if partial is node.graph.one:
             return lambda tangent: tangent
-        return lambda tangent: node.graph.apply(CHAIN, partial, tangent)
+        if partial.is_complex or node.length == 1:
+            return lambda tangent: node.graph.apply(CHAIN, partial, tangent)
+        return lambda tangent: _chained(partial, tangent, node.index)
+
+    def tangents(self, node: Node, given: Sequence[Tangents]) -> Tangents:
+        if node.op.ufunc is np.multiply and node.args[0] is node.args[1] and not node.is_complex:
+            term, two = self.term(node, 0), node.graph.constant(2.0)
+            return {k: _chained(two, term(tangent), node.index) for k, tangent in given[0].items()}
+        return super().tangents(node, given)
+
+
+def _chained(partial: Node, tangent: Node, last_value: int) -> Node:
+    """Their product, with the factors that are single numbers gathered outside.
+
+    A chain of such factors then takes one pass over the vector, and not one each. Nodes up to the
+    index `last_value` are the function's own, and are used as they are.
+    """
+    apply, one = partial.graph.apply, partial.graph.one
+
+    def factors(node: Node) -> tuple[Node, Node]:
+        if node.length == 1:
+            return node, one
+        is_product = node.op is CHAIN or node.op.ufunc is np.multiply
+        if is_product and node.index > last_value and node.args[0].length == 1:
+            return node.args[0], node.args[1]
+        return one, node
+
+    def product(a: Node, b: Node) -> Node:
+        return a if b is one else b if a is one else apply(CHAIN, a, b)
+
+    if tangent.is_complex:
+        return apply(CHAIN, partial, tangent)
+    (a, u), (b, v) = factors(partial), factors(tangent)
+    return product(product(a, b), product(u, v))
 
 
 class _PointwiseLinear(Linear, Pointwise):

@@ -56,6 +56,23 @@ def plan_fronts(graph: Any, nodes: Integers, most_entries: float, clock: Clock) 
     return fronts
 
 
+def factor_pattern(graph: Any) -> tuple[Integers, Any]:
+    """A fill-reducing order for a symmetric pattern, and that of L below its diagonal, as CSC."""
+    links, n, clock = sp.triu(graph.astype(bool), 1), graph.shape[0], Clock()
+    if not links.nnz:
+        return np.arange(n), sp.csc_array((n, n))
+    graph, weights = sp.csr_array(links + links.T), np.ones(n, dtype=np.intc)
+    starts, neighbours = graph.indptr.astype(np.intp), graph.indices.astype(np.intc, copy=False)
+    stages: Any = _elimination_stages(starts, neighbours, weights, clock)
+    order = np.argsort(stages, kind="stable").astype(np.intc)
+    places = _inverse(order)
+    tree = Supernodes(places, order, weights)
+    tree.find_rows(starts, neighbours, np.inf, clock)
+    ends = np.asarray(tree.list_starts)
+    rows = places[np.asarray(tree.lists)[: ends[-1]]]
+    return order, sp.csc_array((np.ones(len(rows)), rows, ends), (n, n))
+
+
 def ranges_of(starts: Integers, chosen: Integers) -> tuple[Integers, Integers]:
     """For the chosen rows of a CSR layout: their new starts, and the places of their entries."""
     lengths = starts[chosen + 1] - starts[chosen]

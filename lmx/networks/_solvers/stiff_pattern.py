@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
 from lmx._linalg.formats import indices
+from lmx._linalg.sparse.plan_fronts import factor_pattern
 
 Layout = tuple[Any, Any, Any, Any]  # the arguments of `StiffSystem`, which only reads them
 
@@ -29,10 +29,7 @@ def _factor_pattern(pattern: Any, border: int) -> tuple[Any, Any]:
     """A fill-reducing order, and the pattern of L + U in it, for pivots on the diagonal."""
     n = pattern.shape[0] - border
     pattern = sp.csr_array(pattern + pattern.T)
-    links = sp.triu(pattern[:n, :n], 1, format="csc").astype(bool)
-    definite = sp.csc_array(-1.0 * links + 2.0 * n * sp.eye_array(n))
-    lower, _, order = qdldl.Solver(definite, upper=True).factors()
-    lower = sp.csc_array((np.ones(len(lower.indices)), lower.indices, lower.indptr), (n, n))
+    order, lower = factor_pattern(pattern[:n, :n])
     if border:
         reached = pattern[:n, n:][order].toarray() != 0
         for j in np.flatnonzero(np.diff(lower.indptr)):  # fill passes up the elimination tree
