@@ -447,7 +447,7 @@ cdef class Model:
         return 0
 
     cdef bint serves_for_covariance(self) noexcept nogil:
-        """Whether it is a curve fit that has moved from the Jacobian by far less than its errors."""
+        """Whether a curve fit has moved from the Jacobian by far less than its errors."""
         cdef double most = WITHIN_ERRORS * self.residual_norm
         cdef double move
         cdef Py_ssize_t j

@@ -238,9 +238,10 @@ cdef class Machine:
     cdef int call(self, const Instruction* it) except -1 nogil:
         cdef const double* inputs[CALL_INPUTS]
         cdef double* out = address(self.bases, &it.out, 0)
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, place
         for k in range(it.details[2]):
-            inputs[k] = address(self.bases, self.program.places + self.program.tables[it.details[1] + k], 0)
+            place = self.program.tables[it.details[1] + k]
+            inputs[k] = address(self.bases, self.program.places + place, 0)
         if not (<Evaluator>self.program.evaluators[it.details[0]]).evaluate(inputs, out,
                                                                             self.scratch):
             for k in range(max(it.length * it.out.step, 1)):

@@ -18,7 +18,7 @@ class Program:
         loops: list[tuple[np.ufunc, int]],
         evaluators: list[Evaluator],
         edges: list[int],
-        rooms: tuple[int, int],
+        rooms: tuple[int, ...],
         input_sizes: list[int],
         output_sizes: list[int],
     ) -> None: ...

@@ -69,7 +69,8 @@ cdef Pointwise own_kernel(const Instruction* it) noexcept:
 cdef class Program:
     """`code` and `places` have a row for each `Instruction` and `Place`, and are trusted.
 
-    The former names places by their numbers. `loops` holds pairs of a ufunc and the number of its loop.
+    The former names places by their numbers. `loops` holds pairs of a ufunc and the number
+    of its loop.
     """
 
     def __init__(self, cnp.ndarray code, cnp.ndarray places, cnp.ndarray constants,

@@ -80,7 +80,7 @@ cdef class Undetermined:
         """Whether the terms of J v do, to the error of J, once its strong part is all but gone."""
         cdef double terms = 0
         cdef Py_ssize_t j
-        for j in range(PURIFICATIONS):
+        for _ in range(PURIFICATIONS):
             self.probes.keep_weak_part(v)
         for j in range(self.model.n):
             terms += (v[j] * self.model.norms[j]) ** 2

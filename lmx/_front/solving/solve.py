@@ -31,6 +31,7 @@ class Solve:
     """
 
     __slots__ = "_lease _monitor cause loop reason reports_dense settings storage".split()
+    _lease: Lease  # held so that the loop is not lent again
 
     def __init__(
         self,
