@@ -9,6 +9,23 @@ import numpy as np
 
 from lmx._optional import progress_bar
 
+_SHORTEST_SHARE = 16  # the last chunks are this many times shorter than the first could be
+
+
+def cut_into_chunks(count: int, longest: int, threads: int) -> Iterator[slice]:
+    """For several threads the chunks halve towards the end, so that the threads end together.
+
+    That is the factoring of Hummel, Schonberg and Flynn (1992).
+    """
+    first, shortest = 0, -(-min(longest, count // threads + 1) // _SHORTEST_SHARE)
+    while first < count:
+        half = (count - first) // (2 * threads)
+        size = longest if threads == 1 else min(longest, max(half, shortest))
+        for _ in range(threads):
+            if first < count:
+                yield slice(first, first + size)
+            first += size
+
 
 def run_chunks(
     work: Callable[..., Any],

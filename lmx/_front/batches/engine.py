@@ -14,7 +14,7 @@ from lmx._core.rows import Rows
 from lmx._eval.compiled import CompiledFunction
 from lmx._eval.traced import TracedFunction
 from lmx._front.batches.arguments import outside
-from lmx._front.batches.chunks import run_chunks
+from lmx._front.batches.chunks import cut_into_chunks, run_chunks
 from lmx._front.batches.forms import measured
 from lmx._front.batches.lanes import run_lanes
 from lmx._front.batches.plain import MixedError
@@ -32,8 +32,6 @@ __all__ = ["BatchResult", "Engine"]  # stored results find their class under thi
 
 _CHUNK = 4096  # problems: enough to hide the set-up of a chunk
 _ROOT_CHUNK = 8 * _CHUNK  # ... of those whose solves are short
-# Threads get short chunks, and several each, so that they end together.
-_THREAD_CHUNK, _CHUNKS_PER_THREAD = 1024, 8
 _OUTSIDE = "Initial guess is outside of provided bounds."
 
 
@@ -74,10 +72,10 @@ class Engine:
             _require_square(batch)
         _require_room(batch)
         size = _ROOT_CHUNK if batch.settings.rules.wants_root else _CHUNK
-        if threads > 1:
-            size = min(_THREAD_CHUNK, -(-count // (_CHUNKS_PER_THREAD * threads)))
-        size = self._chunk_size or size
-        parts = [batch.part(slice(first, first + size)) for first in range(0, count, size)]
+        chunks = cut_into_chunks(
+            count, self._chunk_size or size, 1 if self._chunk_size else threads
+        )
+        parts = [batch.part(rows) for rows in chunks]
         cancelled = np.zeros(1, dtype=np.uint8)
         tasks, sizes = [(part, cancelled) for part in parts], [len(part.x0) for part in parts]
         progress = self._progress or batch.settings.progress
@@ -88,7 +86,7 @@ class Engine:
             except BaseException:  # such as Ctrl-C, which only this thread gets
                 cancelled[0] = True
                 raise
-        result = joined(answers, size, batch.settings)
+        result = joined(answers, batch.settings)
         left_out = 0 if batch.left_out is None else batch.left_out * (1 + batch.is_complex)
         result.freedom = batch.m - left_out - result.pop("rank")
         return result

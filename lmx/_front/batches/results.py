@@ -22,8 +22,8 @@ class BatchResult(OptimizeResult):
         return repr(OptimizeResult(shown))
 
 
-def joined(answers: list[Answer], size: int, settings: Settings) -> BatchResult:
-    """Of chunks of that size, with the status and the message of each problem."""
+def joined(answers: list[Answer], settings: Settings) -> BatchResult:
+    """With the status and the message of each problem."""
     result = BatchResult(
         {key: np.concatenate([tables[key] for tables, _ in answers]) for key in answers[0][0]}
     )
@@ -42,8 +42,10 @@ def joined(answers: list[Answer], size: int, settings: Settings) -> BatchResult:
         if "cov" in result and result.success[row]:
             mark_unknown(result.cov[row], indices)
     result.method, result.errors = settings.method, KeptErrors()
-    for k, (_, errors) in enumerate(answers):
-        result.errors.update((k * size + row, errors[row]) for row in sorted(errors))
+    first = 0
+    for tables, errors in answers:
+        result.errors.update((first + row, errors[row]) for row in sorted(errors))
+        first += len(tables["x"])
     return result
 
 
