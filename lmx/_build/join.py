@@ -17,7 +17,8 @@ import re
 import sys
 from pathlib import Path
 
-from names import top_level_names
+sys.path.insert(0, str(Path(__file__).parent))  # which PYTHONSAFEPATH would leave out
+from names import top_level_names  # noqa: E402
 
 ROOT = Path(__file__).resolve().parents[2]
 JOINED = "lmx._compiled"
