@@ -18,7 +18,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent))  # which PYTHONSAFEPATH would leave out
-from names import top_level_names  # noqa: E402
+from names import top_level_names
 
 ROOT = Path(__file__).resolve().parents[2]
 JOINED = "lmx._compiled"
