@@ -18,6 +18,9 @@ except ModuleNotFoundError as _error:
 
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
+from lmx._fit.front import fit
+from lmx._fit.profile import Interval
+from lmx._fit.result import FitResult
 from lmx._front.batch import curve_fit_batch, least_squares_batch
 from lmx._front.check_jacobian import JacobianCheck, check_jacobian
 from lmx._front.curve_fit import curve_fit
@@ -41,6 +44,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Bounds",
     "CompileError",
+    "FitResult",
+    "Interval",
     "JacobianCheck",
     "OptimizeResult",
     "OptimizeWarning",
@@ -48,6 +53,7 @@ __all__ = [
     "covariance",
     "curve_fit",
     "curve_fit_batch",
+    "fit",
     "fsolve",
     "least_squares",
     "least_squares_batch",

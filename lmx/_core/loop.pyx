@@ -31,6 +31,7 @@ from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.dense.dense_matrix cimport dense_matrix
 from lmx._linalg.dense.dense_solver cimport dense_solver
 from lmx._linalg.krylov_solver cimport KrylovSolver
+from lmx._linalg.vector cimport equal
 
 cdef double WORTH_RELEASING = 1e5  # entries of a Jacobian
 # The default `max_nfev` is SciPy's, and a base that lets a small problem cross a long valley.
@@ -138,6 +139,17 @@ cdef class Loop:
         """For the next run of a loop that was made with bounds."""
         read_vector(self.model.box.lower, lower)
         read_vector(self.model.box.upper, upper)
+
+    def rest_at(self, x):
+        """Take no step, and be ready to report on x as if a run had ended there."""
+        cdef Model model = self.model
+        read_vector(model.current.x, x)
+        if self.start() == BAD_START:
+            return
+        read_vector(model.trial.x, x)  # which the start has left, if it lies on a bound
+        if not equal(model.trial.x, model.current.x) and model.probe():
+            model.exchange()
+        model.report()
 
     def review(self, x0, str signal):
         """Start at x0, and put one Signal to the verdict, for tests of a check. Returns a Cause."""

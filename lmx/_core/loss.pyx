@@ -87,23 +87,24 @@ cdef class Loss:
 cdef class RobustLoss(Loss):
     """One of `LOSSES` by name, or a callable that gives rho and two derivatives of it.
 
-    With `paired`, the residual is complex, and the loss applies to each modulus.
+    With `paired`, the residual is complex, and the loss applies to each modulus. The last
+    `plain_rows` of the residual are spared, and count by their squares.
     """
 
     cdef Kind kind
     cdef object function
     cdef double f_scale
     cdef bint paired
-    cdef Py_ssize_t count
+    cdef Py_ssize_t count, plain_rows
     cdef double[::1] z, rho
 
-    def __init__(self, loss, double f_scale, bint paired=False):
+    def __init__(self, loss, double f_scale, bint paired=False, Py_ssize_t plain_rows=0):
         self.kind = CALLABLE if callable(loss) else LOSSES.index(loss)
         self.function, self.f_scale, self.paired = loss, f_scale, paired
-        self.weighted, self.unit = True, 1
+        self.weighted, self.unit, self.plain_rows = True, 1, plain_rows
 
     cdef int attach(self, Arena arena, Py_ssize_t m) except -1:
-        self.count = m // 2 if self.paired else m
+        self.count = (m - self.plain_rows) >> self.paired
         self.z, self.rho = arena.take(self.count), arena.take(3 * self.count)
         return 0
 
@@ -156,17 +157,30 @@ cdef class RobustLoss(Loss):
         self.tabulate(f)
         for i in range(self.count):
             total += self.rho[i]
-        return 0.5 * self.f_scale * self.f_scale * total
+        total *= self.f_scale * self.f_scale
+        for i in range(f.shape[0] - self.plain_rows, f.shape[0]):
+            total += f[i] * f[i]
+        return 0.5 * total
 
     cdef int weigh(self, const double[::1] f, double caution, double[::1] weights,
                    double[::1] r) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double slope, curvature
         self.tabulate(f)
-        for i in range(f.shape[0]):
+        for i in range(f.shape[0] - self.plain_rows, f.shape[0]):
+            weights[i], r[i] = 1, f[i]
+        for i in range(f.shape[0] - self.plain_rows):
             k = i % self.count
             slope = self.rho[self.count + k]
             curvature = slope + 2 * self.rho[2 * self.count + k] * (f[i] / self.f_scale) ** 2
             weights[i] = sqrt(larger(curvature, caution * fabs(slope) if caution else DBL_EPSILON))
             r[i] = slope * f[i] / weights[i] if weights[i] != 0 else 0
         return 0
+
+
+def influence(RobustLoss loss not None, const double[::1] f):
+    """The derivative of the cost by each residual."""
+    arena = Arena()
+    loss.attach(arena, f.shape[0])
+    loss.tabulate(f)
+    return np.resize(loss.rho[loss.count:2 * loss.count], f.shape[0]) * np.asarray(f)

@@ -8,7 +8,7 @@ from lmx._core.loop cimport Loop
 from lmx._core.model cimport Model
 from lmx._eval.traced cimport TracedFunction
 from lmx._linalg.arrays cimport numpy_float, to_array
-from lmx._linalg.vector cimport norm
+from lmx._linalg.vector cimport fill, norm
 
 cnp.import_array()
 
@@ -67,6 +67,18 @@ def last_jacobian(Loop loop not None, bint renewed):
     else:
         loop.model.report_gradient()
     return loop.model.matrix.export()
+
+
+def unweighted_jacobian(Loop loop not None):
+    """That of the residual itself, whatever the loss."""
+    cdef Model model = loop.model
+    if not model.loss.weighted:
+        return model.matrix.export()
+    fill(model.weights, 1)
+    model.matrix.weigh(model.weights)
+    jacobian = model.matrix.export()
+    model.report_gradient()
+    return jacobian
 
 
 def undetermined(Loop loop not None):

@@ -9,6 +9,7 @@ from libc.string cimport memcpy
 from lmx._core.causes cimport BAD_START, SUCCESS, outcome_of
 from lmx._core.loop cimport Loop
 from lmx._eval.compiled cimport RowFunction
+from lmx._eval.deviance cimport TO_INFORMATION
 from lmx._linalg.dense.dense_solver cimport DenseSolver
 from lmx._linalg.vector cimport all_finite
 
@@ -141,6 +142,9 @@ cdef class Rows:
             cause = loop.minimize()
             self.record(loop, function.row, cause)
             if self.careful is not None and outcome_of(cause) == SUCCESS:
+                if function.is_counts:
+                    function.find_factors(&loop.model.current.x[0], TO_INFORMATION)
+                    loop.model.matrix.weigh(function.factors)
                 self.invert(loop, solver, function.row)
         return 0
 

@@ -1,4 +1,5 @@
 from lmx._eval.derivative cimport Derivative
+from lmx._eval.deviance cimport Factor
 from lmx._eval.function cimport Function
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 
@@ -30,9 +31,14 @@ cdef class RowFunction(Function):
     cdef Table targets, weights  # of a curve fit
     cdef Table cholesky          # the lower factor of the covariance of its data
     cdef tuple arrays            # ... which keeps them alive
-    cdef bint is_weighted        # by either of the last two
+    cdef bint is_weighted        # by either of the last two, or by the slopes of the deviance
+    cdef bint is_counts          # whether the targets are, and the residuals are those of deviance
+    cdef Factor factor
+    cdef double[::1] factors     # of that kind, from the last call
+    cdef double[::1] unread      # room for the residuals of a call that is made for those
 
-    cdef int set_data(self, object targets, object weights, object cholesky) except -1
+    cdef int set_data(self, object targets, object weights, object cholesky,
+                      bint is_counts) except -1
     cdef void select(self, Py_ssize_t row) noexcept nogil
     # Where calls are shared, points can be ordered ahead by many functions, awaited by one, and
     # then collected by each. A call at such a point need not wait. Elsewhere these do nothing.
@@ -41,6 +47,8 @@ cdef class RowFunction(Function):
     cdef void collect(self) noexcept nogil
     # The residual, from the values of the model. They may be in `out` already.
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil
+    cdef const double* row_factors(self) noexcept nogil  # of the model's Jacobian; or NULL
+    cdef int find_factors(self, const double* x, Factor kind) except -1 nogil  # by a call
     cdef void weigh(self, double* column) noexcept nogil
     cdef void weigh_rows(self, double* jacobian) noexcept nogil
 

@@ -16,6 +16,7 @@ class CompiledFunction(RowFunction):
         targets: Any = None,
         weights: Any = None,
         cholesky: Any = None,
+        is_counts: bool = False,
     ) -> None: ...
 
 class CompiledDerivative(RowDerivative):

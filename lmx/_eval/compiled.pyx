@@ -11,8 +11,10 @@ from libc.string cimport memcpy
 
 from lmx._eval.box cimport Box
 from lmx._eval.derivative cimport Derivative
+from lmx._eval.deviance cimport RESIDUAL_SLOPE, Factor, write_deviance
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
+from lmx._linalg.arrays cimport new_array
 from lmx._linalg.blas cimport solve_upper
 from lmx._linalg.dense.dense_matrix cimport DenseMatrix
 from lmx._linalg.matrix cimport Matrix, missing
@@ -62,17 +64,23 @@ cdef class RowFunction(Function):
     """The residual of whichever problem of a batch was last selected."""
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n, targets=None, weights=None, cholesky=None,
-                 bint is_complex=False):
+                 bint is_counts=False, bint is_complex=False):
         if not 0 < m <= INT_MAX:
             raise ValueError(f"`n_residuals` must be a positive 32-bit integer, not {m}.")
         self.m, self.n, self.is_complex = m, n, is_complex
-        self.set_data(targets, weights, cholesky)
+        self.set_data(targets, weights, cholesky, is_counts)
 
-    cdef int set_data(self, object targets, object weights, object cholesky) except -1:
+    cdef int set_data(self, object targets, object weights, object cholesky,
+                      bint is_counts) except -1:
         cdef Py_ssize_t points = self.m >> self.is_complex
         self.targets, self.weights = table_of(targets, self.m), table_of(weights, self.m)
         self.cholesky = table_of(cholesky, points * points)
-        self.is_weighted = weights is not None or cholesky is not None
+        self.is_weighted = weights is not None or cholesky is not None or is_counts
+        self.is_counts, self.factor = is_counts, RESIDUAL_SLOPE
+        if is_counts:
+            if targets is None or cholesky is not None or self.is_complex:
+                raise ValueError("Counts must be real, and have no covariance matrix.")
+            self.factors, self.unread = new_array(self.m), new_array(self.m)
         self.arrays, self.is_curve = (targets, weights, cholesky), targets is not None
         return 0
 
@@ -90,6 +98,10 @@ cdef class RowFunction(Function):
 
     cdef void subtract_and_weigh(self, const double* model, double* out) noexcept nogil:
         cdef Py_ssize_t m = self.m
+        if self.is_counts:
+            write_deviance(m, model, row_of(self.targets, self.row), row_of(self.weights, self.row),
+                           out, self.factor, &self.factors[0])
+            return
         if self.targets.first:
             simd.difference(out, model, row_of(self.targets, self.row), NULL, m)
         elif model != out:
@@ -97,8 +109,17 @@ cdef class RowFunction(Function):
         if self.is_weighted:
             self.weigh(out)
 
+    cdef const double* row_factors(self) noexcept nogil:
+        return &self.factors[0] if self.is_counts else row_of(self.weights, self.row)
+
+    cdef int find_factors(self, const double* x, Factor kind) except -1 nogil:
+        self.factor = kind
+        self.venture(1, x, &self.unread[0])
+        self.factor = RESIDUAL_SLOPE
+        return 0
+
     cdef void weigh(self, double* column) noexcept nogil:
-        cdef const double* weights = row_of(self.weights, self.row)
+        cdef const double* weights = self.row_factors()
         cdef Py_ssize_t i, points = self.m >> self.is_complex
         if weights:
             simd.weigh(column, weights, self.m)
@@ -106,7 +127,7 @@ cdef class RowFunction(Function):
             solve_upper(True, points, row_of(self.cholesky, self.row), column + i * points)
 
     cdef void weigh_rows(self, double* jacobian) noexcept nogil:
-        cdef const double* weights = row_of(self.weights, self.row)
+        cdef const double* weights = self.row_factors()
         cdef const double* factor
         cdef Py_ssize_t i, k, n = self.n, points = self.m >> self.is_complex
         for i in range(self.m if weights else 0):
@@ -128,8 +149,9 @@ cdef class CompiledFunction(RowFunction):
     cdef Table data
     cdef object array
 
-    def __init__(self, fun, m, n, data=None, targets=None, weights=None, cholesky=None):
-        RowFunction.__init__(self, m, n, targets, weights, cholesky)
+    def __init__(self, fun, m, n, data=None, targets=None, weights=None, cholesky=None,
+                 is_counts=False):
+        RowFunction.__init__(self, m, n, targets, weights, cholesky, is_counts)
         self.pointer = Pointer(fun, "fun")
         if data is not None and data.size > 0:
             self.array, self.data = data, table_of(data, data.shape[1])
@@ -172,6 +194,8 @@ cdef class RowDerivative(Derivative):
                       bint optional) except -1 nogil:
         cdef double* rows = self.dense.open_rows()
         self.fill(&x[0], rows, optional)
+        if self.rows.is_counts:
+            self.rows.find_factors(&x[0], RESIDUAL_SLOPE)
         self.rows.weigh_rows(rows)
         self.dense.close_rows()
         return True

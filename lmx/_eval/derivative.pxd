@@ -40,3 +40,12 @@ cdef class Derivative:
     cdef bint allow_for(self, double precision) noexcept nogil
     # Claim no more accuracy than before `sharpen`, since some columns have no more.
     cdef void blunt(self) noexcept nogil
+
+
+cdef class PythonDerivative(Derivative):
+    cdef object jac
+    cdef tuple args
+    cdef dict kwargs
+    cdef list first  # the value at x0, until it is asked for
+
+    cdef object call(self, object x)

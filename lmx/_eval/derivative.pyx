@@ -7,8 +7,6 @@ from scipy.sparse.linalg import LinearOperator
 from lmx._eval.quiet import call_quietly
 from lmx._linalg.formats import as_matrix, checked_csr, numeric_array
 
-cimport cython
-
 from lmx._eval.box cimport Box
 from lmx._eval.function cimport Function
 from lmx._linalg.arena cimport Arena
@@ -79,14 +77,8 @@ def stacked(jacobian, n):
     return np.concatenate([jacobian.real, jacobian.imag])
 
 
-@cython.final
 cdef class PythonDerivative(Derivative):
     """`jac(x, *args, **kwargs)`. Its value at x0 decides how Jacobians are stored."""
-
-    cdef object jac
-    cdef tuple args
-    cdef dict kwargs
-    cdef list first
 
     def __init__(self, Function function not None, jac, x0, tuple args=(), dict kwargs=None):
         self.function, self.jac, self.args, self.kwargs = function, jac, args, kwargs or {}

@@ -20,6 +20,7 @@ class LaneFunction(RowFunction):
         targets: Any,
         weights: Any,
         cholesky: Any,
+        is_counts: bool,
         is_complex: bool,
     ) -> None: ...
 

@@ -112,10 +112,10 @@ cdef class LaneFunction(RowFunction):
     cdef Py_ssize_t place, count, used   # of the order in the queue; its points; those asked for
 
     def __init__(self, queues, Py_ssize_t width, double precision, targets, weights, cholesky,
-                 bint is_complex):
+                 bint is_counts, bint is_complex):
         self.ordinary, self.optional = queues
         RowFunction.__init__(self, self.ordinary.size, self.ordinary.points.shape[1], targets,
-                             weights, cholesky, is_complex)
+                             weights, cholesky, is_counts, is_complex)
         self.width, self.precision, self.needs_gil = width, precision, True
         self.ordered, self.collected = np.empty(width * self.n), np.empty(width * self.m)
 

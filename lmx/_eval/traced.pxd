@@ -19,7 +19,8 @@ cdef class TracedFunction(RowFunction):
     cdef bint is_prepared     # whether the stage of the data has run for this row, ...
     cdef bint is_current      # ... and that of the values at x
 
-    cpdef int load(self, list leaves, targets=*, weights=*, cholesky=*) except -1
+    cpdef int load(self, list leaves, targets=*, weights=*, cholesky=*,
+                   bint is_counts=*) except -1
     cdef int unload(self) except -1
     cdef int compute(self, const double* x, double* out) except -1 nogil
     # Whether the function's own value, as a residual, is plainly this one. `work` is room for it.

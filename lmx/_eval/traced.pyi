@@ -16,7 +16,12 @@ class TracedFunction(RowFunction):
     def __init__(self, trace: Any) -> None: ...
     def share(self, pool: Any, threads: int) -> None: ...
     def load(
-        self, leaves: list[Any], targets: Any = None, weights: Any = None, cholesky: Any = None
+        self,
+        leaves: list[Any],
+        targets: Any = None,
+        weights: Any = None,
+        cholesky: Any = None,
+        is_counts: bool = False,
     ) -> None: ...
 
 class TracedDerivative(Derivative):

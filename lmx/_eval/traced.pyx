@@ -68,10 +68,11 @@ cdef class TracedFunction(RowFunction):
     def __dealloc__(self):
         PyMem_Free(self.inputs)
 
-    cpdef int load(self, list leaves, targets=None, weights=None, cholesky=None) except -1:
+    cpdef int load(self, list leaves, targets=None, weights=None, cholesky=None,
+                   bint is_counts=False) except -1:
         """In a batch, any leaf may have a row for each problem. `cholesky` is the lower factor."""
         cdef Py_ssize_t k
-        self.set_data(contiguous(targets), contiguous(weights), contiguous(cholesky))
+        self.set_data(contiguous(targets), contiguous(weights), contiguous(cholesky), is_counts)
         self.leaves = []
         self.varies = self.is_prepared = False
         for k in range(self.count):
@@ -84,7 +85,7 @@ cdef class TracedFunction(RowFunction):
 
     cdef int unload(self) except -1:
         self.leaves = None
-        return self.set_data(None, None, None)
+        return self.set_data(None, None, None, False)
 
     def share(self, pool, Py_ssize_t threads):
         """As `Machine.share`."""
@@ -116,7 +117,7 @@ cdef class TracedFunction(RowFunction):
     cdef bint gives(self, object value, const double* residual, double rounding,
                     double* work) noexcept:
         cdef const double* values
-        cdef const double* weights = row_of(self.weights, self.row)
+        cdef const double* weights = self.row_factors()
         cdef double size
         cdef Py_ssize_t i
         value = float_vector(value)
@@ -161,7 +162,7 @@ cdef class TracedDerivative(Derivative):
         self.matrix, self.box = matrix, box
         self.scratch = arena.take(max(matrix.m, matrix.n))
         if self.traced.trace.pattern is not None:  # whose stencil is seldom needed
-            self.written = <SparseMatrix?>matrix
+            self.written, self.stencil = <SparseMatrix?>matrix, None
             return 0
         self.stencil = new_stencil(arena, self.function, matrix, box, self.timer)
         if self.stencil.is_sparse and not self.is_seeded:
@@ -173,6 +174,8 @@ cdef class TracedDerivative(Derivative):
         cdef Py_ssize_t j, m = self.traced.m
         if not (self.traced.is_current and equal(self.traced.x, x)):
             self.traced.compute(&x[0], &self.scratch[0])
+            if self.traced.is_counts:  # for the slopes of the deviance
+                self.traced.subtract_and_weigh(&self.scratch[0], &self.scratch[0])
         self.matrix.accuracy = DBL_EPSILON
         if self.written is not None:
             return self.write_entries(x, f)
@@ -188,7 +191,7 @@ cdef class TracedDerivative(Derivative):
         return True
 
     cdef int write_entries(self, const double[::1] x, const double[::1] f) except -1 nogil:
-        cdef const double* weights = row_of(self.traced.weights, self.traced.row)
+        cdef const double* weights = self.traced.row_factors()
         cdef double* entries = &self.written.raw[0]
         cdef Py_ssize_t i, k, count = self.written.raw.shape[0]
         self.traced.machine.run(DERIVATIVES_STAGE, entries)

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
+from lmx._core.causes import Cause
+from lmx._eval.deviance import EMPTY_BIN_COST
 from lmx._front.arguments import UNBOUNDED
 from lmx._front.batches import arguments as read
 from lmx._front.batches.curves import Curves
@@ -18,9 +20,13 @@ from lmx._front.batches.engine import Engine, bad_starts
 from lmx._front.batches.problem import Batch
 from lmx._front.batches.readings import Probe
 from lmx._front.batches.results import in_stack, interleaved
-from lmx._front.curve_data import default_start, parameter_count
+from lmx._front.curve_data import default_start, parameter_count, read_likelihood
+from lmx._front.solving.reasons import REASONS
 
 _NO_DATA = "The fit has no data: all its points are left out."
+_NO_LIKELIHOOD = (
+    "At `p0` the model is not positive where there are counts, or it or they are not finite."
+)
 
 
 def least_squares_batch(
@@ -109,6 +115,7 @@ def curve_fit_batch(
     method: str | None = None,
     jac: Any = None,
     *,
+    likelihood: str = "normal",
     nan_policy: str | None = None,
     xdata_per_fit: bool | None = None,
     sigma_is_covariance: bool | None = None,
@@ -142,6 +149,9 @@ def curve_fit_batch(
         As in `least_squares_batch`.
     jac : callable, scipy.LowLevelCallable, str or None
         The model's Jacobian, called like `f`. A Python one returns shape (k, m, n).
+    likelihood : {'normal', 'poisson'}
+        With ``'poisson'`` the data are counts, and the model is their expectation, as in `fit`.
+        ``cost`` is then half the deviance, and ``cov`` the inverse of Fisher's information.
     nan_policy : {None, 'omit', 'raise'}
         What NaN in the data does: fail that fit, leave the point out, or raise.
     xdata_per_fit : bool or None
@@ -174,12 +184,14 @@ def curve_fit_batch(
     starts = None if p0 is None else read.starts(p0, "p0")
     n, jac = parameter_count(f) if starts is None else starts.shape[-1], jac or "2-point"
     made = read.settings(n, method or "auto", settings, f, jac)
+    is_counts = read_likelihood(likelihood, {"sigma": sigma, "loss": made.loss})
     probe = Probe(f, starts, bounds, n)
     curves = Curves(probe, xdata, ydata, sigma, nan_policy, xdata_per_fit, sigma_is_covariance)
     box = read.box(bounds, n, curves.stack)
     starts = default_start(n, box) if starts is None else read.in_rows(starts, curves.stack, "p0")
     starts = np.broadcast_to(starts, (math.prod(curves.stack), n))
-    template = Batch(f, jac, made, starts, box, (), None, covariance=True)
+    template = Batch(f, jac, made, starts, box, (), None, covariance=True, is_counts=is_counts)
+    empty_bins = curves.empty_bins() if is_counts else 0
     excluded = bad_starts(template, "p0") | {_NO_DATA: curves.empty()}
     engine, parts = Engine(workers, executor, chunk_size, progress), curves.batches(template)
     results = [
@@ -188,7 +200,10 @@ def curve_fit_batch(
     ]
     result = interleaved([rows for rows, _ in parts], results)
     freedom = result.pop("freedom")
-    if not absolute_sigma:
+    if is_counts:
+        result.cost = np.maximum(result.cost - EMPTY_BIN_COST * empty_bins, 0)
+        result.message[result.message == REASONS[Cause.BAD_START].message] = _NO_LIKELIHOOD
+    elif not absolute_sigma:
         variances = 2 * result.cost / np.maximum(freedom, 1)
         is_finite = np.isfinite(result.cov)
         where = True if is_finite.all() else is_finite  # which is several times quicker

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.optimize import OptimizeWarning
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from lmx._core.loop import Loop
 from lmx._core.report import undetermined
@@ -17,6 +17,7 @@ from lmx._linalg.arrays import scale_array
 from lmx._linalg.dense.dense_solver import DenseSolver
 from lmx._linalg.gram_inverse import LEAK_MARGIN, GramInverse
 from lmx._linalg.memory import require_memory
+from lmx._linalg.products import Products
 
 Matrix = NDArray[np.float64]
 NO_COVARIANCE = "Covariance of the parameters could not be estimated"
@@ -40,6 +41,26 @@ def dense(jacobian: Any) -> Matrix:
     return jacobian.toarray(order="F") if sp.issparse(jacobian) else jacobian
 
 
+def column_norms(jacobian: Any) -> Matrix:
+    """Of any storage. Those of an operator are estimates."""
+    if isinstance(jacobian, LinearOperator):
+        return np.asarray(Products(jacobian).column_norms())
+    if sp.issparse(jacobian):
+        jacobian = jacobian.tocoo()
+        norms = np.zeros(jacobian.shape[1])
+        np.hypot.at(norms, jacobian.col, jacobian.data)
+        return norms
+    return np.hypot.reduce(jacobian, axis=0, initial=0)  # type: ignore[no-any-return]
+
+
+def with_row_weights(jacobian: Any, weights: Matrix) -> Any:
+    """A new one, of the same storage."""
+    if isinstance(jacobian, np.ndarray):
+        return weights[:, None] * jacobian
+    rows = sp.diags_array(weights)
+    return rows @ jacobian if sp.issparse(jacobian) else aslinearoperator(rows) @ jacobian
+
+
 def require_room(m: int, n: int) -> None:
     """Refuse, before the solve, a covariance that could not be formed after it."""
     if n > _SURELY_FITS:
@@ -50,19 +71,24 @@ def require_room(m: int, n: int) -> None:
         )
 
 
+def quick_inverse_gram(loop: Loop, box: Box | None) -> Matrix | None:
+    """(J'J)^-1 at the end of a run, if it is dense and plainly regular, with no parameter fixed."""
+    solver = loop.model.solver
+    is_regular = type(solver) is DenseSolver and not undetermined(loop)
+    if is_regular and (box is None or (box[0] < box[1]).all()):
+        return solver.inverse_gram()  # type: ignore[attr-defined, no-any-return]
+    return None
+
+
 def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
     """(J'J)^-1 at the end of a run, the rank of J, and whether all of the former is finite."""
-    solver, matrix = loop.model.solver, loop.model.matrix
-    inverse, lost = (
-        solver.inverse_gram() if type(solver) is DenseSolver else None,
-        undetermined(loop),
-    )
-    if inverse is not None and not lost and (box is None or (box[0] < box[1]).all()):
+    matrix, inverse = loop.model.matrix, quick_inverse_gram(loop, box)
+    if inverse is not None:
         return inverse, matrix.n, True
     inverse, rank = chosen_inverse_gram(
         matrix.to_python(), np.arange(matrix.n), matrix.accuracy, box
     )
-    mark_unknown(inverse, lost)
+    mark_unknown(inverse, undetermined(loop))
     return inverse, rank, bool(np.isfinite(inverse).all())
 
 
@@ -146,24 +172,36 @@ def careful_inverse_gram(jacobian: Matrix, accuracy: float, box: Box | None) -> 
     A parameter that takes part in the null space gets an infinite row and column. The others
     keep their true variances, and a fixed one has none.
     """
+    return squared(*inverse_root(jacobian, accuracy, box))
+
+
+def squared(root: Matrix, lost: Any) -> tuple[Matrix, int]:
+    """The inverse and the rank, from `inverse_root`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        inverse = root.T @ root
+    mark_unknown(inverse, lost)
+    return inverse, len(root)
+
+
+def inverse_root(jacobian: Matrix, accuracy: float, box: Box | None) -> tuple[Matrix, Any]:
+    """R such that R'R is that inverse, with as many rows as J has rank; and which have none."""
     m, n = jacobian.shape
     if not np.isfinite(jacobian).all():
-        return np.full((n, n), np.inf), n
+        return np.zeros((n, n)), np.ones(n, dtype=bool)
     free = np.ones(n, dtype=bool) if box is None else box[0] < box[1]
-    norms = np.hypot.reduce(jacobian, axis=0, initial=0)
+    norms = column_norms(jacobian)
     live = free & (norms > 0)
-    inverse, lost, rank = np.zeros((n, n)), free & ~live, 0
+    root, lost = np.zeros((0, n)), free & ~live
     if live.any():
         _, values, vectors = scipy.linalg.svd(
             jacobian[:, live] / norms[live], full_matrices=m < n, lapack_driver="gesvd"
         )
         floor = rank_floor(accuracy, m) * values[0]
         rank = int(np.sum(values > floor))
-        with np.errstate(over="ignore", invalid="ignore"):
-            half = vectors[:rank] / values[:rank, None] / norms[live]
-            inverse[np.ix_(live, live)] = half.T @ half
+        root = np.zeros((rank, n))
+        with np.errstate(over="ignore"):
+            root[:, live] = vectors[:rank] / values[:rank, None] / norms[live]
         # The error of J leaks into a null vector, and most where a parameter is weakly known.
         leak = LEAK_MARGIN * floor * np.linalg.norm(vectors[:rank] / values[:rank, None], axis=0)
         lost[live] = np.linalg.norm(vectors[rank:], axis=0) > np.clip(leak, *_LEAKS)
-    mark_unknown(inverse, lost)
-    return inverse, rank
+    return root, lost

@@ -9,10 +9,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
+from lmx import _checks
+from lmx._eval.curve import misfit
+from lmx._eval.deviance import deviance_residuals
 from lmx._front.arguments import Box, Vector
-from lmx._front.covariance import dense
+from lmx._front.covariance import dense, with_row_weights
 from lmx._linalg.arrays import finite_data
 from lmx._linalg.formats import as_matrix, cast, checked_csr, numeric_array, real_array
 from lmx._linalg.matrix import ShapeError
@@ -61,22 +64,59 @@ def unmasked_sigma(sigma: Any) -> NDArray[np.float64]:
     return values
 
 
-class CurveData:
-    """`x` for the model, `y`, and the transform that whitens their difference."""
+def read_likelihood(likelihood: Any, others: dict[str, Any]) -> bool:
+    """Whether it is that of counts, with which the `others` must all be None."""
+    is_counts = _checks.choice(likelihood, "likelihood", ("normal", "poisson")) == "poisson"
+    for name, value in others.items() if is_counts else ():
+        if value is not None:
+            raise ValueError(
+                f"`{name}` cannot be combined with likelihood='poisson', under which the model "
+                "itself gives the noise."
+            )
+    return bool(is_counts)
 
+
+def require_counts(y: NDArray[Any], name: str, is_left_out: Any = False) -> None:
+    """They need not be whole."""
+    if y.dtype.kind == "c":
+        raise ValueError(f"With likelihood='poisson', `{name}` must be real.")
+    is_negative = (y < 0) & ~np.asarray(is_left_out)
+    if is_negative.any():
+        raise ValueError(
+            f"With likelihood='poisson', `{name}` must be counts, but it holds the negative "
+            f"{y[is_negative][0]:g}. Fit the raw counts, with any background in the model."
+        )
+
+
+class CurveData:
+    """`x` for the model, `y`, and the transform that whitens their difference.
+
+    If y `is_counts`, the residuals are those of Poisson's deviance.
+    """
+
+    is_counts = False
+    keep: NDArray[np.bool_] | None = None  # which of the given points are here, if not all
     weights: Vector | None = None
     cholesky: NDArray[np.float64] | None = None
 
     def __init__(
         self, xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
     ) -> None:
-        self.x, self.y, keep = finite_data(xdata), finite_data(ydata), None
+        self.x, self.y = finite_data(xdata), finite_data(ydata)
         if nan_policy is not None or self.x is None or self.y is None:
-            keep = self._read(xdata, ydata, check_finite, nan_policy)
+            self.keep = self._read(xdata, ydata, check_finite, nan_policy)
         if self.y.size == 0:
             raise ValueError("`ydata` must not be empty!")
         if sigma is not None:
-            self._read_sigma(unmasked_sigma(sigma), keep)
+            self._read_sigma(unmasked_sigma(sigma), self.keep)
+
+    @classmethod
+    def of(cls, x: Any, y: Any, weights: Any, cholesky: Any, is_counts: bool) -> "CurveData":
+        """From parts that have been checked."""
+        self = cls.__new__(cls)
+        self.x, self.y, self.weights, self.cholesky = x, y, weights, cholesky
+        self.is_counts = is_counts
+        return self
 
     def _read(
         self, xdata: Any, ydata: Any, check_finite: bool | None, nan_policy: str | None
@@ -141,12 +181,29 @@ class CurveData:
         """Apply the inverse of the Cholesky factor of a 2-D `sigma`."""
         return scipy.linalg.solve_triangular(self.cholesky, value, lower=True, check_finite=False)
 
-    def jacobian(self, jac: Callable[..., Any]) -> Callable[[Vector], Any]:
+    def residual(self, value: Any) -> Any:
+        """Of the model's value."""
+        if self.is_counts:
+            return self.deviance(value)[0]
+        value = misfit(value, self.y)
+        if self.cholesky is not None:
+            return self.whiten(value)
+        return value if self.weights is None else self.weights * value
+
+    def deviance(self, value: Any, for_information: bool = False) -> tuple[Vector, Vector]:
+        """`deviance_residuals` of the model's value."""
+        expected = misfit(value, np.zeros(self.y.shape))
+        if expected.dtype.kind == "c" or expected.size != self.y.size:
+            raise ShapeError("For counts, the model must give one real value for each.")
+        return deviance_residuals(expected, self.y.ravel(), for_information)
+
+    def jacobian(self, jac: Callable[..., Any], model: Any) -> Callable[[Vector], Any]:
         """The residual's Jacobian, from the model's."""
 
         def weighted(p: Vector) -> Any:
             value = jac(self.x, *p)
-            if self.weights is None and self.cholesky is None:
+            weights = self.deviance(model(self.x, *p))[1] if self.is_counts else self.weights
+            if weights is None and self.cholesky is None:
                 return value
             if sp.issparse(value):
                 value = checked_csr(value, "jac")
@@ -157,11 +214,8 @@ class CurveData:
                     f"The return value of `jac` has wrong shape: expected "
                     f"{(self.y.size, len(p))}, actual {value.shape}."
                 )
-            if self.weights is None:
-                return self.whiten(dense(value))
-            if isinstance(value, np.ndarray):
-                return self.weights[:, None] * value
-            rows = sp.diags_array(self.weights)
-            return rows @ value if sp.issparse(value) else aslinearoperator(rows) @ value
+            return (
+                self.whiten(dense(value)) if weights is None else with_row_weights(value, weights)
+            )
 
         return weighted

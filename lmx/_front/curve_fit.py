@@ -1,6 +1,5 @@
 """`curve_fit`."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -9,17 +8,15 @@ from numpy.typing import ArrayLike
 
 from lmx import _checks
 from lmx._core.report import answer
-from lmx._eval.curve import CurveFunction, misfit
-from lmx._eval.function import PythonFunction
 from lmx._front import minpack
-from lmx._front.arguments import UNBOUNDED, Vector, first_point, start_vector
-from lmx._front.covariance import inverse_gram, require_room, scale_by_misfit
+from lmx._front.arguments import UNBOUNDED, start_vector
+from lmx._front.covariance import require_room, scale_by_misfit
 from lmx._front.curve_data import CurveData, default_start, parameter_count
 from lmx._front.least_squares import nothing_to_vary
+from lmx._front.solving.curves import Curve, curve_residual
 from lmx._front.solving.settings import DEFAULTS, KEYWORDS, Settings
 from lmx._front.solving.solve import Solve
-from lmx._front.solving.traced import is_traced, solve_curve
-from lmx._front.solving.workers import mapping, thread_count
+from lmx._front.solving.traced import is_traced
 from lmx._front.usual import Usual
 from lmx._linalg.matrix import ShapeError
 from lmx._trace.model import CompiledModel
@@ -73,7 +70,8 @@ def curve_fit(
     nan_policy : {'raise', 'omit', None}
         What to do with NaN in the data.
     **kwargs
-        Keywords of `least_squares` and of `leastsq`, in any mixture.
+        Keywords of `least_squares` and of `leastsq`, in any mixture. With ``constraints``, `pcov`
+        allows only moves along those that are active.
 
     Returns
     -------
@@ -142,23 +140,12 @@ def curve_fit(
         start = default_start(n, settings.box)
     data = CurveData(xdata, ydata, sigma, check_finite, nan_policy)
     if n == 0:
-        result = nothing_to_vary(_residual, None, settings, (f, data), {})
+        result = nothing_to_vary(curve_residual, None, settings, (f, data), {})
         extra = minpack.bare_information(result.fun, 0), result.message, 4
         return start, np.empty((0, 0)), *(extra if full_output else ())
-    solve, is_compiled = None, is_traced(f, jac)
-    require_room(0 if is_compiled else data.y.size, n)  # its Jacobian may be sparse
-    if is_compiled:
-        if workers is not None:
-            settings = copy.copy(settings)  # which may be remembered
-            settings.threads = thread_count(workers)
-        solve = solve_curve(f, data, start, settings, callback, verbose)
-        f = f.function if workers is None else f  # type: ignore[attr-defined]
+    require_room(0 if is_traced(f, jac) else data.y.size, n)  # its Jacobian may be sparse
     try:
-        if solve is None and workers is None:
-            solve = _solve(f, jac, data, start, settings, callback, verbose)
-        elif solve is None:
-            with mapping(workers) as mapper:
-                solve = _solve(f, jac, data, start, settings, callback, verbose, mapper)
+        solve = Curve(f, jac, data).solve(start, settings, callback, verbose, workers)
     except ShapeError as error:
         raise minpack.MismatchError(f"curve_fit: {error}") from None
     popt, pcov = _fitted(solve, absolute_sigma)
@@ -175,35 +162,6 @@ def _fitted(solve: Solve, absolute_sigma: bool) -> tuple[Any, Any]:
     if solve.reason.status <= 0:
         raise RuntimeError(f"Optimal parameters not found: {solve.result().message}")
     popt, cost = answer(solve.loop)
-    pcov, rank, finite = inverse_gram(solve.loop, solve.settings.box)
+    pcov, rank, finite = solve.inverse_gram()
     spare = solve.loop.model.function.m - rank
     return popt, scale_by_misfit(pcov, finite, None if absolute_sigma else 2 * cost, spare)
-
-
-def _solve(
-    model: Callable[..., Any],
-    jac: Any,
-    data: CurveData,
-    start: Vector,
-    settings: Settings,
-    callback: Any,
-    verbose: int,
-    mapper: Any = None,
-) -> Solve:
-    first = first_point(start, settings.box, "p0")
-    function: PythonFunction
-    if mapper is None and data.cholesky is None:
-        function = CurveFunction(model, first, data.x, data.y, data.weights)
-    else:
-        function = PythonFunction(_residual, first, (model, data), None, mapper)
-        function.is_curve = True
-    source = "2-point" if jac is None else data.jacobian(jac) if callable(jac) else jac
-    derivative = settings.derivative(function, source, first)
-    return Solve(function, derivative, start, settings, callback, verbose)
-
-
-def _residual(p: Vector, model: Callable[..., Any], data: CurveData) -> Any:
-    value = misfit(model(data.x, *p), data.y)
-    if data.cholesky is not None:
-        return data.whiten(value)
-    return value if data.weights is None else data.weights * value

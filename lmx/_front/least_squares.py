@@ -50,8 +50,9 @@ def least_squares(
     workers: Any = None,
     *,
     options: Mapping[str, Any] | None = None,
+    constraints: Any = (),
 ) -> OptimizeResult:
-    """Minimise ``0.5 * sum(rho(fun(x)**2))`` within bounds.
+    """Minimise ``0.5 * sum(rho(fun(x)**2))`` within bounds and constraints.
 
     The arguments are those of `scipy.optimize.least_squares`, in its order.
 
@@ -124,6 +125,9 @@ def least_squares(
             m, for a compiled `fun`.
         ``preset``, ``globalization``, ``damping``, and each constant by name
             For the papers' methods. See :doc:`/methods`.
+    constraints : LinearConstraint, NonlinearConstraint, dict or a sequence of them
+        As for `scipy.optimize.minimize`, but without ``keep_feasible``: the start and the steps
+        need not meet them. At a success, each is met to 1e-8 of its terms or better.
 
     Returns
     -------
@@ -139,6 +143,10 @@ def least_squares(
         ``nfev`` and ``interventions``. The last has a dict for each check or rescue that followed
         the step, with its ``name``, ``finding``, ``calls`` and ``gain``. The message names any
         parameter that is left undetermined.
+
+        With `constraints`, ``constr`` and ``v`` have the values and the Lagrange multipliers of
+        each, ``constr_violation`` is the largest miss, and ``optimality`` is that of the
+        Lagrangian. Where they could not be met, ``status`` is -5, and the message names the worst.
 
     Examples
     --------
@@ -168,6 +176,7 @@ def least_squares(
         jac_sparsity,
         max_nfev,
         options,
+        constraints,
     )
     if not len(start):
         return nothing_to_vary(fun, jac, settings, *_extra_arguments(args, kwargs))

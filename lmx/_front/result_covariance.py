@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from lmx._front.covariance import Matrix, chosen_inverse_gram, mark_unknown, scale_by_misfit
+from lmx._front.constraints.tangent import constrained_inverse_gram
+from lmx._front.covariance import Matrix, mark_unknown, scale_by_misfit
 from lmx._front.lazy_result import unmade
-from lmx._front.solving.solve import jacobian_notes, undetermined_in
+from lmx._front.solving.solve import active_rows_in, jacobian_notes, undetermined_in
 
 Indices = NDArray[np.intp]
 
@@ -42,7 +43,8 @@ def covariance(
     ndarray, shape (k, k) or (k,)
         A parameter that the data cannot identify, such as one that a free gauge moves, has an
         infinite row and column, and there is an ``OptimizeWarning``. The others keep their true
-        variances. One that equal bounds fix has none.
+        variances. One that equal bounds fix has none. With `constraints`, the parameters vary
+        only along those that are active.
 
     Notes
     -----
@@ -64,7 +66,9 @@ def covariance(
     jacobian = _real_jacobian(result)
     (m, n), (accuracy, box) = jacobian.shape, jacobian_notes(result)
     chosen = _read_indices(indices, n)
-    block, rank = chosen_inverse_gram(jacobian, chosen, accuracy, box, diagonal)
+    block, rank = constrained_inverse_gram(
+        jacobian, chosen, accuracy, box, active_rows_in(result), diagonal
+    )
     is_lost = np.isin(chosen, undetermined_in(result))
     if diagonal:
         block[is_lost] = np.inf

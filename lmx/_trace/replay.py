@@ -15,6 +15,9 @@ _NOISE = 1e-11
 _NARROW_NOISE = 100  # ... or in roundings, for a function that uses narrower floats
 _DRAWS = 4  # of that noise, so that hardly ever do all of them cancel in one value
 _CLOSE = 1e-9  # a relative difference that needs no such explanation
+# An underflow on the way leaves a value few digits, or none, and libraries differ in which. So a
+# difference does not count if it is below this part of the largest value, or below the second.
+_UNDERFLOWN, _ALL_BUT_ZERO = 1e-100, 1e-280
 _STEPS = (1e-5, 1e-7)  # of the parameters: a slope is wrong if it is so at both
 _GOLDEN = (5**0.5 - 1) / 2
 _SLOPE_ERROR = 1e-4
@@ -59,6 +62,7 @@ class Replay:
         if len(theirs) not in (1, len(ours)):
             return False
         excess = abs(ours - theirs) - _CLOSE * np.minimum(abs(ours), abs(theirs))
+        excess -= _UNDERFLOWN * abs(ours[np.isfinite(ours)]).max(initial=0) + _ALL_BUT_ZERO
         noise = max(_NOISE, _NARROW_NOISE * trace.precision)
         excess[~np.isfinite(ours) & ~np.isfinite(theirs)] = 0  # neither has a value
         for k in range(_DRAWS):

@@ -24,6 +24,7 @@ LAYERS = [
     "_methods",
     "_trace",
     "_front",
+    "_fit",
     "problems",
     "profiles",
     "networks",

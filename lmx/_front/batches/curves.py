@@ -13,7 +13,7 @@ from lmx._front.batches.arguments import Shape, table, with_masks
 from lmx._front.batches.noise import factors, read_sigma
 from lmx._front.batches.problem import Batch
 from lmx._front.batches.readings import Probe, cut, read
-from lmx._front.curve_data import inexact_array
+from lmx._front.curve_data import inexact_array, require_counts
 from lmx._front.notices import warn
 from lmx._linalg.formats import real_array
 
@@ -89,6 +89,13 @@ class Curves:
         if weights is not None:
             gaps = (weights == 0) if gaps is None else gaps | (weights == 0)
         return np.broadcast_to(False if gaps is None else gaps.all(axis=1), len(self._y))
+
+    def empty_bins(self) -> Any:
+        """How many each fit has. It refuses data that are not counts."""
+        gaps = self._left_out()
+        is_left_out = np.False_ if gaps is None else gaps
+        require_counts(self._y, "ydata", is_left_out)
+        return ((self._y == 0) & ~is_left_out).sum(axis=1)
 
     def batches(self, template: Batch) -> list[tuple[Any, Batch]]:
         """Each with the numbers of its fits. The `template` has all but the data."""

@@ -133,7 +133,7 @@ def _solve_chunk(batch: Batch, cancelled: Any, is_together: bool = True) -> Answ
     wanted = careful if batch.covariance else None, settings.rules.wants_root
     rows, data = (
         Rows(batch.x0, box, *wanted, cancelled),
-        (batch.targets, batch.weights, batch.cholesky),
+        (batch.targets, batch.weights, batch.cholesky, batch.is_counts),
     )
     if isinstance(batch.fun, LowLevelCallable):
         function = CompiledFunction(batch.fun, batch.m, n, (*batch.tables, None)[0], *data)

@@ -39,7 +39,8 @@ def run_lanes(
     values = queues(of_values, in_flight * width)
     if isinstance(batch.jac, PlainCalls):
         jacobians = queues(Evaluation(batch, batch.jac, m * n, is_together), in_flight)
-    data, loops = (batch.targets, batch.weights, batch.cholesky, batch.is_complex), []
+    data = batch.targets, batch.weights, batch.cholesky, batch.is_counts, batch.is_complex
+    loops = []
     for _ in range(in_flight):
         function = LaneFunction(values, width, batch.precision, *data)
         derivative = (

@@ -76,6 +76,7 @@ class Evaluation:
 
     It passes all the points in one call for as long as that works, and checks each such call
     against a single one. So it sees `y - y[0]` or `y / y.max()`, where the first axis is the fits'.
+    Even a lone point is passed as a column, since NumPy's powers of numbers round differently.
     """
 
     def __init__(self, batch: Batch, calls: PlainCalls, size: int, is_together: bool) -> None:
@@ -114,7 +115,7 @@ class Evaluation:
                 raise MixedError
 
     def _values(self, errors: Any, points: Table, rows: NDArray[np.intp]) -> Any:
-        if not (self._is_together and len(rows) > 1):
+        if not self._is_together:
             return np.array([self._alone(errors, *each) for each in zip(points, rows, strict=True)])
         try:
             values = self._as_rows(self._calls.together(self._batch, points, rows), len(rows))
@@ -122,6 +123,8 @@ class Evaluation:
             values = None
         if values is not None:
             return self._checked(values, points, rows)
+        if len(rows) == 1:
+            return self._alone(errors, points[0], rows[0])[None]
         # The search goes on outside the handler, so that no kept error holds this one.
         raised, halves = self._raised, (slice(len(rows) // 2), slice(len(rows) // 2, None))
         values = np.vstack([self._values(errors, points[k], rows[k]).copy() for k in halves])
@@ -154,7 +157,7 @@ class Evaluation:
 
     def _checked(self, values: Any, points: Table, rows: NDArray[np.intp]) -> Any:
         values = values.copy()  # the function may use its array again
-        for _ in range(1 + (len(rows) <= _FEW_POINTS)):
+        for _ in range(1 + (1 < len(rows) <= _FEW_POINTS)):
             self._turn += 1
             k = -self._turn % len(rows)
             if not silently(self._agrees, values[k], points[k], rows[k]):

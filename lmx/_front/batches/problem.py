@@ -31,6 +31,7 @@ class Batch:
     targets: Any = None  # of a curve fit
     weights: Table | None = None
     cholesky: Table | None = None
+    is_counts: bool = False  # the targets, whose residuals are then those of deviance
     left_out: Any = None  # how many of each fit's points are masked or omitted, and weigh nothing
     has_scalar_equations: bool = False  # for which a table of points takes vectors as columns
     m: int = 0

@@ -46,6 +46,10 @@ class Monitor:
         now, function = describe(loop, OptimizeResult()), loop.model.function
         if function.is_complex:
             now.fun = function.unstacked(now.fun)
+        return self.observe(loop, now)
+
+    def observe(self, loop: Loop, now: Any) -> bool:
+        """The same, where the loop's point is described `now`."""
         self._attach(loop.log.entries)
         if self._print:
             self._print_row(now)

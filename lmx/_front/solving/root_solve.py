@@ -120,9 +120,10 @@ class RootSolve:
             is_large and storage != "dense" and not self.solve.reports_dense
         ):
             return None
-        if isinstance(loop.search, NewtonSearch) and storage == "dense" and not self.has_jac:
+        has_updates = isinstance(loop.search, NewtonSearch) and not loop.model.function.is_complex
+        if has_updates and storage == "dense" and not self.has_jac:
             jacobian = np.asfortranarray(last_jacobian(loop, renewed=False))
-            loop.search.update(jacobian)
+            loop.search.update(jacobian)  # type: ignore[attr-defined]
             return jacobian
         return last_jacobian(loop, renewed=True)
 

@@ -20,6 +20,7 @@ from lmx._eval.function import Function
 from lmx._eval.traced import TracedDerivative, TracedFunction
 from lmx._front import arguments
 from lmx._front.arguments import EPS, UNBOUNDED, Box, Vector
+from lmx._front.constraints.reading import Constraint, read_constraints
 from lmx._methods.options import Rules, check_keys, read_recipe, read_rules
 from lmx._methods.recipe import Recipe
 from lmx._methods.table import AUTO, METHODS
@@ -29,7 +30,7 @@ SCHEMES = ("2-point", "3-point", "cs")
 DENSE_KEYWORDS = frozenset(
     ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev", "options")
 )
-KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity"}
+KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity", "constraints"}
 _DIRECT = ("auto", "dense", "sparse")
 _COMPARED = frozenset(("rules", "box", "loss", "f_scale", "radius"))
 _DEFAULT_RULES = Rules()
@@ -56,6 +57,7 @@ class Settings:
     n_residuals: int | None = None
     history = progress = False
     radius = 1.0  # of the first step of "auto", in sizes of the parameters
+    constraints: tuple[Constraint, ...] = ()
     threads = 1  # for the blocks of a compiled function
 
     def __init__(
@@ -75,7 +77,12 @@ class Settings:
         jac_sparsity: Any = None,
         max_nfev: Any = None,
         options: Any = None,
+        constraints: Any = (),
     ) -> None:
+        if (type(constraints) is not tuple or constraints) and (
+            read := read_constraints(constraints, n)
+        ):
+            self.constraints = read
         if bounds is not UNBOUNDED:
             self.set_bounds(bounds, n)
         if not (type(ftol) is type(xtol) is type(gtol) is float and ftol == xtol == gtol == 1e-8):
@@ -238,8 +245,18 @@ class Settings:
             return NewtonSearch(self.radius)
         return TrustSearch(self.radius)
 
-    def loop(self, function: Function, derivative: Derivative, observer: Any = None) -> Loop:
-        """A loop with fresh parts."""
+    def new_loss(self, is_complex: bool, plain_rows: int = 0) -> RobustLoss | None:
+        """None for plain squares."""
+        return self.loss and RobustLoss(self.loss, self.f_scale, is_complex, plain_rows)
+
+    def loop(
+        self,
+        function: Function,
+        derivative: Derivative,
+        observer: Any = None,
+        loss: RobustLoss | None = None,
+    ) -> Loop:
+        """A loop with fresh parts. By default, the loss is for all the function's rows."""
         # Only the main thread gets signals, and a Python function lets them in by itself.
         watch_signals = (
             type(function) in (CompiledFunction, TracedFunction)
@@ -249,7 +266,7 @@ class Settings:
             function,
             derivative,
             self._new_search(derivative),
-            self.loss and RobustLoss(self.loss, self.f_scale, function.is_complex),
+            loss or self.new_loss(function.is_complex),
             self.box,
             self.x_scale,
             self.rules,

@@ -20,7 +20,7 @@ _GAINED = 0.999  # of the cost
 def has_stalled(solve: Solve) -> bool:
     """Whether it is a fit that ended for want of a step, with J'J singular to rounding."""
     settings = solve.settings
-    if solve.cause not in _STALLS or settings.rules.wants_root or settings.recipe:
+    if solve.cause not in _STALLS or settings.rules.wants_root or settings.recipe or solve.rounds:
         return False
     return getattr(solve.loop.model.solver, "has_lost_pivot", False)
 

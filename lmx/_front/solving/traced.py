@@ -16,10 +16,9 @@ from lmx._front.solving.settings import SCHEMES, Settings
 from lmx._front.solving.solve import Solve
 from lmx._front.solving.sparse_stalls import has_stalled, past_stalls, suits_dense_steps
 from lmx._linalg.memory import fits_densely
-from lmx._trace.arguments import as_curve
 from lmx._trace.call import SMALL, Call, differs
 from lmx._trace.model import CompiledModel
-from lmx._trace.trace import Trace
+from lmx._trace.trace import Form, Trace
 
 _LARGEST_ANALYSIS = 5e6  # entries of a sparse Jacobian whose loop, with its factor's plan, is kept
 
@@ -29,15 +28,21 @@ def is_traced(fun: Any, jac: Any) -> bool:
     return type(fun) is CompiledModel and (jac is None or (type(jac) is str and jac in SCHEMES))
 
 
-def solve_curve(
-    model: Any, data: CurveData, start: Vector, settings: Settings, callback: Any, verbose: int
+def solve_traced_curve(
+    model: Any,
+    form: Form,
+    data: CurveData,
+    start: Vector,
+    settings: Settings,
+    callback: Any,
+    verbose: int,
 ) -> Solve | None:
     """None if it has no trace, or if the model's values do not pair off with the data."""
     first = start if settings.box is None else first_point(start, settings.box, "p0")
     storage = settings.traced_storage
     if data.cholesky is not None:  # which mixes the rows
         storage = "seeded" if settings.wants_sparse else "dense"
-    call = Call(model, as_curve, data.x, first, settings.box, storage)
+    call = Call(model, form, data.x, first, settings.box, storage)
     tables = _tables(call.trace, data) if call.finds_trace() else None
     return tables and solve_traced(call, start, settings, callback, verbose, tables)
 
@@ -84,14 +89,14 @@ def solve_traced(
 
 
 def _tables(trace: Trace, data: CurveData) -> Any:
-    """The targets, weights and Cholesky factor, for each of the trace's values; or None."""
+    """The data, as `TracedFunction.load` takes them for each of the trace's values; or None."""
     y, weights, cholesky = data.y, data.weights, data.cholesky
-    if trace.is_complex and trace.m == 2 * y.size:
+    if trace.is_complex and trace.m == 2 * y.size and not data.is_counts:
         weights = weights if weights is None else np.tile(weights, 2)
         return np.concatenate([y.real, y.imag], axis=None), weights, cholesky
     if trace.is_complex or trace.m != y.size or y.dtype.kind == "c":
         return None
-    return y, weights, cholesky
+    return y, weights, cholesky, data.is_counts
 
 
 class _TracedSolve(Solve):

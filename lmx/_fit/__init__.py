@@ -1,0 +1,1 @@
+"""`lmx.fit`: a curve fit with names, and what can be asked of its result."""

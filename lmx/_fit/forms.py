@@ -1,0 +1,73 @@
+"""The ways of calling a model for all of a fit's unknowns. Equal forms share their traces."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lmx._fit.parameters import Layout
+from lmx._linalg.matrix import ShapeError
+from lmx._trace.trace import Form
+
+
+def flat(value: Any, size: int) -> Any:
+    """A model's value, which may be traced, as a vector of that size."""
+    value = np.ravel(np.stack(value) if isinstance(value, list | tuple) else value)
+    if value.size not in (1, size):
+        raise ShapeError(f"The model gives {value.size} values for {size} points.")
+    return value if value.size == size else value + np.zeros(size)
+
+
+@dataclass(frozen=True)
+class Apart:
+    """A call for each data set, whose points lie between two of the `ends`."""
+
+    layout: Layout
+    ends: tuple[int, ...]
+
+    def __call__(self, model: Any, unknowns: Any, data: Any) -> Any:
+        x, values = data[0], []
+        for k, (places, (first, end)) in enumerate(
+            zip(self.layout.places().tolist(), pairwise(self.ends), strict=True)
+        ):
+            own = x[k] if isinstance(x, tuple) else x[..., first:end]
+            values.append(flat(model(own, *[unknowns[j] for j in places]), end - first))
+        return np.concatenate(values)
+
+
+@dataclass(frozen=True)
+class Together:
+    """One call for all the sets, with an array for each parameter that they do not share.
+
+    The data are x and the set of each point. It is right only if the model works point by point.
+    """
+
+    layout: Layout
+
+    def __call__(self, model: Any, unknowns: Any, data: Any) -> Any:
+        x, owners = data
+        values = [
+            unknowns[block][owners] if isinstance(block, slice) else unknowns[block]
+            for block in self.layout.blocks()
+        ]
+        return flat(model(x, *values), owners.size)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """With errors in x, each true x is an unknown too: its shift, in units of its error.
+
+    The shifts follow the n parameters among the unknowns, and the model's m values in the result.
+    """
+
+    inner: Form
+    n: int
+    m: int
+
+    def __call__(self, model: Any, unknowns: Any, data: Any) -> Any:
+        inner, spread = data
+        shifts = unknowns[self.n :]
+        moves = spread * shifts.reshape(spread.shape)
+        moved = (inner[0] + moves, inner[1]) if isinstance(inner, tuple) else inner + moves
+        return np.concatenate([flat(self.inner(model, unknowns[: self.n], moved), self.m), shifts])

@@ -1,0 +1,1 @@
+"""Constraints, by an augmented Lagrangian round the loop."""
