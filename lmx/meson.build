@@ -8,7 +8,7 @@ compiled = {
                     'wide_solver'],
   '_linalg/sparse': ['assembly', 'block_jacobi', 'blocks', 'cholesky', 'clock', 'front_kernels',
                      'fronts', 'normal_rows', 'ordering', 'scatter', 'selected_inverse',
-                     'sparse_lu', 'sparse_matrix', 'sparse_solver', 'supernodes'],
+                     'shift_solver', 'sparse_lu', 'sparse_matrix', 'sparse_solver', 'supernodes'],
   '_expr': ['evaluator', 'inner_loops', 'machine', 'matrix_functions', 'program'],
   '_eval': ['box', 'colouring', 'compiled', 'curve', 'derivative', 'deviance', 'differences',
             'directional', 'function', 'lanes', 'quiet', 'sampler', 'stencil', 'timer', 'traced'],

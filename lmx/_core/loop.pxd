@@ -28,6 +28,7 @@ cdef class Loop:
 
     # Another Python function of the same shape, in a loop that takes differences; or None for now.
     cdef void use_function(self, Function function) noexcept
+    cdef int run_from_current(self) except -1
     cpdef int run(self, object x0) except -1
     # From `model.current.x`. Returns a Cause, and leaves the answer in `model.current`.
     cdef int minimize(self) except -1 nogil

@@ -31,7 +31,7 @@ from lmx._linalg.arrays cimport read_vector
 from lmx._linalg.dense.dense_matrix cimport dense_matrix
 from lmx._linalg.dense.dense_solver cimport dense_solver
 from lmx._linalg.krylov_solver cimport KrylovSolver
-from lmx._linalg.vector cimport equal
+from lmx._linalg.vector cimport clip, equal
 
 cdef double WORTH_RELEASING = 1e5  # entries of a Jacobian
 # The default `max_nfev` is SciPy's, and a base that lets a small problem cross a long valley.
@@ -87,7 +87,7 @@ cdef class Loop:
         cdef Stopping stopping = Stopping.__new__(Stopping)
         (stopping.ftol, stopping.xtol, stopping.gtol, stopping.fatol, stopping.gatol,
          stopping.frtol, stopping.grtol, stopping.published, limits.max_nfev, limits.max_iter,
-         limits.max_calls, timer.max_time, solver, krylov, self.wants_root, is_open,
+         limits.max_calls, timer.max_time, solver, krylov, shifts, self.wants_root, is_open,
          skipped) = rules
         limits.max_nfev = limits.max_nfev or BASE_NFEV + NFEV_PER_PARAMETER * n
         limits.function, limits.timer, timer.watch_signals = function, timer, watch_signals
@@ -100,7 +100,7 @@ cdef class Loop:
             model.solver = KrylovSolver(arena, model.matrix)
         else:
             model.matrix = new_matrix(arena, m, n, derivative.storage, solver, derivative.pattern)
-            model.solver = new_solver(arena, model.matrix, solver, **dict(krylov))
+            model.solver = new_solver(arena, model.matrix, solver, shifts, **dict(krylov))
         model.function, model.derivative, model.limits = function, derivative, limits
         model.loss = Loss.__new__(Loss) if loss is None else loss
         model.box = new_box(arena, n, bounds, is_open)
@@ -140,6 +140,23 @@ cdef class Loop:
         read_vector(self.model.box.lower, lower)
         read_vector(self.model.box.upper, upper)
 
+    def run_held(self, Py_ssize_t j, double value, origin, direction, double distance):
+        """Run with parameter j fixed at that value, from origin + distance * direction.
+
+        It must have been made with bounds, which the start is brought within. Returns the Cause.
+        """
+        cdef Model model = self.model
+        cdef Py_ssize_t k
+        if not (model.box.bounded and 0 <= j < model.n):
+            raise ValueError("This loop cannot hold that parameter.")
+        read_vector(model.current.x, origin)
+        read_vector(model.trial.x, direction)
+        model.box.lower[j] = model.box.upper[j] = value
+        for k in range(model.n):
+            model.current.x[k] = clip(model.current.x[k] + distance * model.trial.x[k],
+                                      model.box.lower[k], model.box.upper[k])
+        return self.run_from_current()
+
     def rest_at(self, x):
         """Take no step, and be ready to report on x as if a run had ended there."""
         cdef Model model = self.model
@@ -160,8 +177,11 @@ cdef class Loop:
 
     cpdef int run(self, object x0) except -1:
         """Returns the Cause of the end."""
-        cdef int cause
         read_vector(self.model.current.x, x0)
+        return self.run_from_current()
+
+    cdef int run_from_current(self) except -1:
+        cdef int cause
         if self.observer is not None:
             self.iteration.observer = partial(self.observer, self)
         try:

@@ -106,13 +106,26 @@ def describe(Loop loop not None, fields):
 def describe_end(Loop loop not None, fields, int status, str message, str method):
     """The whole result. `message` may have places for a quantity and its threshold."""
     cdef dict into = <dict>fields
-    if "%" in message:
-        message %= loop.verdict.stopping.passed.quantity, loop.verdict.stopping.passed.threshold
-    into["message"], into["success"], into["status"] = message, status > 0, status
+    fill_end(loop, into, status, message)
     into["jac"], into["active_mask"] = loop.model.matrix.export(), active_mask(loop.model)
     into["method"] = method
     fill_point(loop.model, into)
     return fields
+
+
+def describe_briefly(Loop loop not None, int status, str message):
+    """A dict with all of that but the Jacobian and the method."""
+    cdef dict into = {"active_mask": active_mask(loop.model)}
+    fill_end(loop, into, status, message)
+    fill_point(loop.model, into)
+    return into
+
+
+cdef int fill_end(Loop loop, dict into, int status, str message) except -1:
+    if "%" in message:
+        message %= loop.verdict.stopping.passed.quantity, loop.verdict.stopping.passed.threshold
+    into["message"], into["success"], into["status"] = message, status > 0, status
+    return 0
 
 
 cdef int fill_point(Model model, dict into) except -1:

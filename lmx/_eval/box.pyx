@@ -40,12 +40,14 @@ def strictly_inside(x, lower, upper):
 
 
 def is_interior(x, lower, upper):
-    """Whether these are plain vectors, and x is strictly between the others."""
+    """Whether these are plain vectors, and x is strictly between the others, or fixed by them."""
     cdef Py_ssize_t j, n = len(x)
+    cdef double low, value, high
     if not (is_plain_vector(x, n) and is_plain_vector(lower, n) and is_plain_vector(upper, n)):
         return False
     for j in range(n):
-        if not entries(lower)[j] < entries(x)[j] < entries(upper)[j]:
+        low, value, high = entries(lower)[j], entries(x)[j], entries(upper)[j]
+        if not (low < value < high or low == value == high):
             return False
     return True
 

@@ -7,7 +7,7 @@ from libc.math cimport NAN, copysign, fabs, log, sqrt
 # An empty bin's residual is sqrt(2 mu), whose infinite slope at zero would hold a background there
 # although the likelihood pulls it up. So it is sqrt(2 (mu + c)), which only adds c to the cost.
 # Below zero it follows its tangent, a penalty that keeps the model from going negative by more than
-# a few times c.
+# about c times the pull of the other bins.
 cdef double CUSHION = 1e-7
 EMPTY_BIN_COST = CUSHION
 
@@ -24,16 +24,15 @@ cdef void write_deviance(Py_ssize_t m, const double* expected, const double* cou
                          const double* weights, double* residuals, Factor kind,
                          double* factors) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double mu, y, gap, s, chord, residual, slope, variance
+    cdef double mu, y, gap, s, chord, residual, slope, least = 1. / m
     for i in range(m):
         mu, y = expected[i], counts[i]
-        gap, variance = mu - y, mu
+        gap = mu - y
         if weights != NULL and weights[i] == 0:
             residuals[i] = factors[i] = 0
             continue
         if y == 0:
-            variance = CUSHION + (0 if mu < 0 else mu)
-            residual = sqrt(2 * variance)
+            residual = sqrt(2 * (CUSHION + (0 if mu < 0 else mu)))
             slope = 1 / residual
             residual += mu * slope if mu < 0 else 0
         elif not mu > 0:
@@ -48,7 +47,7 @@ cdef void write_deviance(Py_ssize_t m, const double* expected, const double* cou
                                                      else log(mu) - log(y)))), gap)
             slope = gap / mu / residual
         residuals[i] = residual
-        factors[i] = slope if kind == RESIDUAL_SLOPE else 1 / (slope * sqrt(variance))
+        factors[i] = slope if kind == RESIDUAL_SLOPE else 1 / (slope * sqrt(max(mu, least)))
 
 
 def deviance_residuals(expected, counts, bint for_information=False):

@@ -18,16 +18,30 @@ def band_of_set(
     """The curve of that data set, and the low and the high edge of its band."""
     height = end.noise.quantile(level)
     value, error = propagated(problem.at(x), *end.spread_of(end.layout.places()[k]))
+    if end.is_counts:
+        return value, *_edges_for_counts(value, error, height, prediction, problem.m)
     half = np.atleast_1d(error).view(float).reshape(*value.shape, -1)  # real and imaginary parts
-    half = np.where(half > 0, half, 0) if height == np.inf else half * height
-    if prediction and end.is_counts:
-        half = np.hypot(half, height * np.sqrt(np.maximum(value, 0))[..., None])
-    elif prediction:
+    half = half if height == np.inf else half * height  # which has made the errors infinite
+    if prediction:
         deviations = _deviations(problem.sets[k].points, x, value.shape, sigma)
         half = np.hypot(half, _noise_width(end, level) * deviations[..., None])
     half = np.ascontiguousarray(half).view(value.dtype)[..., 0]
-    low, high = value - half, value + half
-    return value, np.maximum(low, 0) if end.is_counts else low, high
+    return value, value - half, value + half
+
+
+def _edges_for_counts(value: Any, error: Any, height: float, prediction: bool, bins: int) -> Any:
+    """The curve's variance grows with it, so its band is the score interval of a Poisson rate.
+
+    The leverage is that variance over a single bin's.
+    """
+    rate = np.maximum(value, 0)
+    if prediction:
+        middle, half = rate, height * np.hypot(error, np.sqrt(rate))
+    else:
+        leverage = np.minimum(error**2 / np.maximum(rate, 1 / bins), 1)
+        middle = rate + height**2 * leverage / 2
+        half = height * np.hypot(error, height * leverage / 2)
+    return np.maximum(middle - half, 0), middle + half
 
 
 def _noise_width(end: End, level: float) -> float:

@@ -19,6 +19,7 @@ from lmx._front.covariance import (
     with_row_weights,
 )
 from lmx._front.solving.solve import Solve
+from lmx._linalg.sparse.shift_solver import ShiftSolver
 
 _FEW = 50  # parameters: with more, a sparse Jacobian is kept, and parts are found on request
 
@@ -35,12 +36,18 @@ class Covariance:
     def __init__(self, problem: Problem, solve: Solve, values: Any) -> None:
         """`values` are those of the model at the answer."""
         n, self._lost = problem.n, [j for j in solve.undetermined() if j < problem.n]
-        is_plain = not (problem.has_shifts or problem.data.is_counts or solve.settings.loss)
-        is_plain &= solve.rounds is None
-        if is_plain and (inverse := quick_inverse_gram(solve.loop, problem.box)) is not None:
-            self._whole, self.rank, self.variances = inverse, n, inverse.diagonal()
+        box, solver = problem.box, solve.loop.model.solver
+        if type(solver) is ShiftSolver:
+            solver = solver.without_shifts()
+        is_as_solved = not (
+            problem.data.is_counts or solve.settings.loss or solve.rounds or self._lost
+        )
+        if is_as_solved and solver.matrix.n == n:
+            self._whole = quick_inverse_gram(solver, box)
+        if self._whole is not None:
+            self.rank, self.variances = n, self._whole.diagonal()
             return
-        jacobian, box = _jacobian(problem, solve, values), problem.box
+        jacobian = _jacobian(problem, solve, values)
         active = solve.rounds and solve.rounds.active_rows()
         self._notes = (
             solve.loop.model.matrix.accuracy,
@@ -92,7 +99,7 @@ class Covariance:
         if self._whole is None or not 0 < self.variances[j] < np.inf:
             return np.zeros(len(self.variances))
         column = self._whole[j] / self.variances[j]
-        return np.where(np.isfinite(column), column, 0)
+        return np.where(np.isfinite(column), column, 0) if self._root is not None else column
 
 
 def _jacobian(problem: Problem, solve: Solve, values: Any) -> Any:
@@ -104,5 +111,5 @@ def _jacobian(problem: Problem, solve: Solve, values: Any) -> Any:
         return jacobian
     # Without the shifts, each point has its effective variance: sigma² + (slope sigma_x)².
     top = sp.csr_array(jacobian)[:m]
-    weights = 1 / np.hypot(1, column_norms(top[:, n:].T))
+    weights = 1 / np.hypot(1, column_norms(top[:, n:].T) / problem.shift_weight)
     return with_row_weights(dense(top[:, :n]) if n <= _FEW else top[:, :n], weights)

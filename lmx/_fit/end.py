@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmx import _checks
-from lmx._core.report import describe_end
+from lmx._core.report import describe_briefly
 from lmx._eval.deviance import EMPTY_BIN_COST
 from lmx._eval.quiet import silently
 from lmx._fit import noise
@@ -17,6 +17,7 @@ from lmx._front.covariance import Matrix
 from lmx._front.solving.solve import Solve
 
 _VISIBLE = 1e4  # roundings of the cost: a smaller rise cannot be followed
+_TINY = 1e-300
 
 
 class End:
@@ -29,7 +30,7 @@ class End:
 
     def __init__(self, problem: Problem, solve: Solve, absolute_sigma: bool) -> None:
         reason, data, n = solve.reason, problem.data, problem.n
-        fields = describe_end(solve.loop, {}, reason.status, reason.message, "")
+        fields = describe_briefly(solve.loop, reason.status, reason.message)
         fields.update(solve.rounds.fields() if solve.rounds else {})
         self.unknowns, self.cost, residual = fields["x"], float(fields["cost"]), fields["fun"]
         self.message, self.history = fields["message"], solve.history()
@@ -45,7 +46,7 @@ class End:
         self.errors = np.sqrt(self.scaled(self.covariance.variances))
         self.residuals = problem.by_set(-solve.loop.model.function.unstacked(residual)[: problem.m])
         if problem.has_shifts:
-            shifts = problem.spread * self.unknowns[n:].reshape(problem.spread.shape)
+            shifts = problem.shift_units * self.unknowns[n:].reshape(problem.shift_units.shape)
             self.x_shifts = problem.by_set(shifts, of_x=True)
 
     def _measure_noise(
@@ -72,14 +73,10 @@ class End:
             self.noise = noise.from_scatter(self.chi_square, self.dof)
             spread = math.log(self.chi_square / rows) if self.chi_square else -np.inf
             self.aic = rows * spread + 2 * rank
-        self._weights = weights if data.cholesky is None else 1 / data.cholesky.diagonal()
-
-    @property
-    def least_rise(self) -> float:
-        """Of twice the cost, that stands out from its rounding."""
-        size = 0.0 if self.is_counts else np.hypot.reduce(abs(self.values * self._weights))
-        rounding = _VISIBLE * EPS * size
-        return float(rounding * (rounding + (2 * self.cost) ** 0.5)) or np.finfo(float).tiny
+        weights = weights if data.cholesky is None else 1 / data.cholesky.diagonal()
+        weighted = self.values * (0 if self.is_counts else weights)
+        rounding = _VISIBLE * EPS * math.sqrt(abs(np.vdot(weighted, weighted)))
+        self.least_rise = rounding * (rounding + math.sqrt(2 * self.cost)) or _TINY  # that shows
 
     @property
     def is_exact(self) -> bool:

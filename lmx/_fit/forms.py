@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmx._fit.parameters import Layout
 from lmx._linalg.matrix import ShapeError
@@ -56,7 +57,7 @@ class Together:
 
 @dataclass(frozen=True)
 class Shifted:
-    """With errors in x, each true x is an unknown too: its shift, in units of its error.
+    """With errors in x, each true x is an unknown too: its shift, in the units that follow the data.
 
     The shifts follow the n parameters among the unknowns, and the model's m values in the result.
     """
@@ -66,8 +67,23 @@ class Shifted:
     m: int
 
     def __call__(self, model: Any, unknowns: Any, data: Any) -> Any:
-        inner, spread = data
+        inner, units = data
         shifts = unknowns[self.n :]
-        moves = spread * shifts.reshape(spread.shape)
+        moves = units * shifts.reshape(units.shape)
         moved = (inner[0] + moves, inner[1]) if isinstance(inner, tuple) else inner + moves
         return np.concatenate([flat(self.inner(model, unknowns[: self.n], moved), self.m), shifts])
+
+
+class Pattern:
+    """A call gives the sparsity of those forms' Jacobians, for so many unknowns in all."""
+
+    def __init__(self, layout: Layout, owners: Any, size: int) -> None:
+        self._layout, self._owners, self._size = layout, owners, size
+
+    def __call__(self) -> Any:
+        m, shifts = len(self._owners), np.arange(self._layout.size, self._size)
+        columns = np.hstack([self._layout.places()[self._owners], shifts.reshape(-1, m).T])
+        starts = np.arange(m) * columns.shape[1], columns.size + np.arange(len(shifts) + 1)
+        indices = np.concatenate([columns.ravel(), shifts])
+        entries = np.ones(len(indices), dtype=bool), indices, np.concatenate(starts)
+        return sp.csr_array(entries, (m + len(shifts), self._size))

@@ -142,6 +142,8 @@ def fit(
     solve, at_best = _solved(problem, starts, seed, watchers)
     if not problem.stands(answer(solve.loop)[0]):
         solve, at_best = _solved(problem, starts, seed, watchers)
+    if problem.has_shifts:
+        problem.require_pointwise(solve)
     if solve.reason.status <= 0:
         raise RuntimeError(f"The fit failed. {problem.in_own_words(solve.result().message)}")
     end = End(problem, solve, absolute_sigma)
@@ -158,5 +160,5 @@ def _solved(
     problem: Problem, starts: int, seed: Any, watchers: tuple[Any, ...]
 ) -> tuple[Solve, int]:
     if starts == 1:
-        return problem.solve(problem.start, problem.box, *watchers), 1
+        return problem.solve(problem.opening(problem.start), problem.box, *watchers), 1
     return best_of(problem, scattered(problem, starts, _checks.count(seed, "seed", 0)), watchers)

@@ -25,7 +25,8 @@ class Noise(NamedTuple):
 
     def quantile(self, level: Any) -> float:
         """The half-width of an interval at that level, in standard errors."""
-        tail = (1 - _checks.number(level, "level", "(0, 1)")) / 2
+        is_plain = type(level) is float and 0 < level < 1
+        tail = (1 - (level if is_plain else _checks.number(level, "level", "(0, 1)"))) / 2
         if self.freedom <= 0:
             return np.inf
         return -float(ndtri(tail) if self.freedom == np.inf else stdtrit(self.freedom, tail))

@@ -10,7 +10,10 @@ from lmx import _checks
 from lmx._fit.signature import Signature
 from lmx._front.arguments import UNBOUNDED, Box, Vector, read_bounds
 from lmx._front.curve_data import default_start
+from lmx._linalg.arrays import finite_vector
 from lmx._linalg.formats import real_array
+
+_NUMBERS = (float, int, np.float64)
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Layout:
 
     def blocks(self) -> list[Any]:
         """For each name, an index or a slice."""
+        if all(self.is_shared):
+            return list(range(len(self.names)))
         blocks: list[Any] = []
         first = 0
         for is_shared in self.is_shared:
@@ -64,21 +69,20 @@ class Layout:
                 raise ValueError(f"`{argument}` must have a value for each of {self.names}.")
             values = dict(zip(self.names, values, strict=True))
         require_names(values, self.names, argument)
-        vector = np.full(self.size, default)
+        vector = np.empty(self.size)
         for name, block in zip(self.names, self.blocks(), strict=True):
-            if (value := values.get(name)) is not None:
-                vector[block] = self._checked(
-                    value, isinstance(block, slice), f"{argument}[{name!r}]"
-                )
+            value = values.get(name)
+            if value is not None and not (type(value) in _NUMBERS and value == value):
+                value = self._checked(value, isinstance(block, slice), f"{argument}[{name!r}]")
+            vector[block] = default if value is None else value
         return vector
 
     def _checked(self, value: Any, is_own: bool, label: str) -> Any:
-        if type(value) not in (float, int):
-            value = real_array(value, label)
-            if value.shape not in ((), (self.sets,) if is_own else ()):
-                wanted = f", or one for each of the {self.sets} data sets" if is_own else ""
-                raise ValueError(f"`{label}` must be one number{wanted}, not shape {value.shape}.")
-        if value != value if type(value) in (float, int) else np.isnan(value).any():
+        value = real_array(value, label)
+        if value.shape not in ((), (self.sets,) if is_own else ()):
+            wanted = f", or one for each of the {self.sets} data sets" if is_own else ""
+            raise ValueError(f"`{label}` must be one number{wanted}, not shape {value.shape}.")
+        if np.isnan(value).any():
             raise ValueError(f"`{label}` must not be NaN.")
         return value
 
@@ -128,6 +132,8 @@ def read_start(
     if start is not None and not isinstance(start, Mapping):
         start = dict(zip(layout.names, start, strict=True))
     vector = layout.vector({**signature.defaults, **(start or {})}, "start")
+    if fixed is box is None and finite_vector(vector) is not None:
+        return vector, None
     if isinstance(fixed, Mapping):
         values = layout.vector(fixed, "fixed")
         vector = np.where(np.isnan(values), vector, values)

@@ -1,6 +1,5 @@
 """A fit as a least-squares problem, which can be solved from any start."""
 
-import copy
 import functools
 import re
 from collections.abc import Callable, Mapping
@@ -8,12 +7,13 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lmx import _checks
+from lmx._core.report import answer
 from lmx._eval.quiet import call_quietly, silently
+from lmx._eval.traced import TracedFunction
 from lmx._fit.constraints import for_each_set
-from lmx._fit.forms import Apart, Shifted, Together, flat
+from lmx._fit.forms import Apart, Pattern, Shifted, Together, flat
 from lmx._fit.parameters import Layout, name_list, read_box, read_start, require_names
 from lmx._fit.sets import DataSet, count_sets, joined, split
 from lmx._fit.signature import read_signature
@@ -24,6 +24,7 @@ from lmx._front.solving.curves import Curve
 from lmx._front.solving.settings import Settings
 from lmx._front.solving.solve import Solve
 from lmx._linalg.formats import numeric_array
+from lmx._linalg.sparse.shift_solver import ShiftSolver
 from lmx._trace.arguments import as_curve
 from lmx._trace.model import CompiledModel
 from lmx._trace.replay import irregular
@@ -32,6 +33,9 @@ _MOST_TRACED_APART = 32  # data sets: each adds the whole model to the trace
 _SAME = 1e-9  # a relative difference of two values that is put down to rounding
 _NEAR = 0.01  # of a parameter: a move that tells the data sets apart
 _UNMOVED = 1e-4  # of the largest change: what an integrator's noise may give to the other points
+# A shift is in units of the size of x, so that the step of a difference survives rounding. But that
+# is at most so many of its errors, so that the step stays well below one of them.
+_MOST_SHIFT_UNIT = 1e6
 
 
 class Problem:
@@ -73,8 +77,6 @@ class Problem:
             self._add_shifts(loss)
         self._read_settings(keywords, constraints)
         self._choose_form(self.has_sets and self._serves_together(self._near_start()))
-        if self.has_shifts:
-            self._require_pointwise()
 
     def _read_parameters(
         self, model: Any, y: Any, start: Any, bounds: Any, fixed: Any, shared: Any, keywords: Any
@@ -111,16 +113,23 @@ class Problem:
             raise ValueError("`sigma_x` cannot be combined with a robust `loss`.")
         if isinstance(self.data.x, tuple):
             raise ValueError("With `sigma_x` and `shared`, each set's `y` must be a vector.")
-        self.spread = np.concatenate([each.spread for each in self.sets], axis=-1)
-        self.start = self._padded(self.start, 0)
+        spread = np.concatenate([each.spread for each in self.sets], axis=-1)
+        size, error = float(abs(self.data.x).max()), float(spread.max())
+        self.shift_weight = min(max(size / error, 1), _MOST_SHIFT_UNIT) if error else 1.0
+        self.shift_units = self.shift_weight * spread
+        self.start = self.padded(self.start, 0)
         self.box = self.box and (
-            self._padded(self.box[0], -np.inf),
-            self._padded(self.box[1], np.inf),
+            self.padded(self.box[0], -np.inf),
+            self.padded(self.box[1], np.inf),
         )
 
-    def _padded(self, vector: Any, value: float) -> Vector:
+    def padded(self, vector: Any, value: float) -> Any:
         """With that value for each shift."""
-        return np.concatenate([vector, np.full(self.spread.size if self.has_shifts else 0, value)])
+        return (
+            np.concatenate([vector, np.full(self.shift_units.size, value)])
+            if self.has_shifts
+            else vector
+        )
 
     def _read_settings(self, keywords: dict[str, Any], constraints: Any) -> None:
         is_structured = self.has_sets or self.has_shifts
@@ -132,10 +141,15 @@ class Problem:
         for key, default in (("x_scale", 1.0), ("diff_step", 0.0)):
             if not isinstance(keywords.get(key), str | None):
                 vector = self.layout.vector(keywords[key], key, default)
-                keywords[key] = self._padded(vector, default)
+                keywords[key] = self.padded(vector, default)
         self.keywords, self.settings = keywords, Settings(len(self.start), **keywords)
+        if is_structured:
+            self.settings.find_pattern = Pattern(self.layout, self.owners, len(self.start))
         if self.has_shifts and self.settings.rules.linear_solver == "auto":
-            self.settings.rules = self.settings.rules._replace(linear_solver="sparse")
+            shifts = 0 if self.has_sets else self.shift_units.size  # since it is for few parameters
+            self.settings.rules = self.settings.rules._replace(
+                linear_solver="sparse", shifts=shifts
+            )
         if read := read_constraints(constraints, len(self.layout.names)):
             places, first = self.layout.places(), first_point(self.start, self.box)
             self.settings.constraints = for_each_set(read, places, first) if is_structured else read
@@ -143,7 +157,7 @@ class Problem:
     @functools.cached_property
     def owners(self) -> Any:
         """The set of each point."""
-        return np.repeat(np.arange(len(self.sets)), [each.points.y.size for each in self.sets])
+        return np.arange(len(self.sets)).repeat([each.points.y.size for each in self.sets])
 
     @functools.cached_property
     def _apart(self) -> Apart:
@@ -181,47 +195,46 @@ class Problem:
             form, x = self._apart, (x, None)
             model = model if len(self.sets) <= _MOST_TRACED_APART else self.plain
         if self.has_shifts:
-            form, x = Shifted(form, self.n, self.m), (x, self.spread)
-            y = self._padded(y.ravel(), 0)
-            weights = weights if weights is None else self._padded(weights, 1)
+            form, x = Shifted(form, self.n, self.m), (x, self.shift_units)
+            y = self.padded(y.ravel(), 0)
+            weights = self.padded(
+                np.ones(self.m) if weights is None else weights, self.shift_weight
+            )
         if form is as_curve:
             self.curve = Curve(model, self.jac, data)
         else:
             data = CurveData.of(x, y, weights, data.cholesky, data.is_counts)
-            self.curve = Curve(model, self.jac, data, form, lambda: self._pattern)
+            self.curve = Curve(model, self.jac, data, form)
 
-    @functools.cached_property
-    def _pattern(self) -> Any:
-        columns, count = self.layout.places()[self.owners], len(self.start) - self.n
-        shifts = np.arange(self.n, len(self.start))
-        columns = np.hstack([columns, shifts.reshape(-1, self.m).T])
-        starts = np.concatenate(
-            [np.arange(self.m) * columns.shape[1], columns.size + np.arange(count + 1)]
+    def require_pointwise(self, solve: Solve) -> None:
+        """For errors in x. The pattern of a compiled model may have proved it."""
+        model = solve.loop.model
+        is_traced = (
+            type(model.function) is TracedFunction and model.function.trace.pattern is not None
         )
-        entries = np.ones(starts[-1], dtype=bool), np.concatenate([columns.ravel(), shifts]), starts
-        return sp.csr_array(entries, (self.m + count, len(self.start)))
-
-    def _require_pointwise(self) -> None:
-        """Move half of the x, and then the other half."""
-        unknowns = self._near_start()
-        unknowns[self.n :] = 0
-        here = call_quietly(self.values, unknowns)
-        half = irregular(self.m) < 0.75
-        for is_moved in (half, ~half) if here is not None else ():
-            unknowns[self.n :] = _NEAR * np.resize(is_moved, self.spread.size)
-            there = call_quietly(self.values, unknowns)
-            changes = np.nan_to_num(
-                abs(silently(np.subtract, here if there is None else there, here))
+        is_proved = is_traced and type(model.solver) is ShiftSolver
+        if not is_proved and call_quietly(self._mixes_points, answer(solve.loop)[0]):
+            raise ValueError(
+                "With `sigma_x`, each value of the model must depend on its own x alone. Put a "
+                "constant in the place of anything like `x[0]` or `x.mean()`."
             )
-            if (changes > _UNMOVED * changes.max() + _SAME * abs(here))[~is_moved].any():
-                raise ValueError(
-                    "With `sigma_x`, each value of the model must depend on its own x alone. Put "
-                    "a constant in the place of anything like `x[0]` or `x.mean()`."
-                )
+
+    def _mixes_points(self, unknowns: Vector) -> bool:
+        """Move half of the x, and then the other half, and look at the values that should stay."""
+        shifts, half = unknowns[self.n :].reshape(-1, self.m), irregular(self.m) < 0.75
+        shifts[:] = 0
+        here, changes = self.values(unknowns), []
+        for is_moved in (half, ~half):
+            shifts[:] = _NEAR / self.shift_weight * is_moved
+            changes.append(abs(self.values(unknowns) - here))
+        allowed = _UNMOVED * np.fmax.reduce(np.fmax(*changes)) + _SAME * abs(here)
+        return bool((np.where(half, changes[1], changes[0]) > allowed).any())
 
     def values(self, unknowns: Vector) -> Any:
         """Those of the model, at all the points."""
         value = self.curve.form(self.plain, unknowns, self.curve.data.x)
+        if type(value) is np.ndarray and value.shape == (self.m,) and value.dtype == float:
+            return value
         if self.curve.form is as_curve:
             return flat(numeric_array(value, "model"), self.m)
         return value[: self.m]
@@ -258,10 +271,28 @@ class Problem:
             r"x\[(\d+)\]", lambda found: labels.get(int(found[1]), "a shift of x"), message
         )
 
+    def opening(self, start: Vector) -> Vector:
+        """With errors in x, the ordinary fit from that start, if there is a regular one.
+
+        Far from the answer the points would shift to whatever part of the curve is nearest.
+        """
+        if not self.has_shifts or self.has_sets or self.settings.constraints:
+            return start
+        settings, n = Settings(self.n), self.n
+        if (seconds := self.settings.rules.max_time) < np.inf:
+            settings.rules = settings.rules._replace(max_time=seconds / 2)
+        if self.box is not None:
+            settings.box = self.box[0][:n], self.box[1][:n]
+        solve = call_quietly(Curve(self.model, None, self.data).solve, start[:n], settings)
+        if solve is None or solve.reason.status <= 0 or solve.undetermined():
+            return start
+        return self.padded(answer(solve.loop)[0], 0)
+
     def solve(self, start: Vector, box: Box | None, *watchers: Any) -> Solve:
         """The `watchers` are `callback`, `verbose` and `workers`."""
-        settings = copy.copy(self.settings)
+        settings = self.settings
         if box is not None:
+            settings = settings.__copy__()
             settings.box = box
         try:
             return self.curve.solve(start, settings, *watchers)

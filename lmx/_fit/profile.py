@@ -1,22 +1,22 @@
 """Intervals from the profile of the likelihood."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from lmx._core.causes import Cause
-from lmx._core.report import answer
-from lmx._eval.quiet import DOMAIN_ERRORS, silently
+from lmx._eval.quiet import DOMAIN_ERRORS, Silence
+from lmx._fit.held import Held
 from lmx._fit.problem import Problem
 from lmx._front.arguments import Vector
-from lmx._front.constraints.rounds import UNMET
 from lmx._front.notices import warn
 from lmx._trace.errors import CompileError
 
 PROFILE, BOUND, OPEN = "profile", "bound", "open"
 
-_CLOSE = 2e-3  # of the height: from there, one more secant leaves an error of about 1e-5
+_CLOSE = 0.01  # of the height and of the distance: one more interpolation then errs by about 1e-4
+_THERE = 1e-6  # of the height alone
 _COLLAPSED = 1e-6  # of the distance: a bracket round a jump, or an edge
 _MOST_GROWTH = 4  # of the distance in one step, so that each solve starts near its answer
 _INSET = 1e-9  # of the way to a bound, on which the model need have no value
@@ -57,84 +57,98 @@ class Interval(tuple[Any, Any]):
         return tuple.__repr__(self) + (f", where {' and '.join(notes)}" if notes else "")
 
 
-class _Point(NamedTuple):
-    """At a `distance` from the answer, the root of the cost's rise is `height`; or it has none."""
+class _Point:
+    """At a `distance` from the answer, the profile has this `height`, which may be NaN."""
 
-    distance: float
-    height: float
-    unknowns: Any
+    __slots__ = "distance", "height", "unknowns"
+
+    def __init__(self, distance: float, height: float, unknowns: Any) -> None:
+        self.distance, self.height, self.unknowns = distance, height, unknowns
 
 
 class Profile:
-    """The least cost with unknown j held, in units of the `rise` to one standard error.
+    """The root of the least cost with unknown j held, less that at `best`, over the `rise`.
 
-    Its root is straight for a linear model (Bates and Watts, Nonlinear Regression Analysis, 6.1),
-    so secants find an end in a few solves. The others first move by `following` for each unit.
+    It is straight for a linear model (Bates and Watts, Nonlinear Regression Analysis, 6.1), so that
+    two solves usually find an end. The others first move by `following` for each unit.
     """
 
     def __init__(
         self, problem: Problem, best: Vector, cost: float, rise: float, j: int, following: Vector
     ) -> None:
         self._problem, self._best, self._cost, self._rise, self._j = problem, best, cost, rise, j
-        self._following = np.zeros(len(best))
-        self._following[: len(following)] = following
-        self._box = problem.box or (np.full(len(best), -np.inf), np.full(len(best), np.inf))
+        self._following, self._held = problem.padded(following, 0), Held(problem, j)
+        self._middle = float(best[j])
         self._lowest, self._failure = (0.0, 0.0), ""
 
-    def interval(self, error: float, height: float) -> Interval:
-        """Where it reaches that height. The standard `error` is a guess at its width."""
-        if not 0 < error < np.inf:
-            error = 0.1 * abs(self._best[self._j]) or 1.0
-        ends = Interval._of(self._end(-1, error, height), self._end(1, error, height))
+    def interval(self, error: float, level: float, bounds: tuple[float, float]) -> Interval:
+        """Where its height reaches the `level`. The standard `error` is a guess at its scale."""
+        self._error = error if 0 < error < math.inf else 0.1 * abs(self._middle) or 1.0
+        self._level, usual = level, level * self._error
+        with Silence():
+            low = self._confirmed_end(-1, bounds[0], usual)
+            excess = self._middle - low[0] - usual  # which a skew takes from the other side
+            skew = excess if low[1] == PROFILE and abs(excess) < usual / 2 else 0
+            high = self._confirmed_end(1, bounds[1], usual * usual / (usual + skew))
         if self._lowest[0] < -_LOWER:
             warn(
                 f"The fit is not at the lowest cost: there is a lower one with {self._label()} = "
                 f"{self._lowest[1]:.6g}. Fit again from there, or with more `starts`.",
                 OptimizeWarning,
             )
-        return ends
+        return Interval._of(low, high)
 
     def _label(self) -> str:
         return self._problem.layout.labels()[self._j]
 
-    def _end(self, side: int, error: float, height: float) -> tuple[float, str]:
-        middle, bound = float(self._best[self._j]), float(self._box[side > 0][self._j])
-        room, size = (1 - _INSET) * abs(bound - middle), abs(middle) + error
+    def _confirmed_end(self, side: int, bound: float, distance: float) -> tuple[float, str]:
+        if bound == self._middle:
+            return bound, BOUND
+        end = self._end(side, bound, distance)
+        try:
+            if self._held.confirmed():
+                return end
+        except DOMAIN_ERRORS:
+            pass
+        self._held.hurries = False
+        return self._end(side, bound, distance)
+
+    def _end(self, side: int, bound: float, distance: float) -> tuple[float, str]:
+        """Step outwards from that distance until the end is bracketed, and then close in."""
+        middle, level = self._middle, self._level
+        room, size = (1 - _INSET) * abs(bound - middle), abs(middle) + self._error
         inside = last = _Point(0.0, 0.0, self._best)
         outside, has_doubted = None, False
-        distance, slopes = min(height * error, room), side * self._following
-        for count in range(_MOST_SOLVES if room else 0):
-            point = self._solved(side, distance, inside, slopes, height)
-            guess = _secant(last, point, height)
-            if abs(point.height - height) <= _CLOSE * height:
-                is_near = abs(guess - distance) <= 10 * _CLOSE * distance
-                return middle + side * min(guess if is_near else distance, room), PROFILE
-            if point.height < height:
+        distance, slopes = min(distance, room), self._following
+        for count in range(_MOST_SOLVES):
+            point = self._point(side, distance, inside, slopes)
+            guess, miss = self._interpolated(last, point), abs(point.height / level - 1)
+            if miss <= _CLOSE and abs(guess - distance) <= _CLOSE * distance and guess < room:
+                return middle + side * guess, PROFILE
+            if miss <= _THERE:
+                return middle + side * distance, PROFILE
+            if point.height < level:
                 is_hopeless = (
-                    _HOPELESS_STEPS * (point.height - inside.height) < height - point.height
+                    _HOPELESS_STEPS * (point.height - inside.height) < level - point.height
                 )
-                is_far = distance > (_FAR if is_hopeless else _FARTHEST) * size
-                if distance == room or (is_far and outside is None):
-                    break
-                slopes = (point.unknowns - inside.unknowns) / (distance - inside.distance)
+                is_far = outside is None and distance > (_FAR if is_hopeless else _FARTHEST) * size
+                if distance == room or (is_far and math.isinf(bound)):
+                    return bound, OPEN if math.isinf(bound) else BOUND
+                slopes = (point.unknowns - inside.unknowns) / (side * (distance - inside.distance))
                 inside = point
             else:
                 outside = point
-            last = last if np.isnan(point.height) else point
+            last = last if math.isnan(point.height) else point
             if outside is None:
                 farthest = min(_MOST_GROWTH * distance, room)
                 distance = guess if distance < guess < farthest else farthest
-            elif outside.distance - inside.distance > _COLLAPSED * max(
+            elif (width := outside.distance - inside.distance) > _COLLAPSED * max(
                 outside.distance, _INSET * size
             ):
-                is_stuck = count % 3 == 2  # as secants are on one side of a sharp bend
-                is_within = inside.distance < guess < outside.distance
-                distance = (
-                    guess
-                    if is_within and not is_stuck
-                    else (inside.distance + outside.distance) / 2
-                )
-            elif np.isnan(outside.height):
+                may_be_stuck = count % 3 == 2  # as interpolation is on one side of a sharp bend
+                is_useful = inside.distance < guess < outside.distance and not may_be_stuck
+                distance = guess if is_useful else inside.distance + width / 2
+            elif math.isnan(outside.height):
                 return self._edge(
                     bound if outside.distance == room else middle + side * inside.distance
                 )
@@ -142,10 +156,16 @@ class Profile:
                 return middle + side * outside.distance, PROFILE
             else:  # a solve from afar may have ended in another valley
                 distance, outside, has_doubted = outside.distance, None, True
-        else:
-            if room:
-                raise RuntimeError(f"The profile of {self._label()} is too rough to follow.")
-        return bound, OPEN if np.isinf(bound) else BOUND
+        raise RuntimeError(f"The profile of {self._label()} is too rough to follow.")
+
+    def _interpolated(self, last: _Point, point: _Point) -> float:
+        """The distance at the level, or NaN: by a parabola through these and the answer."""
+        climb, left = point.height - last.height, self._level - point.height
+        if climb == 0 or point.height == 0:
+            return math.nan
+        ratio = point.distance / point.height
+        before = last.distance / last.height if last.height else self._error
+        return self._level * (ratio + left * (ratio - before) / climb)
 
     def _edge(self, value: float) -> tuple[float, str]:
         if self._failure:
@@ -155,41 +175,23 @@ class Profile:
             )
         return value, BOUND
 
-    def _solved(
-        self, side: int, distance: float, inside: _Point, slopes: Vector, height: float
-    ) -> _Point:
-        j, lower, upper = self._j, self._box[0].copy(), self._box[1].copy()
-        lower[j] = upper[j] = value = self._best[j] + side * distance
-        for start in (inside.unknowns + (distance - inside.distance) * slopes, inside.unknowns):
-            start = np.minimum(np.maximum(start, lower), upper)
+    def _point(self, side: int, distance: float, inside: _Point, slopes: Vector) -> _Point:
+        held, value, self._failure = self._held, self._middle + side * distance, ""
+        for move in (side * (distance - inside.distance), 0.0):
             try:
-                solve = silently(self._problem.solve, start, (lower, upper))
+                unknowns, cost = held.solve(value, inside.unknowns, slopes, move)
                 break
             except CompileError:
                 raise
             except DOMAIN_ERRORS:
                 continue
         else:
-            self._failure = ""
-            return _Point(distance, np.nan, None)
-        unknowns, cost = answer(solve.loop)
-        rise, status = 2 * (cost - self._cost) / self._rise, solve.reason.status
-        if not self._problem.stands(unknowns):
-            return self._solved(side, distance, inside, slopes, height)
-        # Any point that is allowed shows how high the profile is at most.
-        is_allowed = status != UNMET and (solve.rounds is None or status > 0)
-        is_least = status > 0 or solve.cause == Cause.FLAT
-        if is_allowed:
-            self._lowest = min(self._lowest, (rise, value))
-        if is_allowed and (is_least or rise < height**2):
-            return _Point(distance, max(rise, 0) ** 0.5, unknowns)
-        self._failure = "" if status == UNMET else solve.result().message
-        return _Point(distance, np.nan, None)
-
-
-def _secant(last: _Point, point: _Point, height: float) -> float:
-    """The distance at which their line has that height, or NaN."""
-    climb = point.height - last.height
-    if climb == 0:
-        return np.nan
-    return point.distance + (height - point.height) * (point.distance - last.distance) / climb
+            return _Point(distance, math.nan, None)
+        rise = 2 * (cost - self._cost) / self._rise
+        if held.is_allowed and rise < self._lowest[0]:
+            self._lowest = rise, value
+        # Even a solve that has failed shows how high the profile is at most.
+        if held.is_allowed and (held.is_least or rise < self._level**2):
+            return _Point(distance, math.sqrt(rise) if rise > 0 else 0.0, unknowns)
+        self._failure = "" if held.is_unmet else held.reason.summary
+        return _Point(distance, math.nan, None)

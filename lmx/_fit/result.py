@@ -101,8 +101,9 @@ class FitResult:
     def _problem(self) -> Problem:
         problem, end = self._request.problem(), self._end
         problem.stands(end.unknowns)
-        changes = abs(silently(problem.values, end.unknowns) - end.values)
-        if not (changes <= _SAME_CURVE * abs(end.values).max()).all():
+        values = silently(problem.values, end.unknowns)
+        is_same = values.tobytes() == end.values.tobytes()
+        if not (is_same or abs(values - end.values).max() <= _SAME_CURVE * abs(end.values).max()):
             raise RuntimeError(
                 "The model no longer gives the curve that was fitted. It, or something that it "
                 "reads, has changed since."
@@ -149,9 +150,9 @@ class FitResult:
             lower, upper = float(problem.box[0][j]), float(problem.box[1][j])
         is_endless = height * end.noise.rise == np.inf
         if not (is_endless or (end.is_exact and error < np.inf) or lower == upper):
-            rise, following = max(end.noise.rise, end.least_rise), end.covariance.following(j)
+            rise, following = end.noise.rise or end.least_rise, end.covariance.following(j)
             profile = Profile(problem, end.unknowns, end.cost, rise, j, following)
-            return profile.interval(error, height)
+            return profile.interval(error, height, (lower, upper))
         reach = np.inf if is_endless else height * error
         low, high = max(value - reach, lower), min(value + reach, upper)
         return Interval._of(

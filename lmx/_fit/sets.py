@@ -46,12 +46,12 @@ def _for_each(value: Any, name: str, shapes: list[tuple[int, ...]]) -> Any:
     if not (_has_rows(value) and len(value) == len(shapes)):
         return [value] * len(shapes)
     rows = _rows(value)
-    if all(shape == (len(rows), *np.shape(rows[0])) for shape in shapes):
-        if len(rows) > 1 and np.ptp(real_array(value, name)) > 0:
-            raise ValueError(
-                f"`{name}` could be meant for each point or for each data set. Give it a row "
-                "for each set."
-            )
+    has_two_readings = all(shape == (len(rows), *np.shape(rows[0])) for shape in shapes)
+    if has_two_readings and np.ptp(real_array(value, name)) > 0:
+        raise ValueError(
+            f"`{name}` could be meant for each point or for each data set. Give it a row for each "
+            "set."
+        )
     return rows
 
 
@@ -90,14 +90,14 @@ class DataSet:
         if is_for_each_predictor:
             spread = spread.reshape(-1, *[1] * (len(shape) - 1))
         try:
-            spread = np.broadcast_to(spread, shape)
+            spread = np.full(shape, spread)
         except ValueError:
             raise ValueError(f"`sigma_x` {spread.shape} must broadcast to `x` {shape}.") from None
         if points.keep is not None:
             spread = spread.reshape(*points.x.shape[:-1], -1)[..., points.keep]
-        if not (np.isfinite(spread).all() and spread.min() >= 0):
+        if not 0 <= spread.min() <= spread.max() < np.inf:
             raise ValueError("`sigma_x` must be finite, and not negative.")
-        return np.array(spread)
+        return spread
 
 
 def joined(sets: Sequence[DataSet]) -> CurveData:

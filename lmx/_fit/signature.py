@@ -47,9 +47,8 @@ def read_signature(
     """
     count, named = (given, ()) if isinstance(given, int) else (0, given)
     function = model.function if type(model) is CompiledModel else model
-    if names := _plain_names(function):
-        if not constants and count in (0, len(names)):
-            return Signature(names, {}, len(names))
+    if (names := _plain_names(function)) and not constants and count in (0, len(names)):
+        return Signature(names, {}, len(names))
     try:
         first, *arguments = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

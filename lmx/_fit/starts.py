@@ -86,7 +86,7 @@ def _as_batch(problem: Problem, starts: Any, workers: Any) -> tuple[Any, Vector]
 def _in_turn(problem: Problem, starts: Any, workers: Any) -> tuple[Any, Vector]:
     ends, costs = starts.copy(), np.full(len(starts), np.inf)
     for k, start in enumerate(starts):
-        solve = call_quietly(problem.solve, start, problem.box, None, 0, workers)
+        solve = call_quietly(problem.solve, problem.opening(start), problem.box, None, 0, workers)
         if solve is not None and solve.reason.status > 0:
             ends[k], costs[k] = answer(solve.loop)
     return ends, costs

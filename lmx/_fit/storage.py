@@ -2,26 +2,30 @@
 
 import copy
 import pickle
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from lmx._fit.problem import Problem
+from lmx._trace.model import CompiledModel
 
-_NUMBERS = frozenset((float, int, str, type(None)))
+_NO_DATA = frozenset((float, int, str, type(None), FunctionType, CompiledModel))
 
 
 def snapshot(value: Any) -> Any:
     """A copy of data that the caller may go on to change. Other objects are left as they are."""
     kind = type(value)
-    if kind in _NUMBERS:
+    if kind in _NO_DATA:
         return value
     if isinstance(value, np.ndarray):
         return value.copy()
     if kind is list or kind is tuple:
-        return kind(value) if _NUMBERS.issuperset(map(type, value)) else kind(map(snapshot, value))
+        return kind(value) if _NO_DATA.issuperset(map(type, value)) else kind(map(snapshot, value))
     if kind is dict:
-        return {key: snapshot(item) for key, item in value.items()}
+        return {
+            key: item if type(item) in _NO_DATA else snapshot(item) for key, item in value.items()
+        }
     is_table_or_limits = hasattr(value, "__array__") or hasattr(value, "lb")
     return copy.copy(value) if is_table_or_limits else value
 

@@ -71,24 +71,23 @@ def require_room(m: int, n: int) -> None:
         )
 
 
-def quick_inverse_gram(loop: Loop, box: Box | None) -> Matrix | None:
-    """(J'J)^-1 at the end of a run, if it is dense and plainly regular, with no parameter fixed."""
-    solver = loop.model.solver
-    is_regular = type(solver) is DenseSolver and not undetermined(loop)
-    if is_regular and (box is None or (box[0] < box[1]).all()):
-        return solver.inverse_gram()  # type: ignore[attr-defined, no-any-return]
+def quick_inverse_gram(solver: Any, box: Box | None) -> Matrix | None:
+    """(J'J)^-1 for a solver's J, if that is dense and plainly regular, with no parameter fixed."""
+    if type(solver) is DenseSolver and (box is None or (box[0] < box[1]).all()):
+        return solver.inverse_gram()
     return None
 
 
 def inverse_gram(loop: Loop, box: Box | None) -> tuple[Matrix, int, bool]:
     """(J'J)^-1 at the end of a run, the rank of J, and whether all of the former is finite."""
-    matrix, inverse = loop.model.matrix, quick_inverse_gram(loop, box)
+    matrix, lost = loop.model.matrix, undetermined(loop)
+    inverse = None if lost else quick_inverse_gram(loop.model.solver, box)
     if inverse is not None:
         return inverse, matrix.n, True
     inverse, rank = chosen_inverse_gram(
         matrix.to_python(), np.arange(matrix.n), matrix.accuracy, box
     )
-    mark_unknown(inverse, undetermined(loop))
+    mark_unknown(inverse, lost)
     return inverse, rank, bool(np.isfinite(inverse).all())
 
 

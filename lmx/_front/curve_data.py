@@ -107,7 +107,9 @@ class CurveData:
             self.keep = self._read(xdata, ydata, check_finite, nan_policy)
         if self.y.size == 0:
             raise ValueError("`ydata` must not be empty!")
-        if sigma is not None:
+        if type(sigma) in (float, int) and sigma > 0:
+            self.weights = np.full(self.y.size, 1 / sigma)
+        elif sigma is not None:
             self._read_sigma(unmasked_sigma(sigma), self.keep)
 
     @classmethod

@@ -35,8 +35,7 @@ def settings(
     """
     is_plain = _PLAIN.issuperset(map(type, (*args, *keywords.values())))
     original = (_remembered if is_plain else _read)(n, has_jacobian, *args, **keywords)
-    made = Settings.__new__(Settings)
-    vars(made).update(vars(original))
+    made = original.__copy__()
     if bounds is not UNBOUNDED:
         made.set_bounds(bounds, n)
     return made

@@ -11,6 +11,7 @@ from lmx._linalg.matrix import Matrix
 from lmx._linalg.operator_matrix import OperatorMatrix
 from lmx._linalg.operator_solver import OperatorSolver
 from lmx._linalg.solver import StepSolver
+from lmx._linalg.sparse.shift_solver import ShiftSolver, has_shifts
 from lmx._linalg.sparse.sparse_matrix import SparseMatrix
 from lmx._linalg.sparse.sparse_solver import SparseSolver
 
@@ -33,8 +34,15 @@ def new_matrix(
     return SparseMatrix(m, n, pattern) if storage == "sparse" else OperatorMatrix(m, n)
 
 
-def new_solver(arena: Arena, matrix: Matrix, solver: str = "auto", **krylov: Any) -> StepSolver:
-    """The solver of that name, or for "auto" the one that suits the storage and the shape."""
+def new_solver(
+    arena: Arena, matrix: Matrix, solver: str = "auto", shifts: int = 0, **krylov: Any
+) -> StepSolver:
+    """The solver of that name, or for "auto" the one that suits the storage and the shape.
+
+    So many of the last unknowns may be the `shifts` of an orthogonal distance regression.
+    """
+    if type(matrix) is SparseMatrix and shifts and has_shifts(matrix, shifts):
+        return ShiftSolver(arena, matrix, shifts)
     if solver == "cauchy":
         return KrylovSolver(arena, matrix, limit=1, jacobi=False)
     if solver != "cg":

@@ -41,6 +41,7 @@ class Rules(NamedTuple):
     max_time: float = math.inf
     linear_solver: str = "auto"
     krylov: tuple[tuple[str, float], ...] = ()
+    shifts: int = 0  # the last unknowns, which are those of x in an orthogonal distance regression
     wants_root: bool = False  # a minimum of the residual is then no answer
     keeps_off_bounds: bool = False  # even at the end
     skipped: frozenset[str] = frozenset()  # checks and rescues, to measure what each one wins

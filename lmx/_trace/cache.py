@@ -20,7 +20,8 @@ class Entry(NamedTuple):
     captured: Captured
     frozen: dict[int, Any]  # the checksum of each leaf of the data whose values it needed
     reach: type[Namespace]  # with which it was made
-    spare: list[Any]  # for a solver to keep its workspace in
+    spare: list[Any]  # for a solver to keep its workspace in, ...
+    bounded_spare: list[Any]  # ... and one with bounds, since a fit and its profile take turns
 
 
 class Cache:

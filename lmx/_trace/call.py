@@ -115,7 +115,7 @@ class Call:
             reach = self._record(value, frozen, reaches, search.reached())
         captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
-        self.entry, self.is_new = Entry(self.trace, captured, summaries, reach, []), True
+        self.entry, self.is_new = Entry(self.trace, captured, summaries, reach, [], []), True
         cache.keep(self._key, self.entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
@@ -188,7 +188,7 @@ class Call:
     def drop_derivatives(self) -> None:
         """From now on the trace is differenced."""
         self.trace = dataclasses.replace(self.trace, has_derivatives=False)
-        self.entry = self.entry._replace(trace=self.trace, spare=[])
+        self.entry = self.entry._replace(trace=self.trace, spare=[], bounded_spare=[])
         self.model._cache.keep(self._key, self.entry)
 
     def value_at(self, x: Vector, copies_data: bool = False) -> Any:

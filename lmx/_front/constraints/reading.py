@@ -42,7 +42,7 @@ class Constraint(NamedTuple):
 
 def read_constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
     """One or many of the kinds that `scipy.optimize.minimize` takes, for n parameters."""
-    if constraints is None:
+    if constraints is None or (type(constraints) is tuple and not constraints):
         return ()
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
         constraints = [constraints]

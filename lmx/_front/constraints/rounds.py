@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from lmx._core.causes import Cause
 from lmx._core.loop import Loop
-from lmx._core.report import describe, describe_end, undetermined
+from lmx._core.report import describe, describe_briefly, undetermined
 from lmx._eval.derivative import Derivative
 from lmx._eval.function import Function, PythonFunction
 from lmx._eval.sampler import ComposedDerivative, Sampler
@@ -124,7 +124,7 @@ class Rounds:
         loop = settings.loop(function, derivative, observer, loss)
         cause = loop.run(z)
         reason = REASONS[cause]
-        end = describe_end(loop, {"cause": cause}, reason.status, reason.message, "")
+        end = describe_briefly(loop, reason.status, reason.message) | {"cause": cause}
         for key in self._counts:
             self._counts[key] += end[key]
         return loop, end
@@ -172,6 +172,7 @@ class Rounds:
         rules, counts = self._settings.rules, self._counts
         return rules._replace(
             max_nfev=rules.max_nfev and max(rules.max_nfev - counts["nfev"], 1),
+            shifts=0,  # which are no longer the last rows and columns
             max_iter=rules.max_iter - counts["nit"],
             max_calls=NEVER,  # the loop cannot see those of the differences
             max_time=rules.max_time - (time.monotonic() - self._began),

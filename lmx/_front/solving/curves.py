@@ -1,7 +1,6 @@
 """One curve fit, with a plain model or a compiled one."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lmx._eval.curve import CurveFunction
@@ -17,16 +16,12 @@ from lmx._trace.trace import Form
 
 
 class Curve(NamedTuple):
-    """A `model` that is called in that `form`, with the x of the `data`.
-
-    `pattern()` gives the sparsity of the Jacobian, for a model that has no trace.
-    """
+    """A `model` that is called in that `form`, with the x of the `data`."""
 
     model: Any
     jac: Any
     data: CurveData
     form: Form = as_curve
-    pattern: Callable[[], Any] | None = None
 
     def solve(
         self,
@@ -36,7 +31,7 @@ class Curve(NamedTuple):
         verbose: int = 0,
         workers: Any = None,
     ) -> Solve:
-        model, jac, data, form, pattern = self
+        model, jac, data, form = self
         if is_traced(model, jac):
             if workers is not None:
                 settings = copy.copy(settings)  # which may be remembered
@@ -44,9 +39,6 @@ class Curve(NamedTuple):
             if solve := solve_traced_curve(model, form, data, start, settings, callback, verbose):
                 return solve
             model = model.function if workers is None else model
-        if pattern is not None:
-            settings = copy.copy(settings)
-            settings.jac_sparsity = pattern()
         if workers is None:
             return self._solve_plain(model, start, settings, callback, verbose, None)
         with mapping(workers) as mapper:

@@ -1,6 +1,7 @@
 """Everything that shapes a solve, apart from the function and the start."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,9 @@ DENSE_KEYWORDS = frozenset(
     ("ftol", "xtol", "gtol", "x_scale", "loss", "f_scale", "diff_step", "max_nfev", "options")
 )
 KEYWORDS = DENSE_KEYWORDS | {"tr_solver", "tr_options", "jac_sparsity", "constraints"}
+UNCONSTRAINED = ()
 _DIRECT = ("auto", "dense", "sparse")
-_COMPARED = frozenset(("rules", "box", "loss", "f_scale", "radius"))
+_COMPARED = frozenset(("rules", "box", "loss", "f_scale", "radius", "find_pattern"))
 _DEFAULT_RULES = Rules()
 
 
@@ -52,6 +54,7 @@ class Settings:
     f_scale = 1.0
     diff_step: Vector | None = None
     jac_sparsity: Any = None
+    find_pattern: Callable[[], Any] | None = None  # in its place, for a function that has none
     tr_solver: str | None = None
     tr_keys: tuple[str, ...] = ()
     n_residuals: int | None = None
@@ -77,11 +80,9 @@ class Settings:
         jac_sparsity: Any = None,
         max_nfev: Any = None,
         options: Any = None,
-        constraints: Any = (),
+        constraints: Any = UNCONSTRAINED,
     ) -> None:
-        if (type(constraints) is not tuple or constraints) and (
-            read := read_constraints(constraints, n)
-        ):
+        if constraints is not UNCONSTRAINED and (read := read_constraints(constraints, n)):
             self.constraints = read
         if bounds is not UNBOUNDED:
             self.set_bounds(bounds, n)
@@ -116,6 +117,11 @@ class Settings:
                 "At least one of the tolerances `ftol`, `xtol` and `gtol` must be "
                 f"higher than machine epsilon ({EPS:.2e})."
             )
+
+    def __copy__(self) -> "Settings":
+        other = Settings.__new__(Settings)
+        other.__dict__ = self.__dict__.copy()
+        return other
 
     def set_bounds(self, bounds: Any, n: int) -> None:
         """Read the argument `bounds`."""
@@ -166,7 +172,10 @@ class Settings:
         derivative: Derivative
         if type(jac) is str and jac in SCHEMES:
             has_own = type(function) is TracedFunction and function.trace.pattern is not None
-            needs_one = self.jac_sparsity is not None or (self.wants_sparse and not has_own)
+            is_sparse = self.wants_sparse or (
+                self.find_pattern and type(function) is not TracedFunction
+            )
+            needs_one = self.jac_sparsity is not None or (is_sparse and not has_own)
             pattern: Any = self._pattern(function) if needs_one else None
             if type(function) is TracedFunction and function.trace.pattern is not None:
                 own = function.trace.pattern
@@ -200,10 +209,11 @@ class Settings:
             raise ValueError("x_scale='jac' can't be used when `jac` returns LinearOperator.")
 
     def _pattern(self, function: Function) -> Any:
-        if self.jac_sparsity is None:
+        given = self.jac_sparsity if self.find_pattern is None else self.find_pattern()
+        if given is None:
             return sp.csr_array(np.ones((function.m, function.n), dtype=bool))
         copies = 2 if function.is_complex else 1
-        pattern = arguments.read_sparsity(self.jac_sparsity, (function.m // copies, function.n))
+        pattern = arguments.read_sparsity(given, (function.m // copies, function.n))
         return sp.vstack([pattern] * copies, format="csr")
 
     @property

@@ -113,7 +113,8 @@ class _TracedSolve(Solve):
         verbose: int,
         start: Vector,
     ) -> None:
-        trace, spare = call.trace, call.entry.spare
+        trace, entry = call.trace, call.entry
+        spare = entry.spare if settings.box is None else entry.bounded_spare
         is_small = trace.m * trace.n <= SMALL or (
             trace.pattern is not None and trace.pattern.nnz <= _LARGEST_ANALYSIS
         )
