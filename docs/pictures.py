@@ -11,6 +11,8 @@ from types import SimpleNamespace
 import matplotlib.pyplot as plt
 import numpy as np
 
+import lmx
+
 DOCS = Path(__file__).parent
 
 
@@ -25,19 +27,6 @@ def run_examples(name):
 
 def panels():
     return plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
-
-
-def decay(page):
-    figure, (left, right) = panels()
-    fitted = page.decay(page.t, *page.popt)
-    left.errorbar(page.t, page.y, page.sigma, fmt=".", label="data")
-    left.plot(page.t, fitted, label="fit")
-    left.set(xlabel="t", ylabel="y")
-    left.legend()
-    right.axhline(0, color="grey")
-    right.plot(page.t, (page.y - fitted) / page.sigma, ".")
-    right.set(xlabel="t", ylabel="residual / sigma")
-    return figure
 
 
 def compiled(page):
@@ -82,17 +71,19 @@ def line(page):
 def starts(page):
     figure, (left, right) = panels()
     left.plot(page.t, page.y, ".", label="data")
-    for name, row in (("from the first start", 0), ("the best", page.fits.cost.argmin())):
-        left.plot(page.t, page.wave(page.t, *page.fits.x[row]), label=name)
+    frequencies = np.linspace(0.5, 8, 40)
+    fits = [lmx.fit(page.wave, page.t, page.y, [1, frequency]) for frequency in frequencies]
+    for name, fit in (("from a poor start", fits[0]), ("the best", page.best)):
+        left.plot(page.t, fit.curve(page.t), label=name)
     left.set(xlabel="t", ylabel="y", ylim=(-2.3, 4.2))
     left.legend(loc="upper right")
-    right.plot(page.starts[:, 1], page.fits.cost, "o")
-    right.set(xlabel="frequency at the start", ylabel="cost at the end")
+    right.plot(frequencies, [fit.chi_square for fit in fits], "o")
+    right.set(xlabel="frequency at the start", ylabel="chi-square at the end")
     return figure
 
 
 PICTURES = {
-    "decay": ("fitting.md", decay),
+    "decay": ("fitting.md", lambda page: page.axes.figure),
     "compiled": ("compile.md", compiled),
     "lifetimes": ("many-fits.md", lifetimes),
     "heat": ("equations.md", heat),

@@ -108,6 +108,14 @@ def test_stored_networks_of_the_second_release(second):
     assert_allclose(networks.steady_state(second["mass_action"]).x, second["mass_action_state"].x)
 
 
+def test_stored_results_of_fit():
+    stored = pickle.loads((STORED / "fit_results.pickle").read_bytes())
+    counts, shared = stored["counts"], stored["shared"]
+    assert [str(counts), str(shared)] == stored["tables"] and shared.cov.shape == (3, 3)
+    assert_allclose([counts.interval("k"), shared.interval("slope")], stored["intervals"], 1e-4)
+    assert stored["intervals"][0].ends == ("profile", "profile")
+
+
 def test_new_pickles_do_not_depend_on_how_lmx_was_built(stored):
     """Only a wheel has its classes in `lmx._compiled`."""
     kinetic = pickle.loads((STORED / "kinetic_model.pickle").read_bytes())["network"]

@@ -43,7 +43,7 @@ cdef void write_deviance(Py_ssize_t m, const double* expected, const double* cou
             residual, slope = gap * chord, 1 / (mu * chord)
         else:
             s = mu / y
-            residual = copysign(sqrt(2 * (gap - y * (log(s) if 0 < s < 1e300
+            residual = copysign(sqrt(2 * (gap - y * (log(s) if 1e-300 < s < 1e300
                                                      else log(mu) - log(y)))), gap)
             slope = gap / mu / residual
         residuals[i] = residual

@@ -48,7 +48,7 @@ class Covariance:
             self.rank, self.variances = n, self._whole.diagonal()
             return
         jacobian = _jacobian(problem, solve, values)
-        active = solve.rounds and solve.rounds.active_rows()
+        active = None if solve.rounds is None else solve.rounds.active_rows()
         self._notes = (
             solve.loop.model.matrix.accuracy,
             box and (box[0][:n], box[1][:n]),
@@ -92,7 +92,7 @@ class Covariance:
         errors = np.sqrt(block.diagonal())
         units = np.where(errors > 0, errors, 1)
         values, vectors = np.linalg.eigh(block / units / units[:, None])
-        return (vectors * np.sqrt(np.maximum(values, 0))).T[values > 0] * errors  # type: ignore[no-any-return]
+        return (vectors * np.sqrt(np.maximum(values, 0))).T[values > 0] * errors
 
     def following(self, j: int) -> Vector:
         """How far each parameter goes with a unit move of this one, if it is known."""

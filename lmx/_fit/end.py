@@ -93,7 +93,7 @@ class End:
         block = self.covariance.block(indices)
         errors = np.sqrt(block.diagonal())
         with np.errstate(all="ignore"):
-            return np.clip(block / errors / errors[:, None], -1, 1)  # type: ignore[no-any-return]
+            return np.clip(block / errors / errors[:, None], -1, 1)
 
     def spread_of(self, indices: Any) -> tuple[Any, ...]:
         """What `propagated` needs to know of these parameters."""

@@ -57,7 +57,7 @@ class Together:
 
 @dataclass(frozen=True)
 class Shifted:
-    """With errors in x, each true x is an unknown too: its shift, in the units that follow the data.
+    """With errors in x, the shift of each is an unknown too, in the units that follow the data.
 
     The shifts follow the n parameters among the unknowns, and the model's m values in the result.
     """

@@ -51,9 +51,9 @@ def draw(problem: Problem, end: End, ax: Any, level: float, data_set: int | None
             )
             line = {"color": "C1" if has_one_curve else colour, "zorder": 3}
             ax.plot(along, part(curve), label="fit" if has_one_curve else None, **line)
-            label = f"{100 * level:.3g} % band" if has_one_curve else None
+            band = f"{100 * level:.3g} % band" if has_one_curve else None
             ax.fill_between(
-                along, part(low), part(high), alpha=0.3, linewidth=0, label=label, **line
+                along, part(low), part(high), alpha=0.3, linewidth=0, label=band, **line
             )
             below.plot(across, part(residuals).ravel(), **dots)
     below.axhline(0, color="0.4", linewidth=0.8)
@@ -66,12 +66,23 @@ def draw(problem: Problem, end: End, ax: Any, level: float, data_set: int | None
 
 
 def _axes(ax: Any) -> tuple[Any, Any]:
+    """The axes of the curve, and those of the residuals, which take the lowest quarter."""
     if ax is None:
-        pyplot = require("matplotlib.pyplot", "plot", "Plotting")
-        _, (ax, below) = pyplot.subplots(2, sharex=True, height_ratios=(3, 1), layout="constrained")
-        return ax, below
-    divider = require("mpl_toolkits.axes_grid1", "plot", "Plotting").make_axes_locatable(ax)
-    return ax, divider.append_axes("bottom", "33%", pad=0.1, sharex=ax)
+        _, ax = require("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")
+    tag = f"residuals of {id(ax)}"
+    beneath = [each for each in ax.get_shared_x_axes().get_siblings(ax) if each.get_gid() == tag]
+    if beneath:  # from another fit in the same axes
+        return ax, beneath[0]
+    if (cell := ax.get_subplotspec()) is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.28 * height, width, 0.72 * height))
+        below = ax.figure.add_axes((left, bottom, width, 0.24 * height), sharex=ax)
+    else:
+        upper, lower = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.08)
+        ax.set_subplotspec(upper)
+        below = ax.figure.add_subplot(lower, sharex=ax)
+    below.set_gid(tag)
+    return ax, below
 
 
 def _curve(problem: Problem, end: End, k: int, across: Any, is_plain: bool, level: float) -> Any:

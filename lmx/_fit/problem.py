@@ -69,7 +69,9 @@ class Problem:
         given = (
             [(x, y, sigma, sigma_x)] if shared is None else split(x, y, sigma, sigma_x, self._takes)
         )
-        self.sets = [DataSet(*each, is_counts, nan_policy) for each in given]
+        self.sets = [
+            DataSet(x, y, sigma, sigma_x, is_counts, nan_policy) for x, y, sigma, sigma_x in given
+        ]
         self.has_sets, self.has_shifts = shared is not None, sigma_x is not None
         self.data = joined(self.sets) if self.has_sets else self.sets[0].points
         self.m = self.data.y.size

@@ -19,6 +19,9 @@ _CLOSE = 0.01  # of the height and of the distance: one more interpolation then 
 _THERE = 1e-6  # of the height alone
 _COLLAPSED = 1e-6  # of the distance: a bracket round a jump, or an edge
 _MOST_GROWTH = 4  # of the distance in one step, so that each solve starts near its answer
+# A lifetime or a width has a pole at zero, beyond which the profile falls again. So a step across
+# zero first stops at this part of the way.
+_BEFORE_ZERO = 0.999
 _INSET = 1e-9  # of the way to a bound, on which the model need have no value
 # A side is open if, so many times the parameter and its error away, the profile would need so many
 # more steps at its present pace; or if it is still below the level at the last distance.
@@ -36,6 +39,13 @@ class Interval(tuple[Any, Any]):
         What each end is: ``'profile'`` where the likelihood has fallen to the level; ``'bound'``
         where a bound, a constraint or the edge of the model's domain came first; and ``'open'``,
         with an infinite value, where it never falls so far.
+
+    Examples
+    --------
+    >>> import lmx
+    >>> fit = lmx.fit(lambda t, a: a * t, [1, 2, 3], [1, -1, 1], bounds={"a": (0, None)})
+    >>> fit.interval("a").ends
+    ('bound', 'profile')
     """
 
     ends: tuple[Any, Any]
@@ -117,10 +127,13 @@ class Profile:
         """Step outwards from that distance until the end is bracketed, and then close in."""
         middle, level = self._middle, self._level
         room, size = (1 - _INSET) * abs(bound - middle), abs(middle) + self._error
+        before_zero = -side * middle * _BEFORE_ZERO
         inside = last = _Point(0.0, 0.0, self._best)
         outside, has_doubted = None, False
         distance, slopes = min(distance, room), self._following
         for count in range(_MOST_SOLVES):
+            if inside.distance < before_zero < distance:
+                distance = before_zero
             point = self._point(side, distance, inside, slopes)
             guess, miss = self._interpolated(last, point), abs(point.height / level - 1)
             if miss <= _CLOSE and abs(guess - distance) <= _CLOSE * distance and guess < room:

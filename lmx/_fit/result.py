@@ -58,6 +58,19 @@ class FitResult:
         Why the solve ended.
     history : dict
         As from `least_squares`, if its option was set.
+
+    Examples
+    --------
+    >>> import lmx
+    >>> def line(t, slope, offset):
+    ...     return slope * t + offset
+    >>> print(lmx.fit(line, [0, 1, 2, 3, 4], [0.1, 0.9, 2.1, 2.9, 4.1]))
+    Fit of line to 5 points
+      slope   1.000 ± 0.040
+      offset  0.020 ± 0.098
+    Reduced chi-square 0.016, on 3 degrees of freedom. AIC -19.2.
+    The errors come from the scatter about the curve.
+    Strong correlations: slope with offset -0.816.
     """
 
     success = True

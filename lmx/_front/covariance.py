@@ -50,7 +50,7 @@ def column_norms(jacobian: Any) -> Matrix:
         norms = np.zeros(jacobian.shape[1])
         np.hypot.at(norms, jacobian.col, jacobian.data)
         return norms
-    return np.hypot.reduce(jacobian, axis=0, initial=0)  # type: ignore[no-any-return]
+    return np.hypot.reduce(jacobian, axis=0, initial=0)
 
 
 def with_row_weights(jacobian: Any, weights: Matrix) -> Any:

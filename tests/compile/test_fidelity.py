@@ -2,6 +2,7 @@
 
 import collections
 import inspect
+import math
 import pickle
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose
+from scipy import special, stats
 
 import lmx
 
@@ -227,3 +229,20 @@ def test_a_model_of_a_script_pickles_by_name_and_by_value(tmp_path):
         run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
         assert run.returncode == 0, run.stderr
     assert run.stdout.strip() == b"[3.]"
+
+
+@pytest.mark.parametrize("width", np.linspace(0.5, 1.5, 7))
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda t, width: special.erfc(t / width),
+        lambda t, width: np.array([math.erfc(each / width) for each in t]),
+        lambda t, width: stats.norm.pdf(t, 0, width),
+        lambda t, width: stats.skewnorm.pdf(t, 2, 0, width),
+        lambda t, width: stats.weibull_min.pdf(t, 2, scale=width),
+    ],
+)
+def test_a_tail_that_underflows(shape, width):
+    t = np.linspace(0, 60, 300)
+    model = lmx.compile(lambda t, height, width: height * shape(t, width))
+    assert_allclose(lmx.curve_fit(model, t, model(t, 100, width), [90, 1])[0], [100, width])

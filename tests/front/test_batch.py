@@ -167,3 +167,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_results():
     assert_array_equal(
         [state.x for state in states], [state.x for state in steady_state_batch(members)]
     )
+
+
+def test_a_plain_batchs_rows_do_not_depend_on_the_threads():
+    """NumPy's powers of numbers and of arrays round differently."""
+
+    def hill(t, top, half, power):
+        return top * t**power / (half**power + t**power)
+
+    t = np.linspace(0, 5, 17)
+    rows = np.random.default_rng(0).normal(hill(t, 2, 1.5, 3), 0.03, (64, 17))
+    one, five = (lmx.curve_fit_batch(hill, t, rows, [2, 1.5, 3], workers=k) for k in (1, 5))
+    assert (one.x == five.x).all() and (one.cov == five.cov).all()

@@ -122,3 +122,8 @@ def test_options():
 def test_the_krylov_names_take_options_of_any_type(options):
     result = lmx.root(lambda x: x**3 - 8, np.ones(3), method="krylov", options=options)
     assert result.success and np.allclose(result.x, 2)
+
+
+def test_a_complex_residual_of_real_unknowns_has_a_full_report():
+    assert lmx.root(lambda x: x - (2 + 0j), [1.0]).x == pytest.approx(2)
+    assert lmx.fsolve(lambda x: x - (2 + 0j), [1.0], full_output=True)[2] == 1
