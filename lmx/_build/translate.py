@@ -24,7 +24,7 @@ USUAL_ROUTE = (
     *("lmx._eval.curve", "lmx._eval.function", "lmx._eval.quiet", "lmx._eval.traced"),
     *("lmx._trace.arguments", "lmx._trace.watch"),
 )
-SHORT_LOOPS = ("lmx._core.", "lmx._linalg.dense.dense_solver", "lmx._linalg.dense.ldl")
+SHORT_LOOPS = ("lmx._core.", "lmx._ode.field_system", "lmx._linalg.dense.dense_solver", "lmx._linalg.dense.ldl")
 LONG_LOOPS = ("lmx._core.loss", "lmx._core.interior")  # among those
 # The build fails unless each of these is found, and is optimised.
 KERNELS = """
@@ -32,7 +32,8 @@ KERNELS = """
     NewtonSearch_try_step RobustLoss_weigh Rows_solve_all DenseSolver_factor_normal_matrix
     factor_ldl lu_in_place Machine_run Machine_execute Differences_evaluate Stencil_sweep
     TracedDerivative_evaluate CurveFunction_one Usual_run_traced SparseMatrix_times
-    Cholesky_eliminate_front Cholesky_solve add_long_columns
+    Cholesky_eliminate_front Cholesky_solve add_long_columns BoundStage_run combine_wide
+    ExplicitStepper_try_step ImplicitStepper_converges NewtonMatrix_solve FieldSystem_vary
 """.split()
 
 _FUNCTION = re.compile(r"^static [^\n;=(]*?\b(\w+)\((?:[^;{]*)\{\n.*?^\}\n", re.M | re.S)

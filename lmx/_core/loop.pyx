@@ -6,7 +6,7 @@ from lmx._linalg.choice import new_matrix, new_solver
 
 cimport cython
 
-from lmx._core.causes cimport (BAD_JACOBIAN, BAD_START, MISMATCH, SLOW, STALLED, SUCCESS,
+from lmx._core.causes cimport (BAD_JACOBIAN, BAD_START, MAX_TIME, MISMATCH, SLOW, STALLED, SUCCESS,
                                UNDECIDED, VANISHING, outcome_of)
 from lmx._core.endings.last_moves cimport land_on_bounds, take_last_step
 from lmx._core.endings.rescue cimport new_rescue
@@ -73,7 +73,8 @@ cdef class Loop:
         if not self.wants_root:  # whose Jacobian is taken only on request
             self.model.report()
         self.model.gateway.return_to(self.model.current.x, self.model.trial.f)
-        return self.iteration.observe(cause)
+        return self.iteration.observe(
+            MAX_TIME if self.model.limits.timer.has_interrupted else cause)
 
     def __init__(self, Function function not None, Derivative derivative not None,
                  Search search not None, Loss loss, bounds, x_scale, rules, observer=None,
@@ -91,7 +92,7 @@ cdef class Loop:
          skipped) = rules
         limits.max_nfev = limits.max_nfev or BASE_NFEV + NFEV_PER_PARAMETER * n
         limits.function, limits.timer, timer.watch_signals = function, timer, watch_signals
-        derivative.max_calls, derivative.timer = limits.max_calls, timer
+        derivative.max_calls, derivative.timer, function.timer = limits.max_calls, timer, timer
         if solver == "auto" and derivative.storage == "dense" and n <= m:  # spare the usual case
             model.matrix = dense_matrix(arena, m, n)
             model.solver = dense_solver(arena, model.matrix)
@@ -157,15 +158,16 @@ cdef class Loop:
                                       model.box.lower[k], model.box.upper[k])
         return self.run_from_current()
 
-    def rest_at(self, x):
-        """Take no step, and be ready to report on x as if a run had ended there."""
+    def rest_at(self, x, x0):
+        """Take no step, and be ready to report on x as if a run from x0 had ended there."""
         cdef Model model = self.model
-        read_vector(model.current.x, x)
+        read_vector(model.current.x, x0)
         if self.start() == BAD_START:
             return
-        read_vector(model.trial.x, x)  # which the start has left, if it lies on a bound
+        read_vector(model.trial.x, x)
         if not equal(model.trial.x, model.current.x) and model.probe():
             model.exchange()
+        model.derivative.refine()  # since no check has seen whether forward differences will do
         model.report()
 
     def review(self, x0, str signal):

@@ -82,7 +82,7 @@ cdef class Model:
         self.loss.restart(self.current.f)
         self.start_cost = self.current.cost = self.loss.cost(self.current.f)
         self.best.take(self.current)
-        if not isfinite(self.current.cost):
+        if not (isfinite(self.current.cost) or self.limits.timer.has_interrupted):
             return BAD_START
         self.first.take(self.current)
         return UNDECIDED if self.open_run() else self.spent() or BAD_JACOBIAN

@@ -1,3 +1,6 @@
+from lmx._eval.timer cimport Timer
+
+
 cdef class Function:
     # Real residuals of real parameters. A complex residual is its real parts, then its
     # imaginary parts. Outside its domain a function writes NaN.
@@ -10,6 +13,7 @@ cdef class Function:
     cdef readonly bint is_complex
     cdef public bint is_curve       # a model less its data
     cdef bint needs_gil
+    cdef Timer timer                # of its solve, for a call that can be interrupted; or None
     cdef Py_ssize_t width           # how many points it would like to be given at once
 
     # The two gateways. In both, `count` points of n numbers give `count` rows of m numbers.

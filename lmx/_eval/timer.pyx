@@ -5,6 +5,7 @@ from cpython.time cimport monotonic
 from libc.math cimport INFINITY
 
 from lmx._linalg.solver cimport check_signals
+from lmx._linalg.sparse.clock cimport Clock
 
 cdef double SIGNAL_SECONDS = 0.2  # between looks for Ctrl-C, each of which takes the GIL
 cdef double QUICK = 1e-3     # seconds between readings of the clock
@@ -18,6 +19,11 @@ cdef class Timer:
 
     cdef void restart(self) noexcept nogil:
         self.deadline = monotonic() + self.max_time if self.max_time < INFINITY else INFINITY
+        self.has_interrupted = False
+
+    cdef void lend_to(self, Clock clock) noexcept nogil:
+        clock.deadline, clock.cancelled = self.deadline + OVERTIME, self.cancelled
+        clock.expired = self.has_interrupted
 
     cdef int is_up(self) except -1 nogil:
         return self.look() >= self.deadline

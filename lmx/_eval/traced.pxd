@@ -22,6 +22,7 @@ cdef class TracedFunction(RowFunction):
     cpdef int load(self, list leaves, targets=*, weights=*, cholesky=*,
                    bint is_counts=*) except -1
     cdef int unload(self) except -1
+    cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil
     cdef int compute(self, const double* x, double* out) except -1 nogil
     # Whether the function's own value, as a residual, is plainly this one. `work` is room for it.
     cdef bint gives(self, object value, const double* residual, double rounding,

@@ -5,7 +5,6 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
@@ -55,8 +54,10 @@ cdef class TracedFunction(RowFunction):
     def __init__(self, trace):
         RowFunction.__init__(self, trace.m, trace.n)
         self.trace, self.live, self.is_complex = trace, trace.live, trace.is_complex
-        self.is_simple = (trace.pattern is None and len(trace.shape) <= 1
+        self.is_simple = (trace.pattern is None and len(trace.shape) <= 1 and not trace.integrations
                           and not (trace.is_complex or trace.changes_its_data))
+        if trace.integrations:
+            self.precision = trace.integrations.tolerance
         self.machine, self.count = Machine(trace.program), len(self.live)
         self.x, self.seed = new_array(self.n), new_array(self.n)
         self.machine.bind(X_INPUT, &self.x[0])
@@ -102,10 +103,18 @@ cdef class TracedFunction(RowFunction):
 
     cdef int compute(self, const double* x, double* out) except -1 nogil:
         if not self.is_prepared:
-            self.machine.run(DATA_STAGE, NULL)
+            self.run(DATA_STAGE, NULL)
         memcpy(&self.x[0], x, self.n * sizeof(double))
-        self.machine.run(VALUES_STAGE, out)
-        self.is_prepared = self.is_current = True
+        self.run(VALUES_STAGE, out)
+        self.is_prepared = self.is_current = not self.machine.clock.expired
+        return 0
+
+    cdef int run(self, Py_ssize_t stage, double* out) except -1 nogil:
+        if self.timer is None:
+            return self.machine.run(stage, out)
+        self.timer.lend_to(self.machine.clock)
+        self.machine.run(stage, out)
+        self.timer.has_interrupted |= self.machine.clock.expired
         return 0
 
     cdef int evaluate(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
@@ -176,14 +185,14 @@ cdef class TracedDerivative(Derivative):
             self.traced.compute(&x[0], &self.scratch[0])
             if self.traced.is_counts:  # for the slopes of the deviance
                 self.traced.subtract_and_weigh(&self.scratch[0], &self.scratch[0])
-        self.matrix.accuracy = DBL_EPSILON
+        self.matrix.accuracy = self.traced.precision
         if self.written is not None:
             return self.write_entries(x, f)
         if self.is_seeded:
             if not self.fill_by_groups():
                 return False
         else:
-            self.traced.machine.run(DERIVATIVES_STAGE, &self.stencil.values[0])
+            self.traced.run(DERIVATIVES_STAGE, &self.stencil.values[0])
             for j in range(self.traced.n if self.traced.is_weighted else 0):
                 self.traced.weigh(&self.stencil.values[j * m])
         self.mend(x, f)
@@ -194,7 +203,7 @@ cdef class TracedDerivative(Derivative):
         cdef const double* weights = self.traced.row_factors()
         cdef double* entries = &self.written.raw[0]
         cdef Py_ssize_t i, k, count = self.written.raw.shape[0]
-        self.traced.machine.run(DERIVATIVES_STAGE, entries)
+        self.traced.run(DERIVATIVES_STAGE, entries)
         self.written.values = self.written.raw
         for i in range(self.traced.m if weights else 0):
             for k in range(self.written.starts[i], self.written.starts[i + 1]):
@@ -226,11 +235,11 @@ cdef class TracedDerivative(Derivative):
         """False if the time ran out."""
         cdef double* product = &self.stencil.results[0]
         cdef Py_ssize_t group
-        self.traced.machine.run(PARTIALS_STAGE, NULL)
+        self.traced.run(PARTIALS_STAGE, NULL)
         for group in range(self.stencil.groups):
             fill(self.traced.seed, 0)
             self.stencil.mark_group(group, &self.traced.seed[0])
-            self.traced.machine.run(DERIVATIVES_STAGE, product)
+            self.traced.run(DERIVATIVES_STAGE, product)
             self.traced.weigh(product)
             self.stencil.store_group(group, product)
             if self.stencil.is_abandoned():
@@ -239,7 +248,7 @@ cdef class TracedDerivative(Derivative):
 
     cdef int mend(self, const double[::1] x, const double[::1] f) except -1 nogil:
         """Difference each such column on one side, and if need be on the other."""
-        cdef double step = sqrt(DBL_EPSILON)
+        cdef double step = sqrt(self.traced.precision)
         cdef Py_ssize_t j, side
         cdef bint doubts_zeros, is_sound
         for side in range(2):

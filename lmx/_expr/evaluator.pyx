@@ -7,6 +7,7 @@ cimport numpy as cnp
 from libc.string cimport memcpy
 
 from lmx._linalg.matrix cimport missing
+from lmx._linalg.sparse.clock cimport Clock
 
 cnp.import_array()
 
@@ -18,6 +19,9 @@ cdef class Evaluator:
 
     cdef int evaluate(self, const double** inputs, double* out, double* work) except -1 nogil:
         return missing("evaluate")
+
+    cdef Evaluator for_one_thread(self, dict shared, Clock clock):
+        return self
 
 
 @cython.final

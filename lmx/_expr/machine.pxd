@@ -1,9 +1,21 @@
 cimport cython
 
-from lmx._expr.program cimport Instruction, Program
+from lmx._expr.program cimport Instruction, Place, Program
+from lmx._linalg.sparse.clock cimport Clock
 
 cdef enum:
     CALL_INPUTS = 16  # the most inputs of a call
+
+cdef enum:  # the bases of places
+    WORKSPACE
+    BLOCK_ROOM  # where only the current block is stored; each thread has its own
+    CONSTANTS
+    OUTPUT
+    FIRST_INPUT
+
+
+cdef inline double* address(double** bases, const Place* place, Py_ssize_t start) noexcept nogil:
+    return bases[place.base] + place.offset + start * place.advance
 
 
 @cython.final
@@ -14,6 +26,8 @@ cdef class Machine:
     cdef list arrays  # the inputs that were given from Python
     cdef double** bases
     cdef double* scratch
+    cdef list evaluators
+    cdef readonly Clock clock  # at whose deadline a long call gives up
     cdef bint is_shared
     cdef object pool
     cdef list helpers       # a machine for each other thread

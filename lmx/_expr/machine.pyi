@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmx._expr.program import Program
+from lmx._linalg.sparse.clock import Clock
 
 BLOCK: int
 MOST_OPERANDS: int
@@ -11,6 +12,7 @@ ALIGNMENT: int
 
 class Machine:
     program: Program
+    clock: Clock
     def __init__(self, program: Program) -> None: ...
     def share(self, pool: object, threads: int) -> None: ...
     def set(self, number: int, values: ArrayLike) -> None: ...

@@ -9,6 +9,7 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.object cimport PyObject
 from libc.math cimport NAN, fabs, isfinite, ldexp
 from libc.string cimport memset
 
@@ -19,20 +20,17 @@ from lmx._expr.kernels cimport (ACCUMULATE, CALL, CHAIN, COMPLEX, CONVOLVE, COPY
                                 IMAG, LOOKUP, MATMUL, MULTIPLY, POWER_SLOPE, REAL, SEARCH, SLICE,
                                 STORE, SUM, TAKE, UFUNC, UFUNC_SLOPE, gather_into, interleave,
                                 move, multiply_matrices, running_sums, scatter_into, search, total)
-from lmx._expr.program cimport Instruction, Place, Program
+from lmx._expr.program cimport Instruction, Program
 from lmx._linalg.arena cimport LINE, aligned
 from lmx._linalg.arrays cimport new_array
+from lmx._linalg.sparse.clock cimport Clock
 from lmx._linalg.vector cimport axpy_at, larger
 from lmx._simd.instructions cimport simd
 
 cnp.import_array()
 
-cdef enum:  # the bases of places
-    WORKSPACE
-    BLOCK_ROOM  # where only the current block is stored; each thread has its own
-    CONSTANTS
-    OUTPUT
-    FIRST_INPUT
+cdef extern from "Python.h" nogil:  # for a list that never changes
+    PyObject* item_of "PyList_GET_ITEM"(PyObject* items, Py_ssize_t index)
 
 cdef unsigned long long LCG_FACTOR = 6364136223846793005  # Knuth's, for random numbers of 64 bits
 cdef double WORTH_SHARING = 3e5  # operations on numbers, which outlast the waking of a thread
@@ -41,10 +39,6 @@ cdef double UNCHANGED = 1  # as a factor
 
 BLOCK, MOST_OPERANDS, MOST_CALL_INPUTS, ALIGNMENT = BLOCK_POINTS, OPERANDS, CALL_INPUTS, LINE
 BASES = WORKSPACE, BLOCK_ROOM, CONSTANTS, OUTPUT, FIRST_INPUT
-
-
-cdef inline double* address(double** bases, const Place* place, Py_ssize_t start) noexcept nogil:
-    return bases[place.base] + place.offset + start * place.advance
 
 
 cdef inline void run_kernel(double** bases, const Instruction* it, Py_ssize_t start,
@@ -81,6 +75,9 @@ cdef class Machine:
         self.bases[CONSTANTS] = <double*>program.constants
         self.bases[BLOCK_ROOM] = self.bases[WORKSPACE] + program.workspace
         self.scratch = self.bases[BLOCK_ROOM] + program.block_room
+        self.clock, self.evaluators, shared = Clock(), [], {}
+        for evaluator in program.evaluators:
+            self.evaluators.append((<Evaluator?>evaluator).for_one_thread(shared, self.clock))
 
     def __dealloc__(self):
         PyMem_Free(self.bases)
@@ -242,8 +239,8 @@ cdef class Machine:
         for k in range(it.details[2]):
             place = self.program.tables[it.details[1] + k]
             inputs[k] = address(self.bases, self.program.places + place, 0)
-        if not (<Evaluator>self.program.evaluators[it.details[0]]).evaluate(inputs, out,
-                                                                            self.scratch):
+        if not (<Evaluator>item_of(<PyObject*>self.evaluators, it.details[0])).evaluate(
+                inputs, out, self.scratch):
             for k in range(max(it.length * it.out.step, 1)):
                 out[k] = NAN
         return 0

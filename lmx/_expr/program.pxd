@@ -1,5 +1,4 @@
 cimport cython
-from cpython.object cimport PyObject
 
 from lmx._expr.inner_loops cimport OPERANDS, Ufunc
 from lmx._simd.instructions cimport Pointwise
@@ -28,7 +27,7 @@ cdef class Program:
     cdef const double* constants
     cdef const Py_ssize_t* tables
     cdef Ufunc* ufuncs
-    cdef PyObject** evaluators
+    cdef list evaluators
     cdef bint may_raise  # whether a loop may set a Python exception, as SciPy's can
     cdef Py_ssize_t[::1] edges  # of the stages, in the code
     cdef Py_ssize_t workspace, block_room, scratch  # in doubles; the last is for the evaluators

@@ -8,7 +8,6 @@ from lmx._linalg.memory import require_memory
 cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from cpython.object cimport PyObject
 
 from lmx._expr.evaluator cimport Evaluator
 from lmx._expr.inner_loops cimport OPERANDS, Ufunc, ufunc_loop
@@ -86,12 +85,11 @@ cdef class Program:
         if self.workspace > LARGE_WORKSPACE:
             require_memory(self.workspace, "The compiled function", "Leave it uncompiled.")
         self.ufuncs = <Ufunc*>PyMem_Calloc(len(loops) + 1, sizeof(Ufunc))
-        self.evaluators = <PyObject**>PyMem_Calloc(len(evaluators) + 1, sizeof(PyObject*))
         self.code = <Instruction*>PyMem_Calloc(len(code) + 1, sizeof(Instruction))
-        if self.ufuncs == NULL or self.evaluators == NULL or self.code == NULL:
+        if self.ufuncs == NULL or self.code == NULL:
             raise MemoryError
-        for k, evaluator in enumerate(evaluators):
-            self.evaluators[k] = <PyObject*>evaluator
+        self.evaluators = evaluators
+        for evaluator in evaluators:
             self.scratch = max(self.scratch, evaluator.workspace)
         for k, (ufunc, number) in enumerate(loops):
             self.ufuncs[k] = ufunc_loop(ufunc, number)
@@ -118,7 +116,6 @@ cdef class Program:
     def __dealloc__(self):
         PyMem_Free(self.code)
         PyMem_Free(self.ufuncs)
-        PyMem_Free(self.evaluators)
 
     def __reduce__(self):
         code, places, constants, tables, loops, evaluators, edges = self.parts

@@ -17,6 +17,8 @@ def band_of_set(
 ) -> tuple[Any, Any, Any]:
     """The curve of that data set, and the low and the high edge of its band."""
     height = end.noise.quantile(level)
+    if isinstance(x, list | tuple | np.ndarray) and np.ndim(x) and not len(x):
+        raise ValueError("`x` must not be empty.")
     value, error = propagated(problem.at(x), *end.spread_of(end.layout.places()[k]))
     if end.is_counts:
         return value, *_edges_for_counts(value, error, height, prediction, problem.m)

@@ -32,6 +32,7 @@ class Covariance:
 
     _whole: Matrix | None = None
     _root: Matrix | None = None
+    _norms: Vector | None = None  # of the columns, under constraints
 
     def __init__(self, problem: Problem, solve: Solve, values: Any) -> None:
         """`values` are those of the model at the answer."""
@@ -49,6 +50,7 @@ class Covariance:
             return
         jacobian = _jacobian(problem, solve, values)
         active = None if solve.rounds is None else solve.rounds.active_rows()
+        self._norms = None if active is None else column_norms(jacobian)
         self._notes = (
             solve.loop.model.matrix.accuracy,
             box and (box[0][:n], box[1][:n]),
@@ -73,6 +75,10 @@ class Covariance:
         block = constrained_inverse_gram(self._jacobian, indices, *self._notes)[0]
         mark_unknown(block, np.isinf(self.variances[indices]))
         return block
+
+    def least_error(self, j: int) -> float:
+        """One for a parameter that a constraint holds: that with all the others fixed; or zero."""
+        return 0.0 if self._norms is None or not self._norms[j] else 1 / float(self._norms[j])
 
     def keep_whole(self) -> None:
         """Before many blocks are asked for."""

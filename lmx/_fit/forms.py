@@ -60,17 +60,22 @@ class Shifted:
     """With errors in x, the shift of each is an unknown too, in the units that follow the data.
 
     The shifts follow the n parameters among the unknowns, and the model's m values in the result.
+    If it `shows_rounding`, those are as x has them, so that a difference knows a lost step.
     """
 
     inner: Form
     n: int
     m: int
+    shows_rounding: bool
 
     def __call__(self, model: Any, unknowns: Any, data: Any) -> Any:
         inner, units = data
         shifts = unknowns[self.n :]
-        moves = units * shifts.reshape(units.shape)
-        moved = (inner[0] + moves, inner[1]) if isinstance(inner, tuple) else inner + moves
+        x = inner[0] if isinstance(inner, tuple) else inner
+        moved = x + units * shifts.reshape(units.shape)
+        if self.shows_rounding:
+            shifts = np.divide((moved - x).ravel(), units.ravel(), shifts.copy(), where=units.ravel() > 0)
+        moved = (moved, inner[1]) if isinstance(inner, tuple) else moved
         return np.concatenate([flat(self.inner(model, unknowns[: self.n], moved), self.m), shifts])
 
 

@@ -145,7 +145,10 @@ def read_start(
         vector = np.where(is_missing, default_start(layout.size, box), vector)
     _refuse(layout, np.isinf(vector), "must have a finite `start`")
     if box is not None:
-        _refuse(layout, (vector < box[0]) | (vector > box[1]), "has a `start` outside its `bounds`")
+        is_outside = (vector < box[0]) | (vector > box[1])
+        if is_fixed is not None:
+            _refuse(layout, is_outside & is_fixed, "is `fixed` outside its `bounds`")
+        _refuse(layout, is_outside, "has a `start` outside its `bounds`")
     if is_fixed is not None:
         lower, upper = box or UNBOUNDED
         box = np.where(is_fixed, vector, lower), np.where(is_fixed, vector, upper)

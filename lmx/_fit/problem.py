@@ -33,9 +33,10 @@ _MOST_TRACED_APART = 32  # data sets: each adds the whole model to the trace
 _SAME = 1e-9  # a relative difference of two values that is put down to rounding
 _NEAR = 0.01  # of a parameter: a move that tells the data sets apart
 _UNMOVED = 1e-4  # of the largest change: what an integrator's noise may give to the other points
-# A shift is in units of the size of x, so that the step of a difference survives rounding. But that
-# is at most so many of its errors, so that the step stays well below one of them.
+# A shift's unit is as many of its errors as x or y is of its own, so that the step of a difference
+# survives rounding. But that is at most so many, so that the step stays well below one error.
 _MOST_SHIFT_UNIT = 1e6
+_COARSE = 1e9  # errors in the size of x, with which such a step may still be lost
 
 
 class Problem:
@@ -117,7 +118,10 @@ class Problem:
             raise ValueError("With `sigma_x` and `shared`, each set's `y` must be a vector.")
         spread = np.concatenate([each.spread for each in self.sets], axis=-1)
         size, error = float(abs(self.data.x).max()), float(spread.max())
-        self.shift_weight = min(max(size / error, 1), _MOST_SHIFT_UNIT) if error else 1.0
+        weights = self.data.weights
+        of_y = 1.0 if weights is None else float(abs(self.data.y.ravel() * weights).max())
+        self.shift_weight = min(max(size / error, of_y, 1), _MOST_SHIFT_UNIT) if error else 1.0
+        self._is_x_coarse = size > _COARSE * error
         self.shift_units = self.shift_weight * spread
         self.start = self.padded(self.start, 0)
         self.box = self.box and (
@@ -197,7 +201,8 @@ class Problem:
             form, x = self._apart, (x, None)
             model = model if len(self.sets) <= _MOST_TRACED_APART else self.plain
         if self.has_shifts:
-            form, x = Shifted(form, self.n, self.m), (x, self.shift_units)
+            shows_rounding = self._is_x_coarse and model is self.plain
+            form, x = Shifted(form, self.n, self.m, shows_rounding), (x, self.shift_units)
             y = self.padded(y.ravel(), 0)
             weights = self.padded(
                 np.ones(self.m) if weights is None else weights, self.shift_weight

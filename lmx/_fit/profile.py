@@ -20,13 +20,16 @@ _THERE = 1e-6  # of the height alone
 _COLLAPSED = 1e-6  # of the distance: a bracket round a jump, or an edge
 _MOST_GROWTH = 4  # of the distance in one step, so that each solve starts near its answer
 # A lifetime or a width has a pole at zero, beyond which the profile falls again. So a step across
-# zero first stops at this part of the way.
-_BEFORE_ZERO = 0.999
+# zero first stops at this part of the value, until it is that part of the start too.
+_BEFORE_ZERO = 1e-3
 _INSET = 1e-9  # of the way to a bound, on which the model need have no value
 # A side is open if, so many times the parameter and its error away, the profile would need so many
 # more steps at its present pace; or if it is still below the level at the last distance.
 _FAR, _HOPELESS_STEPS, _FARTHEST = 1e3, 50, 1e12
-_MOST_SOLVES = 200
+# It is open sooner if the profile has risen to this part of the level, and then levelled off.
+_RISEN, _LEVELLED_STEPS, _LEVELLED_FAR = 0.1, 1e3, 10
+_IRREGULAR = 0.2  # of the distance to an end: a departure from the standard error's
+_MOST_SOLVES, _MOST_VALLEYS = 200, 4
 _LOWER = 0.01  # of the rise to one standard error: a fall that shows a better minimum
 
 
@@ -68,12 +71,12 @@ class Interval(tuple[Any, Any]):
 
 
 class _Point:
-    """At a `distance` from the answer, the profile has this `height`, which may be NaN."""
+    """At that `value` of the parameter, the profile has this `height`, which may be NaN."""
 
-    __slots__ = "distance", "height", "unknowns"
+    __slots__ = "height", "unknowns", "value"
 
-    def __init__(self, distance: float, height: float, unknowns: Any) -> None:
-        self.distance, self.height, self.unknowns = distance, height, unknowns
+    def __init__(self, value: float, height: float, unknowns: Any) -> None:
+        self.value, self.height, self.unknowns = value, height, unknowns
 
 
 class Profile:
@@ -88,11 +91,17 @@ class Profile:
     ) -> None:
         self._problem, self._best, self._cost, self._rise, self._j = problem, best, cost, rise, j
         self._following, self._held = problem.padded(following, 0), Held(problem, j)
-        self._middle = float(best[j])
+        self._middle, self._start = float(best[j]), float(problem.start[j])
         self._lowest, self._failure = (0.0, 0.0), ""
 
-    def interval(self, error: float, level: float, bounds: tuple[float, float]) -> Interval:
-        """Where its height reaches the `level`. The standard `error` is a guess at its scale."""
+    def interval(
+        self, error: float, level: float, bounds: tuple[float, float], is_at_ease: bool
+    ) -> Interval:
+        """Where its height reaches the `level`. The standard `error` is a guess at its scale.
+
+        The fit `is_at_ease` if no parameter is on a bound or undetermined.
+        """
+        self._is_at_ease = is_at_ease
         self._error = error if 0 < error < math.inf else 0.1 * abs(self._middle) or 1.0
         self._level, usual = level, level * self._error
         with Silence():
@@ -124,60 +133,89 @@ class Profile:
         return self._end(side, bound, distance)
 
     def _end(self, side: int, bound: float, distance: float) -> tuple[float, str]:
-        """Step outwards from that distance until the end is bracketed, and then close in."""
+        """Where the profile is irregular, the others may have a lower valley than the one followed."""
+        best = _Point(self._middle, 0.0, self._best)
+        value, kind = self._search(side, bound, best, self._middle + side * distance)
+        is_regular = abs(side * (value - self._middle) / distance - 1) < _IRREGULAR
+        for _ in range(0 if is_regular and self._is_at_ease else _MOST_VALLEYS):
+            if kind != PROFILE:
+                break
+            other = self._point(value, _Point(value, 0.0, self._problem.start), 0 * self._best)
+            if not other.height < (1 - _CLOSE) * self._level:
+                break
+            beyond = value + _IRREGULAR * (value - self._middle)
+            value, kind = self._search(side, bound, other, beyond)
+        return value, kind
+
+    def _search(self, side: int, bound: float, inside: _Point, value: float) -> tuple[float, str]:
+        """Step outwards from that value until the end is bracketed, and then close in."""
         middle, level = self._middle, self._level
-        room, size = (1 - _INSET) * abs(bound - middle), abs(middle) + self._error
-        before_zero = -side * middle * _BEFORE_ZERO
-        inside = last = _Point(0.0, 0.0, self._best)
+        wall = bound
+        if math.isfinite(bound):
+            wall -= side * _INSET * min(abs(bound - middle), abs(bound - self._start) or math.inf)
+        near_zero = 2 * _BEFORE_ZERO * min(abs(middle), abs(self._start) or math.inf)
+        last = anchor = inside
         outside, has_doubted = None, False
-        distance, slopes = min(distance, room), self._following
+        slopes = self._following * (inside.value == middle)
         for count in range(_MOST_SOLVES):
-            if inside.distance < before_zero < distance:
-                distance = before_zero
-            point = self._point(side, distance, inside, slopes)
-            guess, miss = self._interpolated(last, point), abs(point.height / level - 1)
-            if miss <= _CLOSE and abs(guess - distance) <= _CLOSE * distance and guess < room:
-                return middle + side * guess, PROFILE
+            value = value if side * value < side * wall else wall
+            if abs(inside.value) > near_zero > 0 and value / inside.value < _BEFORE_ZERO:
+                value = _BEFORE_ZERO * inside.value
+            point, distance = self._point(value, inside, slopes), abs(value - middle)
+            guess, miss = middle + side * self._interpolated(last, point), abs(point.height / level - 1)
+            is_near = abs(guess - value) <= _CLOSE * min(distance, abs(value))
+            if miss <= _CLOSE and is_near and side * guess < side * wall:
+                return guess, PROFILE
             if miss <= _THERE:
-                return middle + side * distance, PROFILE
+                return value, PROFILE
             if point.height < level:
-                is_hopeless = (
-                    _HOPELESS_STEPS * (point.height - inside.height) < level - point.height
-                )
-                is_far = outside is None and distance > (_FAR if is_hopeless else _FARTHEST) * size
-                if distance == room or (is_far and math.isinf(bound)):
-                    return bound, OPEN if math.isinf(bound) else BOUND
-                slopes = (point.unknowns - inside.unknowns) / (side * (distance - inside.distance))
+                if value == wall:
+                    return bound, BOUND
+                if distance >= 2 * abs(anchor.value - middle):
+                    if math.isinf(bound) and side * value > 0 and self._is_open(anchor, point):
+                        return bound, OPEN
+                    anchor = point
+                if value != inside.value:
+                    slopes = (point.unknowns - inside.unknowns) / (value - inside.value)
                 inside = point
             else:
                 outside = point
             last = last if math.isnan(point.height) else point
             if outside is None:
-                farthest = min(_MOST_GROWTH * distance, room)
-                distance = guess if distance < guess < farthest else farthest
-            elif (width := outside.distance - inside.distance) > _COLLAPSED * max(
-                outside.distance, _INSET * size
-            ):
+                is_useful = distance < side * (guess - middle) < _MOST_GROWTH * distance
+                value = guess if is_useful else middle + side * _MOST_GROWTH * distance
+            elif not self._has_collapsed(inside.value, outside.value, near_zero):
                 may_be_stuck = count % 3 == 2  # as interpolation is on one side of a sharp bend
-                is_useful = inside.distance < guess < outside.distance and not may_be_stuck
-                distance = guess if is_useful else inside.distance + width / 2
+                is_useful = side * inside.value < side * guess < side * outside.value
+                value = guess if is_useful and not may_be_stuck else _between(inside, outside)
             elif math.isnan(outside.height):
-                return self._edge(
-                    bound if outside.distance == room else middle + side * inside.distance
-                )
+                return self._edge(bound if outside.value == wall else inside.value)
             elif has_doubted:
-                return middle + side * outside.distance, PROFILE
+                return outside.value, PROFILE
             else:  # a solve from afar may have ended in another valley
-                distance, outside, has_doubted = outside.distance, None, True
+                value, outside, has_doubted = outside.value, None, True
         raise RuntimeError(f"The profile of {self._label()} is too rough to follow.")
+
+    def _is_open(self, before: _Point, point: _Point) -> bool:
+        """From two points below the level, the second at least twice as far."""
+        sizes = abs(point.value - self._middle) / (abs(self._middle) + self._error)
+        pace = (point.height - before.height) / (self._level - point.height)
+        has_levelled = point.height > _RISEN * self._level and _LEVELLED_STEPS * abs(pace) < 1
+        is_hopeless = _HOPELESS_STEPS * pace < 1
+        return sizes > (_LEVELLED_FAR if has_levelled else _FAR if is_hopeless else _FARTHEST)
+
+    def _has_collapsed(self, inner: float, outer: float, near_zero: float) -> bool:
+        distance = max(abs(outer - self._middle), _INSET * (abs(self._middle) + self._error))
+        size = max(abs(inner), abs(outer), near_zero or self._error)
+        return abs(outer - inner) <= _COLLAPSED * min(distance, size)
 
     def _interpolated(self, last: _Point, point: _Point) -> float:
         """The distance at the level, or NaN: by a parabola through these and the answer."""
         climb, left = point.height - last.height, self._level - point.height
         if climb == 0 or point.height == 0:
             return math.nan
-        ratio = point.distance / point.height
-        before = last.distance / last.height if last.height else self._error
+        ratio = abs(point.value - self._middle) / point.height
+        before = abs(last.value - self._middle) / last.height if last.height else self._error
         return self._level * (ratio + left * (ratio - before) / climb)
 
     def _edge(self, value: float) -> tuple[float, str]:
@@ -188,9 +226,9 @@ class Profile:
             )
         return value, BOUND
 
-    def _point(self, side: int, distance: float, inside: _Point, slopes: Vector) -> _Point:
-        held, value, self._failure = self._held, self._middle + side * distance, ""
-        for move in (side * (distance - inside.distance), 0.0):
+    def _point(self, value: float, inside: _Point, slopes: Vector) -> _Point:
+        held, self._failure = self._held, ""
+        for move in (value - inside.value, 0.0):
             try:
                 unknowns, cost = held.solve(value, inside.unknowns, slopes, move)
                 break
@@ -199,12 +237,19 @@ class Profile:
             except DOMAIN_ERRORS:
                 continue
         else:
-            return _Point(distance, math.nan, None)
+            return _Point(value, math.nan, None)
         rise = 2 * (cost - self._cost) / self._rise
         if held.is_allowed and rise < self._lowest[0]:
             self._lowest = rise, value
         # Even a solve that has failed shows how high the profile is at most.
         if held.is_allowed and (held.is_least or rise < self._level**2):
-            return _Point(distance, math.sqrt(rise) if rise > 0 else 0.0, unknowns)
+            return _Point(value, math.sqrt(rise) if rise > 0 else 0.0, unknowns)
         self._failure = "" if held.is_unmet else held.reason.summary
-        return _Point(distance, math.nan, None)
+        return _Point(value, math.nan, None)
+
+
+def _between(a: _Point, b: _Point) -> float:
+    """The middle, which is geometric if they have one sign."""
+    if a.value * b.value > 0:
+        return math.copysign(math.sqrt(abs(a.value)) * math.sqrt(abs(b.value)), a.value)
+    return a.value / 2 + b.value / 2

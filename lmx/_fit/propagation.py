@@ -10,6 +10,8 @@ from lmx._front.arguments import EPS, Box, Vector
 from lmx._front.covariance import Matrix
 
 _SHORTEST, _LONGEST = 1e-4, 0.5  # steps, in standard errors
+_LENGTHENING = 100  # of a step whose difference is ...
+_ROUGH, _BLURRED = 0.1, 1e-4  # ... so much second difference, or so much rounding
 _NUDGE = 1e-3  # of an undetermined parameter: a move that shows whether a value depends on it
 _UNCHANGED = 1e-10  # of the value
 
@@ -34,18 +36,29 @@ def propagated(
             .view(float)
         )
 
-    here, length = value.ravel().view(float), _step_length(best, root)
-    error = np.zeros(len(here))
-    with np.errstate(all="ignore"):
+    def errors_by(length: float) -> tuple[Any, Any]:
+        """With whether each stands clear of the function's rounding, or of its own steps."""
+        error, roughness = np.zeros((2, len(here)))
         for move in root[root.any(axis=1)]:
             part = min(length, np.nanmin((upper - lower) / abs(move)) / 4)
             reach = 1.5 * part * abs(move)
             middle = np.clip(best, lower + reach, upper - reach)
             above, below = parts_at(middle + part * move), parts_at(middle - part * move)
             change = (above - below) / 2
+            bend = np.nan_to_num(above + below - 2 * here) if (middle == best).all() else 0
             for one_side in (above - here, here - below):  # at the edge of the function's domain
                 change = np.where(np.isfinite(change), change, one_side)
-            error = np.hypot(error, change / part)
+            error, roughness = np.hypot(error, change / part), np.hypot(roughness, bend / part)
+        is_rough = np.nansum(roughness) > _ROUGH * np.nansum(error)
+        return error, ~(is_rough | (EPS * abs(here) >= _BLURRED * length * error))
+
+    here, length = value.ravel().view(float), _step_length(best, root)
+    with np.errstate(all="ignore"):
+        error, is_clear = errors_by(length)
+        while length < _LONGEST and not is_clear.all():
+            length = min(_LENGTHENING * length, _LONGEST)
+            longer, is_clear_now = errors_by(length)
+            error, is_clear = np.where(is_clear, error, longer), is_clear | is_clear_now
         for j in np.flatnonzero(is_unknown):
             point, size = best.copy(), min(_NUDGE * (abs(best[j]) or 1), (upper[j] - lower[j]) / 4)
             point[j] += size if best[j] + size < upper[j] else -size

@@ -165,7 +165,9 @@ class FitResult:
         if not (is_endless or (end.is_exact and error < np.inf) or lower == upper):
             rise, following = end.noise.rise or end.least_rise, end.covariance.following(j)
             profile = Profile(problem, end.unknowns, end.cost, rise, j, following)
-            return profile.interval(error, height, (lower, upper))
+            scale = max(error, end.covariance.least_error(j) * rise**0.5)
+            is_at_ease = not (end.is_on_bound.any() or end.errors.max() == np.inf)
+            return profile.interval(scale, height, (lower, upper), is_at_ease)
         reach = np.inf if is_endless else height * error
         low, high = max(value - reach, lower), min(value + reach, upper)
         return Interval._of(

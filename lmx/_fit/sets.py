@@ -63,6 +63,8 @@ class DataSet:
     ) -> None:
         if not isinstance(x, np.ndarray) and hasattr(x, "__array__") and sigma_x is not None:
             x = np.asarray(x)
+        if np.ma.is_masked(sigma) and np.shape(sigma) == np.shape(y):
+            sigma = sigma.astype(float).filled(np.inf)
         try:
             self.points = points = CurveData(x, y, sigma, None, nan_policy)
         except ValueError as error:

@@ -53,8 +53,8 @@ class Request:
                 self._arguments = pickle.loads(self._packed)
             except Exception as error:
                 raise RuntimeError(
-                    "This needs the model, which did not come with the stored result: "
-                    f"{self._complaint or error}. Define it at the top level of a module."
+                    "This needs the model and any constraints, which did not come with the stored "
+                    f"result: {self._complaint or error}. Define them at the top level of a module."
                 ) from None
         return self._arguments
 

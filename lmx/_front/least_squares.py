@@ -228,9 +228,8 @@ def solve_function(
     if type(args) is not tuple or kwargs is not None:
         args, kwargs = _extra_arguments(args, kwargs)
     if is_traced(fun, jac):
-        call = Call(
-            fun, as_residual, (args, kwargs or {}), first, settings.box, settings.traced_storage
-        )
+        how = settings.box, settings.traced_storage, (), settings.rules.max_time
+        call = Call(fun, as_residual, (args, kwargs or {}), first, *how)
         if call.finds_trace():
             if len(shape := call.trace.shape) > 1:
                 raise ShapeError(f"`fun` must return at most 1-d array_like, not {shape}.")

@@ -21,7 +21,7 @@
 #define EXP_IS_SETTLED 760.0 /* beyond which it is zero or infinite */
 #define POW_IS_NORMAL 700.0  /* of its logarithm */
 #define TANH_SERIES_END 0.75
-#define ERFC_IS_ZERO 28.0
+#define ERFC_IS_ZERO 26.641747557046327 /* beyond which SciPy's is */
 
 typedef struct { vec high, low; } twofold;
 
@@ -159,7 +159,7 @@ INLINE vec erf_of(vec x) {
 }
 
 INLINE vec erfc_of(vec x) {
-    vec found = positive_erfc(magnitude(x));
+    vec found = choose(less(spread(ERFC_IS_ZERO), x), ZERO, positive_erfc(magnitude(x)));
     return choose(less(x, ZERO), 2 - found, found);
 }
 

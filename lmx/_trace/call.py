@@ -4,6 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import gc
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ from lmx._trace.errors import UNCOMPILED, CompileError, RefusalError, refused
 from lmx._trace.leaks import Snapshot
 from lmx._trace.model import CompiledModel
 from lmx._trace.namespace import Namespace
+from lmx._trace.ode.audit import audited_value, may_integrate
 from lmx._trace.paths import TooManyPathsError
 from lmx._trace.replay import Replay, irregular
 from lmx._trace.trace import Form, Subject, TooLongError, Trace, Vector, needed_leaves, record
@@ -38,11 +40,12 @@ class Call:
     """A model with its `data`, their `leaves`, and its `trace` for those once that is found.
 
     A new trace has been checked at the `start`, and at a point near it within the `box`. In a
-    batch, the leaves whose numbers are `varying` differ from row to row.
+    batch, the leaves whose numbers are `varying` differ from row to row. The checks of a new trace
+    integrate for at most `max_time`.
     """
 
     __slots__ = "entry _key _replay _roots box data form is_new leaves model start".split()
-    __slots__ += ["trace", "varying"]
+    __slots__ += ["_deadline", "max_time", "trace", "varying"]
     trace: Trace
 
     def __init__(
@@ -54,7 +57,9 @@ class Call:
         box: Any,
         storage: str,
         varying: tuple[int, ...] = (),
+        max_time: float = np.inf,
     ) -> None:
+        self.max_time, self._deadline = max_time, np.inf
         self.model, self.form, self.data, self.start, self.box = model, form, data, start, box
         self.leaves: list[Any] = []
         self._roots, self.varying = [model.function], varying
@@ -105,22 +110,40 @@ class Call:
     def renew(self) -> None:
         """Trace the function as it is now."""
         cache, search = self.model._cache, Search(self._roots)
-        value = numeric_array(self.value_at(self.start, True), "fun").copy()
-        if not value.size:
-            raise ValueError("`fun` must return at least one residual.")
+        # An integrator may take for ever, so then the function is called only if the trace fails.
+        value = None if may_integrate(search.values) else self._first_value()
+        self._deadline = time.monotonic() + self.max_time
         old = cache.entries.pop(self._key, None)
         frozen = set(old.frozen if old else ())
         reaches = sorted(_REACHES, key=lambda reach: not (old and reach is old.reach))
-        with Silence(), _collector_paused():
-            reach = self._record(value, frozen, reaches, search.reached())
+        try:
+            with Silence(), _collector_paused():
+                reach = self._record(value, frozen, reaches, search.reached())
+        except CompileError:
+            if value is None:
+                self._first_value()  # whose own error comes first
+            raise
         captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
         self.entry, self.is_new = Entry(self.trace, captured, summaries, reach, [], []), True
         cache.keep(self._key, self.entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
-        if self.trace.m * self.trace.n > SMALL:  # the solve may need the memory
-            self._replay = None
+        if self._is_late():  # so it has not been checked
+            cache.entries.pop(self._key, None)
+        if self.trace.m * self.trace.n > SMALL or self._deadline < np.inf:
+            self._replay = None  # the solve may need the memory
+        self._deadline = np.inf
+
+    def _first_value(self) -> Any:
+        data = rebuilt(self.data, map(copy.deepcopy, self.leaves), lambda other: other)
+        value = numeric_array(silently(self.form, self.model.function, self.start, data), "fun")
+        if not value.size:
+            raise ValueError("`fun` must return at least one residual.")
+        return value.copy()
+
+    def _is_late(self) -> bool:
+        return self.trace.integrations is not None and time.monotonic() > self._deadline
 
     def _record(
         self, value: Any, frozen: set[int], reaches: list[type[Namespace]], reached: list[Any]
@@ -154,7 +177,8 @@ class Call:
                         storage="seeded" if subject.storage == "sparse" else "dense"
                     )
                     self.trace, self._replay = record(other, frozen, reach, Snapshot(reached)), None
-                if self.agrees(value, x) and self.agrees_at(self._near(x, 1)):
+                first = self.value_at(x) if value is None or self.trace.integrations else value
+                if (self.agrees(first, x) and self.agrees_at(self._near(x, 1))) or self._is_late():
                     return reach
                 refusal = None
             # Where a trace is wrong, real arrays may serve in place of tracers.
@@ -191,16 +215,21 @@ class Call:
         self.entry = self.entry._replace(trace=self.trace, spare=[], bounded_spare=[])
         self.model._cache.keep(self._key, self.entry)
 
-    def value_at(self, x: Vector, copies_data: bool = False) -> Any:
+    def value_at(self, x: Vector) -> Any:
         """The function's own, with no warning and no change to the data."""
-        data = self.data
-        if copies_data or self.trace.changes_its_data:
-            data = rebuilt(data, map(copy.deepcopy, self.leaves), lambda other: other)
-        return silently(self.form, self.model.function, x, data)
+        function, data, leaves = self.model.function, self.data, self.leaves
+        if self.trace.changes_its_data:
+            leaves = list(map(copy.deepcopy, leaves))
+            data = rebuilt(data, iter(leaves), lambda other: other)
+        if self.trace.integrations is None:
+            return silently(self.form, function, x, data)
+        call = function, self.form, x, data, leaves
+        return silently(audited_value, *call, self.trace, self._replayed())
 
     def _replayed(self) -> Replay:
         if self._replay is None:
             self._replay = Replay(self.trace, self.leaves)
+            self._replay.end_at(self._deadline)
         return self._replay
 
     def agrees(self, value: Any, x: Vector) -> bool:

@@ -21,6 +21,8 @@ from lmx._trace.functions.vectorize import vectorized
 from lmx._trace.library import FUNCTIONS, Library, name_of
 from lmx._trace.objects.arrays import Joiner, RealArray, SparseMatrix
 from lmx._trace.objects.users import Attributes
+from lmx._trace.ode.interfaces import INTEGRATORS
+from lmx._trace.ode.tracing import traced_call
 from lmx._trace.tracer import Recording, has_tracers
 
 
@@ -100,6 +102,8 @@ class Namespace:
         # NumPy's polynomials are plain arithmetic on whatever they are given.
         if is_users(value) or (kind is FunctionType and name.startswith("numpy.polynomial")):
             return self._copies.get(value) or self._copy(value)
+        if name in INTEGRATORS:
+            return functools.partial(traced_call, g, INTEGRATORS[name], value)
         if name in FUNCTIONS or name in MAKERS:
             return lambda *args, **keywords: Library.function(g, value, args, keywords)
         inner = getattr(value, "__wrapped__", None)  # as SciPy's are, with SCIPY_ARRAY_API

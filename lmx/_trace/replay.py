@@ -18,10 +18,14 @@ _CLOSE = 1e-9  # a relative difference that needs no such explanation
 # An underflow on the way leaves a value few digits, or none, and libraries differ in which. So a
 # difference does not count if it is below this part of the largest value, or below the second.
 _UNDERFLOWN, _ALL_BUT_ZERO = 1e-100, 1e-280
-_STEPS = (1e-5, 1e-7)  # of the parameters: a slope is wrong if it is so at both
+_STEPS = (1e-5, 1e-7)  # of the parameters: a slope is wrong if it is so at both, ...
+_SHORTER_STEPS = (1e-9, 1e-11, 1e-13, 1e-15)  # ... and at these while the last was too long, ...
+_BENT = 0.01  # ... as a second difference of this part of the first shows
 _GOLDEN = (5**0.5 - 1) / 2
 _SLOPE_ERROR = 1e-4
 _SLOPE_NOISE = 1e-13
+_LONG_STEPS = (1e-3, 3e-5)  # which rise above the error of an integration, ...
+_GATHERED = 100  # ... as it gathers from that of each step
 
 
 def irregular(n: int, first: int = 0) -> Vector:
@@ -35,12 +39,27 @@ class Replay:
 
     def __init__(self, trace: Trace, leaves: list[Any]) -> None:
         self._trace, self._machine = trace, Machine(trace.program)
-        self._machine.set(SEED, np.zeros(trace.n))
+        self._machines = [self._machine]
+        if trace.integrations is not None:
+            self._machines.append(Machine(trace.integrations.program))
+        for machine in self._machines:
+            machine.set(SEED, np.zeros(trace.n))
         self.load(leaves)
 
     def load(self, leaves: list[Any]) -> None:
-        for number, k in enumerate(self._trace.live, FIRST_DATUM):
-            self._machine.set(number, leaves[k])
+        for machine in self._machines:
+            for number, k in enumerate(self._trace.live, FIRST_DATUM):
+                machine.set(number, leaves[k])
+
+    def end_at(self, deadline: float) -> None:
+        """From that time on, an integration gives up."""
+        for machine in self._machines:
+            machine.clock.deadline = deadline
+
+    def integrations(self, x: Vector) -> Vector:
+        """The outputs of the trace's `Integrations`."""
+        self._machines[1].set(X, x)
+        return self._machines[1].evaluate(0)
 
     def values(self, x: Vector, noise: float = 0) -> Vector:
         self._machine.set(X, x)
@@ -86,8 +105,15 @@ class Replay:
         elif not trace.is_seeded:
             slope = direction @ slope.reshape(trace.n, trace.m)
         is_wrong = np.ones(trace.m, dtype=bool)
-        for step in _STEPS:
+        steps, noise = _STEPS, _SLOPE_NOISE
+        if trace.integrations is not None:
+            steps, noise = _LONG_STEPS, _GATHERED * trace.integrations.tolerance
+        is_bent = False
+        for step in steps + _SHORTER_STEPS:
+            if step not in steps and not is_bent:
+                break
             up, down = (self.values(x + h * direction) - middle for h in (step, -step))
+            is_bent = np.fmax.reduce(abs(up + down)) > _BENT * np.fmax.reduce(abs(up - down))
             rise = 2 * step * slope
             excess = abs(up - down - rise) - 2 * abs(up + down) - _SLOPE_ERROR * abs(rise)
             excess -= _CLOSE * abs(rise[np.isfinite(rise)]).max(initial=0)
@@ -96,5 +122,5 @@ class Replay:
                 is_wrong &= excess > 0
                 if not is_wrong.any():
                     return True
-                excess -= abs(self.values(x, _SLOPE_NOISE) - middle) + _SLOPE_NOISE * abs(middle)
+                excess -= abs(self.values(x, noise) - middle) + noise * abs(middle)
         return False

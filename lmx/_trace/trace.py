@@ -23,13 +23,15 @@ from lmx._expr.schedule import Stage, hoisted, schedule
 from lmx._expr.sparse_tangents import TooDenseError
 from lmx._expr.tangents import Differentiation, count_unit_tangents, unit_seeds
 from lmx._linalg.memory import available_bytes, require_memory
+from lmx._ode.field import Field
 from lmx._trace.arguments import rebuilt
 from lmx._trace.errors import UNCOMPILED, RefusalError
 from lmx._trace.leaks import Snapshot
 from lmx._trace.library import Library
 from lmx._trace.namespace import Namespace, RestartError
+from lmx._trace.ode.tracing import moving_source
 from lmx._trace.paths import Paths
-from lmx._trace.sparse import sparse_program
+from lmx._expr.sparse_program import sparse_program
 from lmx._trace.tracer import MOST_NODES, Recording, Tracer
 
 Vector = NDArray[np.float64]
@@ -47,6 +49,15 @@ _Compiled = tuple[Program, Any, bool, bool]  # the first fields of a trace
 
 class TooLongError(RefusalError):
     """The function has too many operations, however it is traced."""
+
+
+class Integrations(NamedTuple):
+    """The program's one stage gives the arguments and then the result of each."""
+
+    program: Program
+    shapes: list[tuple[Field, int]]  # with the number of its times
+    tolerance: float  # the loosest
+    is_deep: bool  # whether a `DeepNamespace` found them
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,7 @@ class Trace:
     precision: float  # of the function itself, which may use narrower floats
     changes_its_data: bool
     may_overflow: bool  # whether the function itself may compute in narrow integers
+    integrations: Integrations | None = None
 
 
 class Subject(NamedTuple):
@@ -102,6 +114,9 @@ def record(
         graph.varying |= inputs[k].sources
     try:
         output, changes_its_data = _output(graph, subject, reach(graph), inputs, snapshot)
+        if not output.size or output.node.sources & moving_source(graph):
+            reason = "It returns nothing, or a value that a right-hand side has left behind."
+            raise RefusalError(reason, 1 << X)
         graph.limit = np.inf
         values = parts(output.node) if output.kind == "c" else (output.node,)
         m = output.size * len(values)
@@ -119,9 +134,23 @@ def record(
             max([graph.precision, *(_precision(subject.leaves[k]) for k in frozen)]),
             changes_its_data,
             graph.has_narrow_integers and graph.has_integer_arithmetic,
+            _integrations(graph, reach),
         )
     finally:
         graph.close()
+
+
+def _integrations(graph: Recording, reach: type[Namespace]) -> Integrations | None:
+    if not graph.integrations:
+        return None
+    outputs = [(each, each.length) for node in graph.integrations for each in (*node.args, node)]
+    details = [node.detail for node in graph.integrations]
+    return Integrations(
+        schedule(graph.inputs, [Stage(outputs)]),
+        [(field, count) for field, _, count, _ in details],
+        max(control.rtol for _, control, _, _ in details),
+        reach is not Namespace,
+    )
 
 
 def _sparse(subject: Subject, value: Node, m: int, graph: Recording) -> _Compiled | None:

@@ -48,11 +48,14 @@ class Recording(Graph):
         self.paths: Any = None  # the `Paths` of the innermost call that merges its own
         self.epoch = 0  # counts those calls
         self.samples: dict[Node, Any] = {}  # values at the start, where any are needed
+        self.integrations: dict[Node, None] = {}  # in order
+        self.is_in_a_field = False  # while the right-hand side of one is traced
         self._steps, self._rereads = 0, 0.0
 
     def close(self) -> None:
         super().close()
         self.samples.clear()
+        self.integrations.clear()
 
     def begin_path(self) -> None:
         """The function is about to run again."""

@@ -246,3 +246,14 @@ def test_a_tail_that_underflows(shape, width):
     t = np.linspace(0, 60, 300)
     model = lmx.compile(lambda t, height, width: height * shape(t, width))
     assert_allclose(lmx.curve_fit(model, t, model(t, 100, width), [90, 1])[0], [100, width])
+
+
+def test_a_quick_wave_keeps_its_exact_derivatives():
+    t = np.sort(np.random.default_rng(0).uniform(0, 1e7, 60))
+    result = lmx.least_squares(lmx.compile(lambda p: np.sin(p[0] * t) - np.sin(t)), 1 + 1e-8)
+    assert_allclose(result.jac[:, 0], t * np.cos(result.x * t), 1e-12)
+
+
+def test_the_logarithm_of_a_tail_that_underflows():
+    t, model = np.linspace(0, 26, 200), lmx.compile(lambda t, a, k: a * np.log(special.erfc(k * t)))
+    assert_allclose(lmx.curve_fit(model, t, model(t, 2, 1), [1.5, 0.99])[0], [2, 1])

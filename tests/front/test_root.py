@@ -127,3 +127,17 @@ def test_the_krylov_names_take_options_of_any_type(options):
 def test_a_complex_residual_of_real_unknowns_has_a_full_report():
     assert lmx.root(lambda x: x - (2 + 0j), [1.0]).x == pytest.approx(2)
     assert lmx.fsolve(lambda x: x - (2 + 0j), [1.0], full_output=True)[2] == 1
+
+
+@pytest.mark.parametrize("offset, gap", [(30, 1e-3), (100, 1e-2), (300, 1e-2), (3000, 1e-2)])
+def test_curvature_does_not_pass_for_noise(offset, gap):
+    def misses(p, centres):
+        return np.hypot(*(p - centres).T) - 1
+
+    rng = np.random.default_rng(offset)
+    for angle in rng.uniform(0, 7, 100):
+        half = (1 + gap / 2) * np.array([np.cos(angle), np.sin(angle)])
+        middle = offset * rng.uniform(0.5, 1.5, 2)
+        start = middle + rng.normal(0, 0.5, 2)
+        assert not lmx.root(misses, start, ([middle - half, middle + half],)).success
+    assert not lmx.root(lambda p: np.exp(p[0] - p[1]) - [4, 5], [offset + 1, offset]).success

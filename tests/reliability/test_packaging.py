@@ -19,6 +19,7 @@ LAYERS = [
     "_simd",
     "_linalg",
     "_expr",
+    "_ode",
     "_eval",
     "_core",
     "_methods",

@@ -136,7 +136,9 @@ class Rounds:
         if self._monitor is not None:
             self._monitor.finish(loop)
         self.x, self.cause = self._end["x"][:n], self._end["cause"]
-        self.undetermined = [j for j in undetermined(loop) if j < n]
+        # A round that starts with a parameter at zero knows no size by which to try it.
+        is_zero = abs(self.x) < _STANDS_FOR_ZERO * self._lagrangian.sizes
+        self.undetermined = [j for j in undetermined(loop) if j < n and not is_zero[j]]
         self._lagrangian.update(self.x)
         self._values = self._lagrangian.values
         if loop.bad_column >= 0:

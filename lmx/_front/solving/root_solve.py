@@ -102,7 +102,7 @@ class RootSolve:
         report["status"] = root_status(self.solve.cause)
         if loop.model.function.is_complex:
             report.fun = loop.model.function.unstacked(result["fun"])
-        if jacobian is not None and self.solve.reports_dense:
+        elif jacobian is not None and self.solve.reports_dense:
             residual = result["fun"].copy()
             factors = functools.cache(lambda: square_factors(dense(jacobian), residual))
             report.update({key: Later(lambda k: factors()[k], key) for key in ("fjac", "r", "qtf")})
@@ -243,7 +243,8 @@ def _solve(
             return RootSolve(solve, method, False, layout)
         earlier_calls = function.calls
     if is_traced(fun, source) and layout is None:
-        call = Call(fun, as_residual, (args, {}), start, None, settings.traced_storage)
+        how = None, settings.traced_storage, (), settings.rules.max_time
+        call = Call(fun, as_residual, (args, {}), start, *how)
         if call.finds_trace():
             if method != "lm":
                 square_residual(np.empty(call.trace.shape), n)

@@ -55,7 +55,7 @@ class Solve:
             if settings.constraints:
                 rounds = Rounds(function, derivative, x0, settings, monitor)
                 self.loop: Loop = settings.loop(function, derivative)
-                self.loop.rest_at(rounds.x)
+                self.loop.rest_at(rounds.x, x0)
                 self.cause = rounds.cause
             else:
                 self.loop = loop or settings.loop(function, derivative, monitor)

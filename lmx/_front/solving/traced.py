@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lmx._core.causes import Cause
 from lmx._core.lease import lease, spare_loop
 from lmx._core.report import answer, confirms, is_beyond_doubt, step_not_taken
 from lmx._eval.traced import TracedFunction
@@ -42,7 +43,7 @@ def solve_traced_curve(
     storage = settings.traced_storage
     if data.cholesky is not None:  # which mixes the rows
         storage = "seeded" if settings.wants_sparse else "dense"
-    call = Call(model, form, data.x, first, settings.box, storage)
+    call = Call(model, form, data.x, first, settings.box, storage, (), settings.rules.max_time)
     tables = _tables(call.trace, data) if call.finds_trace() else None
     return tables and solve_traced(call, start, settings, callback, verbose, tables)
 
@@ -68,6 +69,8 @@ def solve_traced(
             if call.agrees(call.value_at(x), x):
                 raise
         else:
+            if call.trace.integrations and solve.cause == Cause.MAX_TIME:  # with none to check it
+                return solve
             x = answer(solve.loop)[0]
             value = call.value_at(x)
             is_the_same = confirms(solve.loop, value) or call.agrees(value, x)

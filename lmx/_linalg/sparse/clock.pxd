@@ -11,6 +11,7 @@ cdef class Clock:
     cdef public double deadline  # on the monotonic clock
     cdef double work             # since the last look
     cdef readonly bint expired
+    cdef const unsigned char* cancelled  # NULL, or a flag that another thread may set
 
     # Count so many more operations. True once the time is up.
     cdef int is_up(self, double work) except -1 nogil

@@ -20,5 +20,6 @@ cdef class Clock:
         self.work += work
         if self.work > BETWEEN_LOOKS:
             self.work, self.expired = 0, monotonic() > self.deadline
+            self.expired |= self.cancelled != NULL and self.cancelled[0] != 0
             check_signals()
         return self.expired

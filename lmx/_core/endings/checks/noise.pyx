@@ -33,6 +33,7 @@ cdef double DOUBT_MARGIN = 3  # times the uncertainty
 cdef double[2] FALLS = [1e-4, 1e-12]
 cdef double[3] MARGINS = [0, 8, 400]
 cdef double UNCURVED_LINE = 1e-5
+cdef double ALIKE_DIFFERENCES = 1e-2
 
 
 cdef int take_differences(Probes probes, double side, double[::1] out) except -1 nogil:
@@ -47,6 +48,11 @@ cdef int take_differences(Probes probes, double side, double[::1] out) except -1
             out[i] += BINOMIALS[k] * probes.model.change_in_row(i)
             out[m + i] += BINOMIALS[k - 1] * probes.model.change_in_row(i)
     return True
+
+
+cdef inline bint is_a_curve(double first, double second) noexcept nogil:
+    """Whether adjacent differences are alike, as neither those of noise nor those of a jump are."""
+    return first != 0 and ALIKE_DIFFERENCES < second / first < 1 / ALIKE_DIFFERENCES
 
 
 @cython.final
@@ -127,7 +133,10 @@ cdef class Precision(Check):
             ahead, behind = fabs(one[i]) + fabs(one[m + i]), fabs(other[i]) + fabs(other[m + i])
             rough = smaller(ahead, behind) - OWN_ROUNDINGS * self.model.precision() * fabs(end)
             allowed[i] = larger(allowed[i], margin * rough)
-            if (ahead + behind) * length <= LONE_JUMP * trend[i]:
+            if length > UNCURVED_LINE and (is_a_curve(one[i], one[m + i])
+                                           or is_a_curve(other[i], other[m + i])):
+                rough = 0
+            elif (ahead + behind) * length <= LONE_JUMP * trend[i]:
                 rough = ahead + behind - OWN_ROUNDINGS * self.model.precision() * trend[i]
             if rough < NEARLY_STRAIGHT * trend[i]:
                 allowed[i] = larger(allowed[i], DOUBT_MARGIN * rough)

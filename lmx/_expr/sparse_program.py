@@ -20,11 +20,12 @@ _NODES, _NODES_FOR_EACH = 5000, 100
 
 
 def sparse_program(
-    value: Node, m: int, x: Node, widths: Mapping[int, int], limit: float
+    value: Node, m: int, x: Node, widths: Mapping[int, int], limit: float, moving: int = 0
 ) -> tuple[Program, Any]:
     """The last stage writes the entries of the pattern, row by row. There may be `limit` of them.
 
     `widths` has, for the size of an array that was flattened, the length of its short last axis.
+    `moving` has any sources besides x that change after the first stage.
     """
     graph, columns = value.graph, Columns(x.sources)
     graph.limit = graph.size + _NODES + _NODES_FOR_EACH * len(in_order([value]))
@@ -48,7 +49,7 @@ def sparse_program(
     ends = np.cumsum([len(each) for each in of_rows])
     entries = [Scatter(node, places[ends[k] : ends[k + 1]]) for k, node in enumerate(values)]
     stages = [
-        Stage(prepared=hoisted([*nodes, *values], x.sources, np.inf)),
+        Stage(prepared=hoisted([*nodes, *values], x.sources | moving, np.inf)),
         Stage(scattered=list(map(Scatter, nodes, rows))),
         Stage(),
         Stage(scattered=entries),

@@ -1,0 +1,1 @@
+"""Ordinary differential equations: an integrator, and its place in an expression graph."""

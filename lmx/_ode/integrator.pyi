@@ -1,0 +1,6 @@
+from lmx._linalg.sparse.clock import Clock
+from lmx._ode.system import OdeSystem
+
+class Integrator:
+    def __init__(self, system: OdeSystem, clock: Clock) -> None: ...
+    def work(self) -> tuple[int, int]: ...

@@ -1,0 +1,1 @@
+"""Models that call `odeint` or `solve_ivp`: tracing them, and checking their traces."""
