@@ -86,6 +86,7 @@ PICTURES = {
     "decay": ("fitting.md", lambda page: page.axes.figure),
     "compiled": ("compile.md", compiled),
     "lifetimes": ("many-fits.md", lifetimes),
+    "kinetics": ("differential-equations.md", lambda page: page.axes.figure),
     "heat": ("equations.md", heat),
     "bundle": ("large-problems.md", lambda page: page.figure),
     "pathway": ("networks.md", lambda page: page.axes.figure),

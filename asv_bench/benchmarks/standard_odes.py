@@ -43,7 +43,10 @@ def pleiades(y):
         across, up = y[j] - y[i], y[7 + j] - y[7 + i]
         cube = (across**2 + up**2) ** 1.5
         for k, part in ((0, across / cube), (7, up / cube)):
-            pulls[k + i], pulls[k + j] = pulls[k + i] + (j + 1) * part, pulls[k + j] - (i + 1) * part
+            pulls[k + i], pulls[k + j] = (
+                pulls[k + i] + (j + 1) * part,
+                pulls[k + j] - (i + 1) * part,
+            )
     return [*y[14:], *pulls]
 
 

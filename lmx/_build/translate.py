@@ -24,7 +24,12 @@ USUAL_ROUTE = (
     *("lmx._eval.curve", "lmx._eval.function", "lmx._eval.quiet", "lmx._eval.traced"),
     *("lmx._trace.arguments", "lmx._trace.watch"),
 )
-SHORT_LOOPS = ("lmx._core.", "lmx._ode.field_system", "lmx._linalg.dense.dense_solver", "lmx._linalg.dense.ldl")
+SHORT_LOOPS = (
+    "lmx._core.",
+    "lmx._ode.field_system",
+    "lmx._linalg.dense.dense_solver",
+    "lmx._linalg.dense.ldl",
+)
 LONG_LOOPS = ("lmx._core.loss", "lmx._core.interior")  # among those
 # The build fails unless each of these is found, and is optimised.
 KERNELS = """

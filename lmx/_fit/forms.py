@@ -74,7 +74,9 @@ class Shifted:
         x = inner[0] if isinstance(inner, tuple) else inner
         moved = x + units * shifts.reshape(units.shape)
         if self.shows_rounding:
-            shifts = np.divide((moved - x).ravel(), units.ravel(), shifts.copy(), where=units.ravel() > 0)
+            shifts = np.divide(
+                (moved - x).ravel(), units.ravel(), shifts.copy(), where=units.ravel() > 0
+            )
         moved = (moved, inner[1]) if isinstance(inner, tuple) else moved
         return np.concatenate([flat(self.inner(model, unknowns[: self.n], moved), self.m), shifts])
 

@@ -120,7 +120,7 @@ def fit(
         keywords.pop("verbose", 0),
         keywords.pop("workers", None),
     )
-    if hasattr(start, "keys") and all(type(key) is str for key in start.keys()):  # as of a Series
+    if {type(key) for key in getattr(start, "keys", tuple)()} == {str}:  # as those of a Series are
         start = dict(start)  # type: ignore[arg-type]
     if not isinstance(start, Mapping | list | tuple | None):
         start = list(np.atleast_1d(start))

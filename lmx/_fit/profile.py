@@ -133,7 +133,7 @@ class Profile:
         return self._end(side, bound, distance)
 
     def _end(self, side: int, bound: float, distance: float) -> tuple[float, str]:
-        """Where the profile is irregular, the others may have a lower valley than the one followed."""
+        """Where the profile is irregular, the others may have a lower valley elsewhere."""
         best = _Point(self._middle, 0.0, self._best)
         value, kind = self._search(side, bound, best, self._middle + side * distance)
         is_regular = abs(side * (value - self._middle) / distance - 1) < _IRREGULAR
@@ -162,7 +162,10 @@ class Profile:
             if abs(inside.value) > near_zero > 0 and value / inside.value < _BEFORE_ZERO:
                 value = _BEFORE_ZERO * inside.value
             point, distance = self._point(value, inside, slopes), abs(value - middle)
-            guess, miss = middle + side * self._interpolated(last, point), abs(point.height / level - 1)
+            guess, miss = (
+                middle + side * self._interpolated(last, point),
+                abs(point.height / level - 1),
+            )
             is_near = abs(guess - value) <= _CLOSE * min(distance, abs(value))
             if miss <= _CLOSE and is_near and side * guess < side * wall:
                 return guess, PROFILE

@@ -11,7 +11,7 @@ from lmx._front.covariance import Matrix
 
 _SHORTEST, _LONGEST = 1e-4, 0.5  # steps, in standard errors
 _LENGTHENING = 100  # of a step whose difference is ...
-_ROUGH, _BLURRED = 0.1, 1e-4  # ... so much second difference, or so much rounding
+_ROUGH, _BLURRED = 0.01, 1e-4  # ... so much second difference, or so much rounding
 _NUDGE = 1e-3  # of an undetermined parameter: a move that shows whether a value depends on it
 _UNCHANGED = 1e-10  # of the value
 

@@ -18,9 +18,10 @@ cdef enum:
 
 # The safety factor of a new step's length, and the limits of its change, as in DOP853.
 cdef double PAIR_SAFETY = 0.9, PAIR_SHRINKING = 0.2, PAIR_GROWTH = 6
-# Of h times the largest eigenvalue. Stability ends at 6, but at a tight tolerance the error in a
-# quick mode holds the step well below that.
-cdef double STIFF_PRODUCT = 2
+# A mode that is followed to a relative error of rtol allows h times its eigenvalue to be about
+# 7 rtol^(1/8). A step beyond this multiple is held back by a mode that has died out. Stability ends
+# at 6, but at a tight tolerance the steps never get so far.
+cdef double STIFF_MULTIPLE = 15, STIFF_PRODUCT = 3
 
 cdef double PAIR_NODES[ALL_STAGES]
 cdef double PAIR_STAGES[ALL_STAGES][ALL_STAGES]
@@ -71,7 +72,7 @@ cdef class ExplicitStepper(Stepper):
         return True
 
     cdef double try_step(self, double h) except? -1 nogil:
-        """Its error, in units of the tolerance. It ends at `trial`, with its last stage in `work`."""
+        """Its error, in units of the tolerance. It ends at `trial`; its last stage is `work`."""
         cdef double errors[2]
         cdef double error
         cdef double* final = self.rates + END_STAGE * self.stride
@@ -95,12 +96,14 @@ cdef class ExplicitStepper(Stepper):
         """The last two stages are at one time, so their difference shows the largest eigenvalue."""
         cdef const double* final = self.rates + END_STAGE * self.stride
         cdef double rise = 0, run = 0, weight
+        cdef double product = smaller(STIFF_MULTIPLE * sqrt(sqrt(sqrt(self.accuracy.rtol))),
+                                      STIFF_PRODUCT)
         cdef Py_ssize_t i
         for i in range(self.n):
             weight = 1 / self.accuracy.sizes[i]
             rise += (h * weight * (final[i] - final[i - self.stride])) ** 2
             run += (weight * (self.trial[i] - self.work[i])) ** 2
-        self.misfits = max(self.misfits + (2 if rise > STIFF_PRODUCT ** 2 * run else -1), 0)
+        self.misfits = max(self.misfits + (2 if rise > product ** 2 * run else -1), 0)
 
     cdef int find_terms(self) except -1 nogil:
         cdef Py_ssize_t i, stride = self.stride

@@ -140,7 +140,7 @@ def _copy(node: Node, graph: Graph, args: list[Node]) -> Node:
     if node.op is CONSTANT:
         return graph.constant(node.value)
     if node.op is SLICE or node.op is TAKE:
-        return node.op.again(node, *args)  # type: ignore[attr-defined]
+        return node.op.again(node, *args)
     return graph.shared(node.op, tuple(args), node.detail, node.length, node.is_complex)
 
 

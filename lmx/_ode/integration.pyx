@@ -80,7 +80,8 @@ cdef class Integration(Evaluator):
         cdef Integration own = self.for_one_thread({}, Clock())
         cdef const double* inputs[TIME_MOVES + 1]
         arrays = [np.ascontiguousarray(array, float) for array in arrays]
-        out, work = new_array((self.directions or 1) * self.count * self.n), new_array(self.workspace)
+        out = new_array((self.directions or 1) * self.count * self.n)
+        work = new_array(self.workspace)
         for k in range(len(arrays)):
             inputs[k] = data_of(arrays[k])
         if not own.evaluate(inputs, data_of(out), data_of(work)):

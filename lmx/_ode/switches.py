@@ -47,7 +47,7 @@ def _switches_of(node: Node) -> Iterator[Switch]:
         yield Switch(node, args[0] - args[1])
     elif ufunc is np.equal:
         if not getattr(args[0].op, "is_truth", False):
-            yield from _comparisons(*args)
+            yield from _comparisons(args[0], args[1])
     elif ufunc in _EXTREMES:
         yield from _comparisons(args[0], args[1], False)
     elif ufunc in _OF_A_SIGN or ufunc is np.absolute:
@@ -90,7 +90,7 @@ def _each_once(switches: Sequence[Switch]) -> list[Switch]:
 
 
 class Switches:
-    """Those of the `roots`. Some nodes have `moving` sources, and the `timed` move with time alone.
+    """Those of the `roots`. Of the nodes with `moving` sources, the `timed` follow time alone.
 
     The `timed` switches begin with the `sharp` ones. The others that may jump are `of_the_state`. In
     each list a cause comes before its effects.

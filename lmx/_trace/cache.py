@@ -22,6 +22,7 @@ class Entry(NamedTuple):
     reach: type[Namespace]  # with which it was made
     spare: list[Any]  # for a solver to keep its workspace in, ...
     bounded_spare: list[Any]  # ... and one with bounds, since a fit and its profile take turns
+    auditors: list[Any]  # that are not in use, if it integrates
 
 
 class Cache:

@@ -20,7 +20,8 @@ from lmx._trace.errors import UNCOMPILED, CompileError, RefusalError, refused
 from lmx._trace.leaks import Snapshot
 from lmx._trace.model import CompiledModel
 from lmx._trace.namespace import Namespace
-from lmx._trace.ode.audit import audited_value, may_integrate
+from lmx._trace.ode.audit import Auditor
+from lmx._trace.ode.rerouting import may_integrate
 from lmx._trace.paths import TooManyPathsError
 from lmx._trace.replay import Replay, irregular
 from lmx._trace.trace import Form, Subject, TooLongError, Trace, Vector, needed_leaves, record
@@ -45,7 +46,7 @@ class Call:
     """
 
     __slots__ = "entry _key _replay _roots box data form is_new leaves model start".split()
-    __slots__ += ["_deadline", "max_time", "trace", "varying"]
+    __slots__ += ["_auditors", "_deadline", "max_time", "trace", "varying"]
     trace: Trace
 
     def __init__(
@@ -77,6 +78,7 @@ class Call:
             and not (entry.frozen and self._thaws(entry))
         ):
             self.entry, self.trace, self.is_new = entry, entry.trace, False
+            self._auditors = entry.auditors
             return True
         return self.finds_new_trace(solves)
 
@@ -125,7 +127,8 @@ class Call:
             raise
         captured = Captured(search, _WATCHED_ENTRIES + _WATCHED_FOR_EACH_VALUE * self.trace.m)
         summaries = {k: checksum(self.leaves[k]) for k in frozen}
-        self.entry, self.is_new = Entry(self.trace, captured, summaries, reach, [], []), True
+        self.entry = Entry(self.trace, captured, summaries, reach, [], [], self._auditors)
+        self.is_new = True
         cache.keep(self._key, self.entry)
         if not self.has_right_slopes(self._near(self.start, 1)):
             self.drop_derivatives()
@@ -177,6 +180,7 @@ class Call:
                         storage="seeded" if subject.storage == "sparse" else "dense"
                     )
                     self.trace, self._replay = record(other, frozen, reach, Snapshot(reached)), None
+                self._auditors = []
                 first = self.value_at(x) if value is None or self.trace.integrations else value
                 if (self.agrees(first, x) and self.agrees_at(self._near(x, 1))) or self._is_late():
                     return reach
@@ -223,13 +227,17 @@ class Call:
             data = rebuilt(data, iter(leaves), lambda other: other)
         if self.trace.integrations is None:
             return silently(self.form, function, x, data)
-        call = function, self.form, x, data, leaves
-        return silently(audited_value, *call, self.trace, self._replayed())
+        try:
+            auditor = self._auditors.pop()
+        except IndexError:
+            auditor = Auditor(self.trace)
+        value = silently(auditor.value, function, self.form, x, data, leaves, self._deadline)
+        self._auditors.append(auditor)
+        return value
 
     def _replayed(self) -> Replay:
         if self._replay is None:
-            self._replay = Replay(self.trace, self.leaves)
-            self._replay.end_at(self._deadline)
+            self._replay = Replay(self.trace, self.leaves, self._deadline)
         return self._replay
 
     def agrees(self, value: Any, x: Vector) -> bool:

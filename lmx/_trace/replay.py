@@ -37,29 +37,15 @@ def irregular(n: int, first: int = 0) -> Vector:
 class Replay:
     """A trace with the `leaves` of some data. Use it in silence: it computes with NaN."""
 
-    def __init__(self, trace: Trace, leaves: list[Any]) -> None:
+    def __init__(self, trace: Trace, leaves: list[Any], deadline: float = np.inf) -> None:
         self._trace, self._machine = trace, Machine(trace.program)
-        self._machines = [self._machine]
-        if trace.integrations is not None:
-            self._machines.append(Machine(trace.integrations.program))
-        for machine in self._machines:
-            machine.set(SEED, np.zeros(trace.n))
+        self._machine.clock.deadline = deadline
+        self._machine.set(SEED, np.zeros(trace.n))
         self.load(leaves)
 
     def load(self, leaves: list[Any]) -> None:
-        for machine in self._machines:
-            for number, k in enumerate(self._trace.live, FIRST_DATUM):
-                machine.set(number, leaves[k])
-
-    def end_at(self, deadline: float) -> None:
-        """From that time on, an integration gives up."""
-        for machine in self._machines:
-            machine.clock.deadline = deadline
-
-    def integrations(self, x: Vector) -> Vector:
-        """The outputs of the trace's `Integrations`."""
-        self._machines[1].set(X, x)
-        return self._machines[1].evaluate(0)
+        for number, k in enumerate(self._trace.live, FIRST_DATUM):
+            self._machine.set(number, leaves[k])
 
     def values(self, x: Vector, noise: float = 0) -> Vector:
         self._machine.set(X, x)

@@ -20,6 +20,7 @@ from lmx._expr.operations.moves import CONCATENATE, SLICE
 from lmx._expr.operations.pointwise import WHERE, parts
 from lmx._expr.program import Program
 from lmx._expr.schedule import Stage, hoisted, schedule
+from lmx._expr.sparse_program import sparse_program
 from lmx._expr.sparse_tangents import TooDenseError
 from lmx._expr.tangents import Differentiation, count_unit_tangents, unit_seeds
 from lmx._linalg.memory import available_bytes, require_memory
@@ -31,7 +32,6 @@ from lmx._trace.library import Library
 from lmx._trace.namespace import Namespace, RestartError
 from lmx._trace.ode.tracing import moving_source
 from lmx._trace.paths import Paths
-from lmx._expr.sparse_program import sparse_program
 from lmx._trace.tracer import MOST_NODES, Recording, Tracer
 
 Vector = NDArray[np.float64]

@@ -20,6 +20,7 @@ from lmx._trace.functions.arrays import MAKERS
 from lmx._trace.library import FUNCTIONS
 from lmx._trace.objects import splines
 from lmx._trace.objects.densities import CONTINUOUS, DISCRETE
+from lmx._trace.ode.interfaces import INTEGRATORS
 
 KNOTS = np.linspace(0, 1, 9)
 SOS, TCK = scipy.signal.butter(2, 0.3, output="sos"), scipy.interpolate.splrep(KNOTS, KNOTS**4)
@@ -233,4 +234,4 @@ def test_the_manual_lists_what_the_tables_hold():
     }
     objects = {f"scipy.interpolate.{name}" for name in splines.MAKERS}
     objects |= {f"scipy.stats.{name}" for name in CONTINUOUS | DISCRETE}
-    assert listed == FUNCTIONS.keys() | MAKERS | objects
+    assert listed == FUNCTIONS.keys() | INTEGRATORS.keys() | MAKERS | objects

@@ -203,7 +203,7 @@ def reaction_and_diffusion(tol, t, spread, growth):
     def change(u, _):
         return spread * (LAPLACIAN @ u) + growth * u * (1 - u)
 
-    return odeint(change, np.exp(-np.arange(40.0) ** 2 / 9), t, ml=1, mu=1, **tol).mean(axis=1)
+    return odeint(change, np.exp(-(np.arange(40.0) ** 2) / 9), t, ml=1, mu=1, **tol).mean(axis=1)
 
 
 @style(0.01, 0.8, t=T / 10)

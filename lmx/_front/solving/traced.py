@@ -21,6 +21,7 @@ from lmx._trace.call import SMALL, Call, differs
 from lmx._trace.model import CompiledModel
 from lmx._trace.trace import Form, Trace
 
+_FAILED_INTEGRATION = " They are not if an integration blows up, or takes too many steps."
 _LARGEST_ANALYSIS = 5e6  # entries of a sparse Jacobian whose loop, with its factor's plan, is kept
 
 
@@ -64,9 +65,10 @@ def solve_traced(
                     continue
                 again = partial(_TracedSolve, call, tables, settings, callback, verbose)
                 solve = past_stalls(solve, again)
-        except BadStartError:
+        except BadStartError as error:
             x, is_the_same = call.start, False
             if call.agrees(call.value_at(x), x):
+                error.args = (str(error) + _FAILED_INTEGRATION * bool(call.trace.integrations),)
                 raise
         else:
             if call.trace.integrations and solve.cause == Cause.MAX_TIME:  # with none to check it

@@ -1,3 +1,4 @@
 class Clock:
     deadline: float
     expired: bool
+    def restart(self, deadline: float) -> None: ...

@@ -16,6 +16,9 @@ cdef class Clock:
     def __cinit__(self):
         self.deadline = INFINITY
 
+    def restart(self, double deadline):
+        self.deadline, self.expired = deadline, False
+
     cdef int is_up(self, double work) except -1 nogil:
         self.work += work
         if self.work > BETWEEN_LOOKS:

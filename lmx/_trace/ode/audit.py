@@ -5,66 +5,71 @@ right one. So each right-hand side is compared with its trace, at points along t
 solution, and the function then goes on with that solution. One that differs is left to SciPy.
 """
 
-import functools
 import itertools
 from collections.abc import Callable, Iterable
-from types import FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from lmx._eval.traced import FIRST_DATUM, SEED, X
+from lmx._expr.machine import Machine
 from lmx._linalg.arrays import are_close
 from lmx._ode.field import Field
 from lmx._ode.field_system import FieldSystem
 from lmx._trace.arguments import rebuilt
-from lmx._trace.deep_namespace import DeepNamespace
-from lmx._trace.errors import is_library
 from lmx._trace.library import name_of
-from lmx._trace.namespace import Namespace, Wrapper, is_users, names_in
-from lmx._trace.objects.users import Attributes
 from lmx._trace.ode.interfaces import INTEGRATORS, LeftToScipyError, Problem, Solution
+from lmx._trace.ode.rerouting import rerouting
 from lmx._trace.replay import Replay, irregular
 from lmx._trace.trace import Form, Trace, Vector
 
 _POINTS = 24  # of a solution, at which its right-hand side is compared
 _CLOSE = 1e-9
-_SHORT_NAMES = frozenset(name.rpartition(".")[2] for name in INTEGRATORS)
 # Where the points lie between the first time and the last. Every other one is on a wanted time.
 _PARTS = (np.arange(_POINTS) + irregular(_POINTS) - 0.25) / _POINTS
 
 
-def may_integrate(values: Iterable[Any]) -> bool:
-    """Whether an integrator is among those values, or is named by a function that is."""
-    return any(
-        not _SHORT_NAMES.isdisjoint(names_in(value.__code__))
-        if is_users(value)
-        else name_of(value) in INTEGRATORS
-        for value in values
-        if type(value) is FunctionType
-    )
+class Auditor:
+    """The workspace of those calls, for one trace and one thread."""
 
+    def __init__(self, trace: Trace) -> None:
+        assert trace.integrations is not None
+        self._trace, self._integrations = trace, trace.integrations
+        self._machine = Machine(trace.integrations.program)
+        self._machine.set(SEED, np.zeros(trace.n))
+        fields = dict.fromkeys(field for field, _ in trace.integrations.shapes)
+        self._systems = {field: FieldSystem(field, 0) for field in fields}
 
-def audited_value(
-    function: Any, form: Form, x: Vector, data: Any, leaves: list[Any], trace: Trace, replay: Replay
-) -> Any:
-    """The function's own at x, for the data with those leaves."""
-    assert trace.integrations is not None
-    numbers, runs, start = replay.integrations(x), [], 0
-    for field, count in trace.integrations.shapes:
-        sizes = field.parameters or 1, field.data, field.n, 2 + count, count * field.n
-        edges = list(itertools.accumulate(sizes, initial=start))
-        *given, states = (numbers[low:high] for low, high in itertools.pairwise(edges))
-        runs.append(_Run(field, *given, states.reshape(count, -1)))  # type: ignore[call-arg, arg-type]
-        start = edges[-1]
-    audit = _Audit(runs, trace.precision)
-    namespace = (_DeepRerouting if trace.integrations.is_deep else _Rerouting)(audit)
-    return form(namespace.entry(function), x, rebuilt(data, iter(leaves), namespace.substitute))
+    def value(
+        self, function: Any, form: Form, x: Vector, data: Any, leaves: list[Any], deadline: float
+    ) -> Any:
+        """The function's own at x, for the data with those leaves."""
+        self._machine.clock.restart(deadline)
+        self._machine.set(X, x)
+        for number, k in enumerate(self._trace.live, FIRST_DATUM):
+            self._machine.set(number, leaves[k])
+        audit = _Audit(self._runs(self._machine.evaluate(0)), self._trace.precision)
+        namespace = rerouting(audit.integrate, self._integrations.is_deep)
+        return form(namespace.entry(function), x, rebuilt(data, iter(leaves), namespace.substitute))
+
+    def _runs(self, numbers: Vector) -> list["_Run"]:
+        runs, start = [], 0
+        for field, count in self._integrations.shapes:
+            sizes = field.parameters or 1, field.data, field.n, 2 + count, count * field.n
+            edges = list(itertools.accumulate(sizes, initial=start))
+            parameters, data, y0, times, states = [
+                numbers[a:b] for a, b in itertools.pairwise(edges)
+            ]
+            states, start = states.reshape(count, -1), edges[-1]
+            runs.append(_Run(field, self._systems[field], parameters, data, y0, times, states))
+        return runs
 
 
 class _Run(NamedTuple):
     """One of the trace's integrations: its inputs, and its result."""
 
     field: Field
+    system: FieldSystem
     parameters: Vector
     data: Vector
     y0: Vector
@@ -85,7 +90,13 @@ class _Audit:
 
     def __init__(self, runs: list[_Run], precision: float) -> None:
         self._runs, self._precision = runs, precision
-        self._systems: dict[Field, FieldSystem] = {}
+
+    def integrate(self, real: Any, /, *args: Any, **keywords: Any) -> Any:
+        try:
+            return INTEGRATORS[name_of(real)](self, *args, **keywords)
+        except LeftToScipyError:
+            pass
+        return real(*args, **keywords)
 
     def array(self, value: Any) -> Any:
         return np.array(value, complex if np.iscomplexobj(value) else float)
@@ -102,13 +113,19 @@ class _Audit:
         start = np.concatenate([y0.real, y0.imag]) if is_complex else y0
         span = np.array([problem.first.item(), problem.last.item()])
 
+        verdicts: dict[int, bool] = {}
+
+        def agrees(k: int) -> bool:
+            if k not in verdicts:
+                verdicts[k] = self._has_rates_of(self._runs[k], problem)
+            return verdicts[k]
+
         def matches(times: Any) -> Iterable[int]:
             for k, run in enumerate(self._runs):
                 is_alike = _is_like(run.times[:2], span) and _is_like(run.y0, start)
                 if is_alike and (times is None or _is_like(run.times[2:], times)) and agrees(k):
                     yield k
 
-        agrees = functools.cache(lambda k: self._has_rates_of(self._runs[k], problem))
         first = next(iter(matches(None)), None)
         if first is None:
             raise LeftToScipyError
@@ -129,9 +146,7 @@ class _Audit:
         times[1::2] = run.times[0] + _PARTS[1::2] * (times[-1] - run.times[0])
         is_lost = ~np.isfinite(states[:, 0])
         states[is_lost], times[0], states[0] = run.y0, run.times[0], run.y0
-        if run.field not in self._systems:
-            self._systems[run.field] = FieldSystem(run.field, 0)
-        ours = self._systems[run.field].rates_at(run.parameters, run.data, times, states)
+        ours = run.system.rates_at(run.parameters, run.data, times, states)
         given = states.copy() if run.field.n == size else states[:, :size] + 1j * states[:, size:]
         theirs = np.full(given.shape, np.nan, given.dtype)
         for k, (t, y) in enumerate(zip(times.tolist(), given, strict=True)):
@@ -142,44 +157,30 @@ class _Audit:
         theirs = theirs if run.field.n == size else np.hstack([theirs.real, theirs.imag])
         if are_close(ours.ravel(), theirs.ravel(), _CLOSE):
             return True
-        doubtful = np.flatnonzero(~(abs(ours - theirs) <= _CLOSE * abs(ours)).all(axis=1))
-        field, z = run.field, run.parameters[: run.field.parameters]
-        sizes = field.n, field.n + len(z), (field.n,)
-        flags = False, (0, 1, 2), False, self._precision, False, False
-        replay = Replay(Trace(field.program, None, False, False, *sizes, *flags), [0, run.data, 0])
-        for k in doubtful:
-            replay.load([times[k], run.data, 0])
-            if not replay.gives(theirs[k], np.concatenate([states[k], z])):
+        doubtful = ~(abs(ours - theirs) <= _CLOSE * abs(ours)).all(axis=1)
+        replay, z = self._replay_of(run), run.parameters[: run.field.parameters]
+        for t, y, value in zip(times[doubtful], states[doubtful], theirs[doubtful], strict=True):
+            replay.load([t, run.data, 0])
+            if not replay.gives(value, np.concatenate([y, z])):
                 return False
         return True
 
-
-class _Rerouting(Namespace):
-    """A namespace in which nothing is replaced but the integrators."""
-
-    def __init__(self, audit: Any) -> None:
-        super().__init__(audit)
-        self._audit = audit
-
-    def substitute(self, value: Any) -> Any:
-        if isinstance(value, ModuleType):
-            leads_nowhere = is_library(value.__name__) and not value.__name__.startswith("scipy")
-            return value if leads_nowhere else Attributes(value, self.substitute)
-        if type(value) is FunctionType and name_of(value) in INTEGRATORS:
-            return functools.partial(self._integrate, value)
-        is_code = is_users(value) or isinstance(value, MethodType | functools.partial | Wrapper)
-        return self._of_callable(value) if is_code else value
-
-    def _integrate(self, real: Any, /, *args: Any, **keywords: Any) -> Any:
-        try:
-            return INTEGRATORS[name_of(real)](self._audit, *args, **keywords)
-        except LeftToScipyError:
-            pass
-        return real(*args, **keywords)
-
-
-class _DeepRerouting(DeepNamespace, _Rerouting):
-    """One that looks as far for them as a `DeepNamespace` did."""
-
-    def _wrapped(self, copy: FunctionType) -> Callable[..., Any]:
-        return copy
+    def _replay_of(self, run: _Run) -> Replay:
+        """A field's program has the inputs and the stages of a trace's."""
+        field = run.field
+        trace = Trace(
+            field.program,
+            pattern=None,
+            is_seeded=False,
+            has_derivatives=False,
+            m=field.n,
+            n=field.n + field.parameters,
+            shape=(field.n,),
+            is_complex=False,
+            live=(0, 1, 2),
+            has_branches=False,
+            precision=self._precision,
+            changes_its_data=False,
+            may_overflow=False,
+        )
+        return Replay(trace, [0, run.data, 0])
