@@ -131,11 +131,12 @@ def test_max_time_holds_within_an_integration():
 
 
 SPINNING = """
-import _thread, threading, numpy as np, lmx
+import _thread, signal, threading, numpy as np, lmx
 from scipy.integrate import solve_ivp
 model = lmx.compile(
     lambda p: solve_ivp(lambda _, y: 1j * p[0] * y, (0, 1), np.full(20_000, 1j)).y[0, -1].real
 )
+signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.5, _thread.interrupt_main).start()
 lmx.least_squares(model, [1e9])
 """
