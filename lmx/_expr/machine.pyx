@@ -105,9 +105,14 @@ cdef class Machine:
             if self.bases[FIRST_INPUT + k] == NULL:
                 raise ValueError(f"Input {k} has not been set.")
         out = new_array(self.program.output_sizes[stage])
+        cdef double* values = <double*>cnp.PyArray_DATA(out)
         self.noise = noise
         try:
-            self.run(stage, <double*>cnp.PyArray_DATA(out))
+            if self.evaluators:  # which may take long
+                with nogil:
+                    self.run(stage, values)
+            else:
+                self.run(stage, values)
         finally:
             self.noise = 0
         return out
