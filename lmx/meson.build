@@ -25,7 +25,7 @@ compiled = {
                            'stalls'],
   '_trace': ['arguments', 'watch'],
   '_front': ['usual'],
-  'networks/_kinetics': ['mass_action', 'rates'],
+  'networks/_kinetics': ['balance', 'course', 'mass_action', 'point', 'rates'],
   'networks/_solvers': ['stiff'],
 }
 headers = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_solvers/double_double.pxd']

@@ -17,6 +17,7 @@ from lmx._ode.system cimport AN_INSTANT, FAILED_CROSSING, SHARP_CROSSING, OdeSys
 # Misfits before the method is changed. Each return to the explicit pair doubles them.
 cdef int FIRST_PATIENCE = 10, IMPLICIT_PATIENCE = 4, MOST_PATIENCE = 10_000
 cdef double WORTH_A_CHANGE = 30  # explicit steps to go, which cost as much as a new implicit start
+cdef int INNER_LOOKS = 7  # for a switch, within a step
 cdef double NO_TIME = 1e-200
 
 
@@ -100,7 +101,18 @@ cdef class Integrator:
         """Move t to the end of the last step, or by bisection to just before a switch within it."""
         cdef const double* final = self.implicit.state if self.is_stiff else self.explicit.state
         cdef double middle, low = self.t, high = self.stepped
-        if not (self.system.watches_state and self.system.has_crossed(high, final)):
+        cdef bint has_crossed = False
+        cdef int k
+        # A long explicit step may cross and come back.
+        for k in range(1, 1 + INNER_LOOKS * (self.system.watches_state and not self.is_stiff)):
+            middle = self.t + (self.stepped - self.t) * k / (INNER_LOOKS + 1)
+            self.interpolate(middle, &self.probe[0], self.system.n)
+            has_crossed = middle > low and self.system.has_crossed(middle, &self.probe[0])
+            if has_crossed:
+                high = middle
+                break
+            low = middle
+        if not (has_crossed or self.system.watches_state and self.system.has_crossed(high, final)):
             memcpy(&self.state[0], final, self.state.shape[0] * sizeof(double))
             self.t = high
             return AT_THE_TIME

@@ -92,8 +92,8 @@ def _each_once(switches: Sequence[Switch]) -> list[Switch]:
 class Switches:
     """Those of the `roots`. Of the nodes with `moving` sources, some are `timed` alone.
 
-    The `timed` switches begin with the `sharp` ones. The others that may jump are `of_the_state`. In
-    each list a cause comes before its effects.
+    The `timed` switches begin with the `sharp` ones. The others that may jump are `of_the_state`.
+    In each list a cause comes before its effects.
     """
 
     def __init__(self, roots: Sequence[Node], time: Node, timed: set[Node], moving: int) -> None:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmx.networks import _inputs
-from lmx.networks._kinetics.model import Model
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._network import Network, require_network
 from lmx.networks._solvers.linearised import Linearised
 from lmx.networks._state import SteadyState
@@ -26,7 +25,7 @@ class Coefficients:
     Attributes
     ----------
     values : ndarray
-        The matrix.
+        The matrix. That of a time course has the times on an axis between the rows and columns.
     rows, columns : tuple of str
         The ids.
 
@@ -57,7 +56,7 @@ class Coefficients:
 
     def to_dict(self) -> dict[str, dict[str, float]]:
         """By column, and then by row."""
-        pairs = zip(self.columns, self.values.T.tolist(), strict=True)
+        pairs = zip(self.columns, np.moveaxis(self.values, -1, 0).tolist(), strict=True)
         return {name: dict(zip(self.rows, column, strict=True)) for name, column in pairs}
 
     def __repr__(self) -> str:
@@ -67,7 +66,7 @@ class Coefficients:
 def _places(key: Any, labels: tuple[str, ...]) -> Any:
     if isinstance(key, slice):
         return key
-    places = {label: i for i, label in enumerate(labels)}
+    places = {label: i for i, label in reversed(list(enumerate(labels)))}
     if isinstance(key, str):
         return _inputs.position(key, places, "table")
     return [_inputs.position(each, places, "table") for each in key]
@@ -131,9 +130,9 @@ def sensitivities(
         sizes = {each.size for each in model.species.values()}
         taken = sizes.union(model.species, model.initial, model.assigned, model.rates)
         ids = [name for name in model.values if name not in taken]
-    names, values = [ids] if isinstance(ids, str) else list(ids), motion.initial_values
+    names = [ids] if isinstance(ids, str) else list(ids)
     places = {name: k for k, name in enumerate(model.values)}
-    units = np.array([_unit(model, name, values) for name in names])
+    units = np.array([motion.unit_of(name, "ids") for name in names])
     derivatives = units * _responses(motion, y, t, [places[name] for name in names])
     changing = dict.fromkeys([*network.species, *model.rates, *model.assigned])
     rows = [*map(places.get, changing), *range(len(places), len(derivatives))]
@@ -186,18 +185,6 @@ def control_coefficients(network: Network, state: SteadyState) -> ControlCoeffic
     )
 
 
-def _unit(model: Model, name: str, values: dict[str, float]) -> float:
-    """The change in a model's own value of an id, for a unit change in that of `with_values`."""
-    _inputs.position(name, values, "ids")
-    if name in model.assigned:
-        raise ValueError(f"`ids` names {name!r}, which an assignment rule sets.")
-    species = model.species.get(name)
-    if species is None:
-        return 1.0
-    is_amount = species.means_amount if name in model.initial else species.given_as_amount
-    return values.get(species.size, 1.0) ** (int(is_amount) - int(species.is_point))
-
-
 def _operating_point(network: Network, state: SteadyState) -> tuple[Motion, Any, float]:
     """The motion from the start that the state came from, and the state's y and time."""
     if not isinstance(state, SteadyState):
@@ -205,10 +192,16 @@ def _operating_point(network: Network, state: SteadyState) -> tuple[Motion, Any,
     if (state.species, state.reactions) != (require_network(network).species, network.reactions):
         raise ValueError("`state` is not of this `network`: its species or reactions differ.")
     motion = Motion(started_at(network, state._c0())._runnable_model())
+    if motion.model.events:
+        raise ValueError(
+            "`network` has events, so its path decides its steady state. Take the `sensitivities` "
+            "of a long `time_course` instead."
+        )
     y, t = state._point(motion)
     if motion.size:
         sizes = np.where(abs(y) > 1e-80 * abs(y).max(), abs(y), 1e-8 * abs(y).max() + 1e-80)
-        worst = motion.rates.balances(t, y, sizes).max()
+        net, gross = motion.rates.net_and_gross(t, y, sizes)
+        worst = np.divide(abs(net), gross, np.zeros(len(y)), where=net != 0).max()
         if not worst <= _STEADY:
             raise ValueError(
                 f"`state` is not steady in this `network`: its balance is {worst:.1e}."

@@ -1,11 +1,13 @@
 """Many steady states in one call."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, nullcontext
 from typing import Any
 
 from lmx import _checks
 from lmx._front.batches.chunks import run_chunks
+from lmx._front.solving.workers import thread_count
 from lmx.networks._network import Network, require_network
 from lmx.networks._state import SteadyState
 from lmx.networks._steady import steady_state
@@ -19,6 +21,7 @@ def steady_state_batch(
     chunk_size: int | None = None,
     progress: bool = False,
     warm_start: bool = False,
+    workers: int | None = None,
     **settings: Any,
 ) -> list[SteadyState]:
     """Solve an ensemble of networks, or of starts, here or on an executor.
@@ -32,12 +35,15 @@ def steady_state_batch(
     executor : concurrent.futures.Executor or None
         Where to run the chunks. The results do not depend on it.
     chunk_size : int or None
-        The members in each task: by default one, or with `warm_start` all.
+        The members in each task: by default one, or with `warm_start` an equal part for each of the
+        `workers`.
     progress : bool
         Whether to show a progress bar.
     warm_start : bool
         Whether each member of a task starts from the last one's state, as in a scan over a
         parameter. That is quicker, and stays on one branch of a switch for as long as it lasts.
+    workers : int or None
+        The number of threads, or -1 for one on each core. Not with `executor`.
     **settings
         The other keywords of `steady_state`, for every member.
 
@@ -65,15 +71,19 @@ def steady_state_batch(
             f"`c0` must have an entry for each of the {len(members)} networks, not {len(starts)}."
         )
     for member in members:
-        if member._is_mass_action:
+        if member._model is None:
             member._structure  # noqa: B018 (found once here, and not in every task)
     pairs = list(zip(members, starts or [None] * len(members), strict=True))
-    whole = max(len(pairs), 1) if warm_start else 1
+    threads = thread_count(workers)
+    if threads > 1 and executor is not None:
+        raise ValueError("Give `workers` or `executor`, and not both.")
+    whole = max(-(-len(pairs) // threads), 1) if warm_start else 1
     size = whole if chunk_size is None else _checks.count(chunk_size, "chunk_size")
     chunks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
     tasks, sizes = [(chunk, settings, warm_start) for chunk in chunks], list(map(len, chunks))
-    answers = run_chunks(_solve, tasks, sizes, executor, progress)
-    return [state for states in answers for state in states]
+    with ThreadPoolExecutor(threads) if threads > 1 else nullcontext(executor) as pool:
+        with closing(run_chunks(_solve, tasks, sizes, pool, progress)) as answers:
+            return [state for states in answers for state in states]
 
 
 def _solve(

@@ -1,8 +1,9 @@
-"""The `Network` of a kinetic model: its stoichiometry, and any constants of mass action."""
+"""What a `Network` shows of a model: its stoichiometry, and any constants of mass action."""
 
 import math
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,22 +12,17 @@ from lmx.networks._inputs import some
 from lmx.networks._kinetics.equations import MOVING
 from lmx.networks._kinetics.model import Model
 from lmx.networks._kinetics.polynomials import LawReader, Orders
-from lmx.networks._kinetics.system import Motion
-from lmx.networks._network import Network
+from lmx.networks._kinetics.motion import Motion
 
 
-def network_of(model: Model, laws: Mapping[str, str], refusal: str, is_sound: bool) -> Network:
-    """`laws` are as the file writes them, and `refusal` is why the model cannot be run, if so.
-
-    Unless it `is_sound`, the model has more to it than its formulas, and no constants are read.
-    """
+def attributes_of(model: Model, laws: Mapping[str, str], refusal: str, is_sound: bool) -> Any:
+    """Those of its network that depend on its values, by name. See `Network._of_model`."""
     motion = Motion(model)
     species = tuple(name for name, each in model.species.items() if not each.is_fixed)
-    shown, _, coefficients = motion.report(motion.start, 0.0)
-    values = dict(zip(motion.system.ids, shown.tolist(), strict=True))
+    values, coefficients = motion.initial_values, motion.beginning[1]
     sides = _sides(model, species, coefficients.tolist())
     constants, unread = np.full((2, len(model.reactions)), np.nan), {}
-    reader = _law_reader(model, motion, species, values) if is_sound else None
+    reader = _law_reader(model, motion, species, values) if is_sound and not model.events else None
     for k, (name, reaction) in enumerate(model.reactions.items()):
         has_law = not (type(reaction.law) is float and math.isnan(reaction.law))
         found = reader.read(reaction.law, *sides[k]) if reader and has_law else None
@@ -37,21 +33,25 @@ def network_of(model: Model, laws: Mapping[str, str], refusal: str, is_sound: bo
         elif has_law:
             unread[name] = laws[name]
     F, R = (_matrix([pair[k] for pair in sides], len(species)) for k in (0, 1))
-    network = Network._unchecked(F, R, species, tuple(model.reactions))
     constants.flags.writeable = False
-    network._constants, network.unread_rate_laws = constants, unread
-    network.c0 = np.array([values[name] for name in species])
-    network._model, network._laws, network._refusal = model, dict(laws), refusal
-    network._is_sound = is_sound
-    network._is_mass_action = bool(
+    c0 = np.array([values[name] for name in species])
+    is_mass_action = bool(
         constants.size
         and not np.isnan(constants).any()
         and list(species) == motion.system.states
-        and not (network.c0 < 0).any()
+        and not (c0 < 0).any()
     )
     if not refusal:
-        _require_values(network, motion)
-    return network
+        _require_values(motion, species if is_mass_action else ())
+    return {
+        "F": F,
+        "R": R,
+        "N": R - F,
+        "c0": c0,
+        "unread_rate_laws": unread,
+        "_constants": constants,
+        "_is_mass_action": is_mass_action,
+    }
 
 
 def _sides(model: Model, species: tuple[str, ...], numbers: list[float]) -> list[list[Orders]]:
@@ -101,7 +101,7 @@ def _law_reader(
     return LawReader(model, species, constants, volumes.pop()) if is_plain else None
 
 
-def _require_values(network: Network, motion: Motion) -> None:
+def _require_values(motion: Motion, optional: tuple[str, ...]) -> None:
     """The initial concentrations of mass action may be left for `c0`. Nothing else may."""
     model, nodes = motion.model, motion.system.nodes
     missing = [name for name, value in model.values.items() if math.isnan(value)]
@@ -109,5 +109,5 @@ def _require_values(network: Network, motion: Motion) -> None:
     if missing:
         used = motion.system.ids_used_by(nodes.change + nodes.start)
         missing = [name for name in missing if name in used]
-    if missing and not (network._is_mass_action and set(missing) <= set(network.species)):
+    if not set(missing) <= set(optional):
         raise ValueError(f"the value of {some(missing)} is missing.")

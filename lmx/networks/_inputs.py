@@ -43,6 +43,18 @@ def names(value: Any, size: int, name: str, prefix: str) -> tuple[str, ...]:
     return found
 
 
+_LAST_PLACES: list[tuple[Any, dict[str, int]]] = [((), {})]
+
+
+def places_of(labels: tuple[str, ...]) -> dict[str, int]:
+    """The place of each. The states of a scan share their labels, so the last answer is kept."""
+    known, places = _LAST_PLACES[0]
+    if known is not labels:
+        places = {label: i for i, label in enumerate(labels)}
+        _LAST_PLACES[0] = labels, places
+    return places
+
+
 def position(key: Any, places: Mapping[str, Any], name: str) -> Any:
     """The entry of a species, a reaction or another id."""
     if key not in places:

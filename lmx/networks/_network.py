@@ -1,6 +1,7 @@
 """`Network`."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
@@ -12,12 +13,16 @@ from numpy.typing import NDArray
 
 from lmx import _checks
 from lmx.networks import _inputs
+from lmx.networks._from_model import attributes_of
 from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.laws import Structure
 from lmx.networks._kinetics.mass_action import Kinetics
 from lmx.networks._kinetics.model import Model, mass_action_ids, mass_action_model
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._prepare import reasons_to_set_aside
+
+# The attributes that a model's values decide. `with_values` leaves them to be found on request.
+_DERIVED = frozenset(("F", "R", "N", "c0", "unread_rate_laws", "_constants", "_is_mass_action"))
 
 
 class Network:
@@ -69,7 +74,8 @@ class Network:
     _laws: Mapping[str, str] = MappingProxyType({})  # as the file writes them
     _refusal = ""  # why it cannot be run
     _is_sound = True  # whether its formulas are all that there is to it
-    _is_mass_action = True
+    _has_other_laws = False  # whether it came by `with_values` from one that is not mass action
+    _is_deferrable = False  # whether no values can make it unfit to be loaded
 
     def __init__(
         self,
@@ -96,21 +102,46 @@ class Network:
                     f"{self.reactions[k]!r}. For a signed matrix, use "
                     "`Network.from_stoichiometry`."
                 )
+        self.N = self.R - self.F
         self._begin()
         self._set_rates(kf, kr)
 
     @classmethod
-    def _unchecked(
-        cls, F: Any, R: Any, species: tuple[str, ...], reactions: tuple[str, ...]
+    def _of_model(
+        cls, model: Model, laws: Mapping[str, str], refusal: str, is_sound: bool
     ) -> "Network":
-        """A kinetic model may have no species or no reaction."""
+        """`laws` are as the file writes them, and `refusal` is why the model cannot be run, if so.
+
+        Unless it `is_sound`, the model has more to it than its formulas, and no constants are read.
+        It may have no species or no reaction.
+        """
         network = cls.__new__(cls)
-        network.F, network.R, network.species, network.reactions = F, R, species, reactions
+        network.species = tuple(name for name, each in model.species.items() if not each.is_fixed)
+        network.reactions = tuple(model.reactions)
         network._begin()
+        network._model, network._laws, network._refusal = model, dict(laws), refusal
+        vars(network).update(attributes_of(model, laws, refusal, is_sound), _is_sound=is_sound)
+        sizes = [size for each in model.reactions.values() for _, size in each.terms]
+        network._is_deferrable = all(type(size) is float for size in sizes) and not (
+            network._is_mass_action and any(map(math.isnan, model.values.values()))
+        )
         return network
 
+    def __getattr__(self, name: str) -> Any:
+        if name == "_is_mass_action" and (self._model is None or "F" in vars(self)):
+            return True
+        if name not in _DERIVED or self._model is None:
+            raise AttributeError(f"'Network' object has no attribute {name!r}")
+        found = attributes_of(self._model, self._laws, self._refusal, self._is_sound)
+        vars(self).update(found | vars(self))
+        return found[name]
+
+    def _copy(self) -> "Network":
+        """With every attribute, so that its model may be changed."""
+        assert self.F is not None
+        return copy.copy(self)
+
     def _begin(self) -> None:
-        self.N = self.R - self.F
         self.set_aside: dict[str, str] = {}
         self.unread_rate_laws: dict[str, str] = {}
         self.c0: Vector | None = None
@@ -188,9 +219,10 @@ class Network:
         >>> chain.with_rates(kf={"r1": 5}).kf
         array([1., 5.])
         """
-        network = copy.copy(self)
+        network = self._copy()
         if self._model is not None and not (kf is kr is None):
             network._model, network._refusal, network._is_mass_action = None, "", True
+            network._is_deferrable = network._has_other_laws = False
             network.c0 = None if np.isnan(self._constants).all() else self._known_c0()
         network._set_rates(kf, kr)
         return network
@@ -230,9 +262,42 @@ class Network:
         >>> pair.with_values({"r0.kf": 3, "B": 0}).values
         {'A': 1.0, 'B': 0.0, 'r0.kf': 3.0, 'r0.kr': 1.0}
         """
-        from lmx.networks._values import with_values
+        if not hasattr(values, "items"):
+            raise TypeError(f"`values` must map ids to numbers, not be a {type(values).__name__}.")
+        model, given = self._as_model(), {}
+        for name, value in values.items():
+            _inputs.position(name, model.values, "values")
+            if name in model.assigned:
+                raise ValueError(f"`values` names {name!r}, which an assignment rule sets.")
+            is_plain = isinstance(value, float) and math.isfinite(value)
+            given[name] = float(
+                value if is_plain else _checks.number(value, f"values[{name!r}]", "(-inf, inf)")
+            )
+        if self._model is None:
+            return self._with_mass_action_values(given)
+        model = model.with_values(given)
+        if not self._is_deferrable:
+            changed = Network._of_model(model, self._laws, self._refusal, self._is_sound)
+            changed._objective = self._objective
+            return changed
+        changed, own = Network.__new__(Network), vars(self)
+        vars(changed).update({key: own[key] for key in own.keys() - _DERIVED}, _model=model)
+        changed._has_other_laws = own.get("_has_other_laws") or not own.get("_is_mass_action", True)
+        return changed
 
-        return with_values(self, values)
+    def _with_mass_action_values(self, given: Mapping[str, float]) -> "Network":
+        kf, kr = (
+            {name: given[key] for name in self.reactions if (key := mass_action_ids(name)[k]) in given}
+            for k in (0, 1)
+        )
+        changed = self.with_rates(kf or None, kr or None)
+        if start := {name: given[name] for name in self.species if name in given}:
+            changed.c0, changed.conserved = self._concentrations(start, "values"), None
+        return changed
+
+    def _concentrations(self, c0: Any, name: str) -> Vector:
+        default = np.ones(len(self.species)) if self.c0 is None else self.c0
+        return _inputs.amounts(c0, self.species, name, default)
 
     def with_random_rates(
         self, seed: Any, spread: float = 0.5, *, detailed_balance: bool = False

@@ -7,13 +7,18 @@ from scipy.optimize import OptimizeResult
 
 from lmx.networks import _inputs
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
+from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network
 from lmx.networks._solvers.linearised import Linearised
 from lmx.networks._solvers.rest import without_traces
 
 # Attributes of a state, which are not among its fields.
 _ORIGIN, _SHOWN, _SPECTRUM = "_origin", "_shown", "_spectrum"
+_UNDECIDED = (
+    " Its stability is undecided, since the real part of the leading eigenvalue, {:.1e}, is within "
+    "rounding of zero."
+)
 
 
 class Origin(NamedTuple):
@@ -47,8 +52,9 @@ class SteadyState(OptimizeResult):
     eigenvalues : ndarray
         Of the Jacobian within the conserved totals, by falling real part. They are computed when
         first asked for, from a dense matrix.
-    stable : bool
-        Whether none of them has a positive real part.
+    stable : bool or None
+        Whether all of them have a negative real part. It is None, and `message` says so, where the
+        largest is within rounding of zero.
     nit, method : int, str
         The steps taken, and by which method.
     species, reactions : tuple of str
@@ -92,8 +98,14 @@ class SteadyState(OptimizeResult):
         return self._stability()[0]
 
     @property
-    def stable(self) -> bool:
+    def stable(self) -> bool | None:
         return self._stability()[1]
+
+    @property
+    def message(self) -> str:
+        if self.get("success") and len(self["species"]) <= MOST_DENSE_STATES:
+            self._stability()  # which may add to it
+        return self["message"]
 
     def _remember(self, origin: Origin) -> None:
         self.__dict__[_ORIGIN] = origin
@@ -108,6 +120,15 @@ class SteadyState(OptimizeResult):
             return origin.y, origin.time
         return motion.state_of(dict(zip(self["species"], self["concentrations"], strict=True))), 0.0
 
+    def _own_state(self, motion: Motion) -> Vector | None:
+        """Its y, if that means the same concentrations in the motion's model."""
+        origin = self.__dict__.get(_ORIGIN)
+        own, other = origin and origin.network._model, motion.model
+        if own is None or own.compiled is not other.compiled:
+            return None
+        is_alike = all(own.values[name] == other.values[name] for name in motion.system.compartments)
+        return origin.y if is_alike else None
+
     def _motion(self) -> Motion | None:
         origin = self.__dict__.get(_ORIGIN)
         return origin and Motion(origin.network._as_model())
@@ -116,8 +137,8 @@ class SteadyState(OptimizeResult):
         if _SHOWN not in self.__dict__:
             motion, shown = self._motion(), {}
             if motion is not None:
-                values = motion.report(*self._point(motion))[0]
-                shown = dict(zip(motion.system.ids, without_traces(values).tolist(), strict=True))
+                values = without_traces(motion.report(*self._point(motion))).tolist()
+                shown = dict(zip(motion.system.ids, values, strict=False))
             self.__dict__[_SHOWN] = shown
         return self.__dict__[_SHOWN]
 
@@ -127,8 +148,12 @@ class SteadyState(OptimizeResult):
             motion = self._motion()
             if motion is None or not motion.size:
                 return (None, None) if motion is None else (np.empty(0, complex), True)
-            linearised = Linearised(motion, *self._point(motion))
-            self.__dict__[_SPECTRUM] = linearised.eigenvalues, linearised.is_stable
+            y, t = self._point(motion)
+            with np.errstate(all="ignore"):
+                linearised = Linearised(motion, y, t)
+                self.__dict__[_SPECTRUM] = linearised.eigenvalues, linearised.is_stable
+            if self.__dict__[_SPECTRUM][1] is None:
+                self["message"] += _UNDECIDED.format(linearised.eigenvalues[0].real)
         return self.__dict__[_SPECTRUM]
 
     def __missing__(self, name: str) -> float:
@@ -138,8 +163,7 @@ class SteadyState(OptimizeResult):
 
     def __repr__(self) -> str:
         hidden = ("species", "reactions", "history")
-        return repr(OptimizeResult({key: self[key] for key in self if key not in hidden}))
+        return repr(OptimizeResult({key: getattr(self, key) for key in self if key not in hidden}))
 
     def _look_up(self, name: str, labels: str, values: str) -> float:
-        places = {label: i for i, label in enumerate(self[labels])}
-        return float(self[values][_inputs.position(name, places, labels)])
+        return self[values].item(_inputs.position(name, _inputs.places_of(self[labels]), labels))

@@ -1,8 +1,6 @@
 """`steady_state`."""
 
-import contextlib
-import heapq
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +11,12 @@ from lmx._methods.table import METHODS
 from lmx.networks import _inputs
 from lmx.networks._equations import Equations
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
+from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network, require_network
-from lmx.networks._solvers.kinetic import solve_model
+from lmx.networks._solvers.kinetic import from_a_guess, solve_model
 from lmx.networks._solvers.record import Record
-from lmx.networks._solvers.rest import without_traces
+from lmx.networks._solvers.rest import Rest, Settler, without_traces
 from lmx.networks._solvers.search import Found, search
 from lmx.networks._solvers.totals import Totals
 from lmx.networks._state import Origin, SteadyState  # old pickles look for the second here
@@ -93,28 +92,41 @@ def steady_state(
     steps = _checks.count(max_iter, "max_iter", 0)
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
     started = started_at(network, c0)
-    if network._refusal or not started._is_mass_action:
-        started._runnable_model()
-        if method != "auto" or conserved is not None:
-            raise ValueError("`conserved` and the papers' methods need a network of mass action.")
-    with contextlib.closing(Record(steps, seconds, progress)) as record, np.errstate(all="ignore"):
-        if started._is_mass_action:
-            answer = _of_mass_action(started, c0, conserved, start, method, tol, record, options)
-        else:
-            answer = _of_a_model(started, start, tol, record)
+    is_plain = method == "auto" and conserved is None
+    record = Record(steps, seconds, progress)
+    try:
+        with np.errstate(all="ignore"):
+            answer = _warm(started, start, tol, record) if is_plain and start is not None else None
+            if answer is None and _is_for_any_laws(started, is_plain):
+                answer = _of_a_model(started, start, tol, record)
+            elif answer is None:
+                answer = _of_mass_action(started, c0, conserved, start, method, tol, record, options)
         state = _described(answer, network, method, tol, record)
+    finally:
+        record.close()
     given = None if c0 is None else given_concentrations(started, c0, "c0")
     state._remember(Origin(started, given, answer.y, answer.time))
     return state
 
 
+def _is_for_any_laws(network: Network, is_plain: bool) -> bool:
+    """Whether it is solved as a kinetic model, and not by the methods for mass action."""
+    if not (network._refusal or (is_plain and network._has_other_laws)) and network._is_mass_action:
+        return False
+    network._runnable_model()
+    if not is_plain:
+        raise ValueError("`conserved` and the papers' methods need a network of mass action.")
+    return True
+
+
 class _Answer(NamedTuple):
-    """What either kind of solve finds. `errors` holds the balance of each variable."""
+    """What either kind of solve finds. `errors` has the balance of each of the `variables`."""
 
     concentrations: Vector
     x: Vector
     fluxes: Vector
-    errors: dict[str, float]
+    variables: Sequence[str]
+    errors: Vector
     balance: float
     fault: str = ""
     reached: bool = False
@@ -145,10 +157,9 @@ def _of_mass_action(
         totals, found = equations._totals, Found(run.x)
     c, rates = np.exp(found.x), kinetics.rates(found.x)
     errors = np.nan_to_num(abs(kinetics.balances(found.x)), nan=np.inf)
-    named = dict(zip(network.species, errors.tolist(), strict=True))
     balance = float(np.max(np.r_[errors, totals.errors(c)]))
     fluxes = (rates[0] - rates[1]) * _volume(network)
-    return _Answer(c, found.x, fluxes, named, balance, *found[1:], run)
+    return _Answer(c, found.x, fluxes, network.species, errors, balance, *found[1:], run)
 
 
 def _volume(network: Network) -> float:
@@ -158,53 +169,70 @@ def _volume(network: Network) -> float:
     return Motion(network._model).initial_values[network._model.species[network.species[0]].size]
 
 
+def _guess(motion: Motion, network: Network, start: Any) -> Vector:
+    if not isinstance(start, SteadyState):
+        return motion.state_of(given_concentrations(network, start, "start"))
+    if (y := start._own_state(motion)) is not None:
+        return y
+    known = start._variables() | dict(zip(start.species, start.concentrations, strict=True))
+    return motion.state_of(known)
+
+
+def _warm(network: Network, start: Any, tol: float, record: Record) -> _Answer | None:
+    """By Newton's method alone, for a model from a file. That serves most members of a scan."""
+    if network._model is None or network._refusal:
+        return None
+    motion = Motion(network._model)
+    if not 0 < motion.size <= MOST_DENSE_STATES:
+        return None
+    rest = from_a_guess(Settler(motion), _guess(motion, network, start), tol, is_thorough=False)
+    if rest is None:
+        return None
+    record.note(rest.balance)
+    return _at_rest(network, motion, rest)
+
+
 def _of_a_model(network: Network, start: Any, tol: float, record: Record) -> _Answer:
     motion = Motion(network._as_model())
     if not motion.size:
-        return _at_a_point(network, motion, motion.start, np.inf, {}, 0.0)._replace(reached=True)
-    guess = None
-    if isinstance(start, SteadyState):
-        known = start._variables() | dict(zip(start.species, start.concentrations, strict=True))
-        guess = motion.state_of(known)
-    elif start is not None:
-        guess = motion.state_of(given_concentrations(network, start, "start"))
+        none: Any = motion.start
+        return _at_rest(network, motion, Rest(none, np.inf, none, none, 0.0))._replace(reached=True)
+    guess = None if start is None else _guess(motion, network, start)
     ending, reached = solve_model(motion, guess, tol, record)
-    rest = ending.rest
-    errors = dict(zip(motion.system.states, rest.balances.tolist(), strict=True))
-    answer = _at_a_point(network, motion, rest.y, rest.time, errors, rest.balance)
-    if ending.cycle is not None and rest.balance <= tol:
+    answer = _at_rest(network, motion, ending.rest)
+    if ending.cycle is not None and ending.rest.balance <= tol:
         return answer._replace(remark=ending.fault)
     return answer._replace(fault=ending.fault, reached=reached)
 
 
-def _at_a_point(
-    network: Network, motion: Motion, y: Vector, t: float, errors: dict[str, float], balance: float
-) -> _Answer:
-    shown, fluxes, _ = map(without_traces, motion.report(y, t))
-    values = dict(zip(motion.system.ids, shown, strict=True))
-    c = np.array([values[name] for name in network.species])
-    return _Answer(c, np.log(c), fluxes, errors, balance, y=y, time=t)
+def _at_rest(network: Network, motion: Motion, rest: Rest) -> _Answer:
+    system, values = motion.system, without_traces(motion.report(rest.y, rest.time))
+    c, fluxes = values[system.shown_species], values[len(system.ids) :]
+    fields = c, np.log(c), fluxes, system.states, rest.balances, rest.balance
+    return _Answer(*fields, y=rest.y, time=rest.time)
 
 
 def _described(
     answer: _Answer, network: Network, method: str, tol: float, record: Record
 ) -> SteadyState:
-    errors, balance = answer.errors, answer.balance
-    worst = heapq.nlargest(5, (name for name in errors if errors[name] > tol), errors.__getitem__)
-    culprits = f", and worst for {_inputs.some(worst)}" if worst else ""
-    verdict = f"The balance is {balance:.1e}{culprits}"
-    state = SteadyState(x=answer.x, concentrations=answer.concentrations, fluxes=answer.fluxes)
-    if answer.run is not None:
-        status, message = min(answer.run.status, 1), f"{answer.run.message} {verdict}."
-        state.fun = answer.run.fun
-    elif balance <= tol and not answer.fault:
+    balance, species = answer.balance, network.species
+    worst = () if balance <= tol else _worst_variables(answer, tol)
+    if answer.run is None and balance <= tol and not answer.fault:
         status, message = 1, f"A steady state: the balance is {balance:.1e} <= {tol:.1e}."
         if answer.remark:
             message += f" The start was not seen to lead to it. {answer.remark}"
     else:
-        status, when = (0, " within the limits") if record.spent else (-3, "")
-        message = f"No steady state was found{when}. {verdict}. {answer.fault}".strip()
-    state.update(
+        culprits = f", and worst for {_inputs.some(worst)}" if worst else ""
+        verdict = f"The balance is {balance:.1e}{culprits}"
+        if answer.run is not None:
+            status, message = min(answer.run.status, 1), f"{answer.run.message} {verdict}."
+        else:
+            status, when = (0, " within the limits") if record.spent else (-3, "")
+            message = f"No steady state was found{when}. {verdict}. {answer.fault}".strip()
+    state = SteadyState(
+        x=answer.x,
+        concentrations=answer.concentrations,
+        fluxes=answer.fluxes,
         message=message,
         success=status > 0,
         status=status,
@@ -212,13 +240,20 @@ def _described(
         balance=balance,
         method=method,
         nit=max(len(record.balances) - 1, 0),
-        species=network.species,
+        species=species,
         reactions=network.reactions,
-        extinct=tuple(network.species[i] for i in np.flatnonzero(answer.x == -np.inf)),
-        worst_species=tuple(worst),
+        extinct=tuple([species[i] for i in (answer.x == -np.inf).nonzero()[0].tolist()]),
+        worst_species=worst,
         history={"balance": np.array(record.balances)},
     )
+    if answer.run is not None:
+        state.fun = answer.run.fun
     return state
+
+
+def _worst_variables(answer: _Answer, tol: float) -> tuple[str, ...]:
+    worst = np.argsort(-answer.errors, kind="stable")[:5]
+    return tuple(answer.variables[i] for i in worst if answer.errors[i] > tol)
 
 
 def _warm_start(start: Any, network: Network) -> Vector:

@@ -1,8 +1,7 @@
 """`time_course`."""
 
-import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,16 @@ from lmx import _checks
 from lmx._linalg.formats import real_array
 from lmx._optional import axes
 from lmx.networks import _inputs
+from lmx.networks._control import Coefficients
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.rates import OutOfTimeError
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._network import Network, require_network
-from lmx.networks._solvers.integrator import Effort, integrate, require_defined_start
+from lmx.networks._solvers.simulation import IntegrationError, Simulation
 from lmx.networks._values import started_at
 
-_STEPS = 50_000  # of LSODA, after which ...
-_LEAST_PROGRESS = 1e-3  # ... this part of the remaining time must have been covered
-_FLOOR = 1e-6  # of a variable's scale: below this, its error is absolute
-_LOOSER = (1, 1e3, 1e6)  # that floor is raised where rounding does not let it be met
+__all__ = ["IntegrationError", "TimeCourse", "time_course"]  # old pickles look for the first here
+
 _MOST_LABELS = 12
-
-
-class IntegrationError(RuntimeError, ValueError):
-    """The model could not be followed to the last time."""
 
 
 class TimeCourse(dict[str, Vector]):
@@ -43,6 +36,9 @@ class TimeCourse(dict[str, Vector]):
     species : tuple of str
         The ids that `plot` shows by default: the species that can change, or else the variables
         of rate rules.
+    sensitivities : Coefficients or None
+        If they were asked for: ``sensitivities["A", "k"]`` is the derivative of A by k at each
+        time, and ``sensitivities["A"]`` has a row for each time and a column for each id.
 
     Examples
     --------
@@ -57,6 +53,7 @@ class TimeCourse(dict[str, Vector]):
 
     times: Vector
     species: tuple[str, ...]
+    sensitivities: Coefficients | None = None
 
     def __missing__(self, name: str) -> Any:
         return _inputs.position(name, self, "course")
@@ -84,6 +81,7 @@ def time_course(
     *,
     rtol: float = 1e-9,
     max_time: float | None = None,
+    sensitivities: Iterable[str] | None = None,
 ) -> TimeCourse:
     """Follow a network from its initial values, which are those of time zero.
 
@@ -99,6 +97,8 @@ def time_course(
         The relative error allowed in each step of the integrator.
     max_time : float or None
         The most seconds.
+    sensitivities : iterable of str or None
+        Ids that `Network.with_values` takes. The course then has its derivatives by them.
 
     Returns
     -------
@@ -108,7 +108,8 @@ def time_course(
     Raises
     ------
     RuntimeError
-        If the model cannot be followed so far, or `max_time` is up. It is a ValueError too.
+        If the model cannot be followed so far, its events set each other off 10,000 times at one
+        instant, or `max_time` is up. It is a ValueError too.
 
     Examples
     --------
@@ -124,45 +125,22 @@ def time_course(
     times = np.array(real_array(times, "times"), ndmin=1)
     if not (times.ndim == 1 and len(times) and np.isfinite(times).all()):
         raise ValueError("`times` must be a vector of finite numbers.")
-    if (np.diff(times, prepend=0) < 0).any():
+    if times[0] < 0 or (times[1:] < times[:-1]).any():
         raise ValueError("`times` must be in order, and not negative.")
     rtol = _checks.number(rtol, "rtol", "[1e-13, 1)")
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
+    ids = (sensitivities,) if isinstance(sensitivities, str) else (() if sensitivities is None else tuple(sensitivities))
     motion = Motion(model)
-    distinct, repeated = np.unique(times, return_inverse=True)
-    states = np.tile(motion.start, (len(distinct), 1))
-    if motion.size and distinct[-1] > 0:
-        motion.rates.deadline = time.monotonic() + seconds
-        states[distinct > 0] = _states_at(motion, distinct[distinct > 0], rtol)
-    rows = [np.concatenate(motion.report(y, t)[:2]) for y, t in zip(states, distinct, strict=True)]
-    columns = np.array(rows)[repeated].T.copy()
+    with np.errstate(all="ignore"):
+        simulation = Simulation(motion, ids)
+        states = simulation.run(times, rtol, time.monotonic() + seconds)
+    columns = motion.tabulate(motion.system.report, times, states)
     course = TimeCourse({"time": times})
     course.update(zip(model.values, columns, strict=False))
     for name, rate in zip(model.reactions, columns[len(model.values) :], strict=True):
         course[name] = course[name] if name in model.values else rate
     course.times, course.species = times, network.species or tuple(motion.system.states)
+    if ids:
+        names = [*model.values, *model.reactions]
+        course.sensitivities = Coefficients(simulation.derivatives(times, states), names, ids)
     return course
-
-
-def _states_at(motion: Motion, times: Vector, rtol: float) -> Any:
-    require_defined_start(motion)
-    t, y, states = 0.0, motion.start, np.empty((0, motion.size))
-    for factor, is_stiff in itertools.product(_LOOSER, (False, True)):
-        is_getting_on = True
-        while is_getting_on:
-            atol = factor * rtol * _FLOOR * np.maximum(motion.scales, abs(y))
-            effort = Effort(rtol, atol, _STEPS // (20 if is_stiff else 1), is_stiff)
-            try:
-                found, reached, y = integrate(motion, t, y, times[len(states) :], effort)
-            except OutOfTimeError:
-                raise IntegrationError("The integration reached `max_time`.") from None
-            states = np.vstack([states, found])
-            if len(states) == len(times):
-                return states
-            t, is_getting_on = reached, reached - t > _LEAST_PROGRESS * (times[-1] - t)
-    with np.errstate(all="ignore"):
-        paces = abs(motion.rates.change(t, y)) / np.maximum(abs(y), motion.scales)
-    raise IntegrationError(
-        f"The integration failed after time {t:.6g}, where "
-        f"{motion.system.states[np.argmax(paces)]!r} changes fastest."
-    )

@@ -121,6 +121,8 @@ def sample(name):
         x = np.r_[x, np.pi / 2 * np.rint(np.exp(rng.uniform(0, 25, 400)))]
     if name in ("log", "sqrt", "power"):
         x = np.r_[abs(x), np.exp(rng.uniform(0, 709, 200))]
+    if name == "erfc":  # which is zero where SciPy's is
+        x = x[(special.erfc(x) > 0) | (x > 27.3)]
     y = np.where(rng.random(len(x)) < 0.5, 0.95, 700 / np.log(x)) * rng.uniform(-1, 1, len(x))
     operands = (x, y) if name == "power" else (x,)
     with mpmath.workprec(100):

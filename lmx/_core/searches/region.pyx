@@ -35,7 +35,7 @@ cdef double MOST_RELIEF = 30  # ... up to this
 cdef double FORETOLD = 0.99   # the gain ratio of an opening step that shows a nearly linear problem
 cdef double FAILED_GROWTH = 100  # of mu, after a failed factorisation
 # Values of mu, over the one that would confine any step.
-cdef double FADED = 1e-9         # a smaller one is dropped
+cdef double FADED_SCALE = 1e-9         # a smaller one is dropped
 cdef double AFTER_FAILURE = 1e-6  # the least that follows a failed factorisation
 # Values of mu, over the mean diagonal of J'J.
 cdef double GAUGE_DAMPING = 1e-9  # holds a free gauge, which the error of differences would move
@@ -217,7 +217,7 @@ cdef class SteeredRegion(Region):
         cdef double relieved = self.mu() / self.relief
         cdef bint relieves = ratio > GOOD and not self.is_shortened
         if relieves:
-            self.set_mu(relieved if relieved * self.radius >= FADED * self.model.slope else 0)
+            self.set_mu(relieved if relieved * self.radius >= FADED_SCALE * self.model.slope else 0)
         self.relief = (smaller(2 * self.relief, MOST_RELIEF) if relieves and ratio > VERY_GOOD
                        else RELIEF)
         Region.resize(self, ratio if self.accepts(ratio) else smaller(ratio, 0))

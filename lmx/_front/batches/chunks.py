@@ -1,7 +1,7 @@
 """Running the chunks of a batch, here or on the user's executor."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -33,7 +33,7 @@ def run_chunks(
     sizes: Sequence[int],
     executor: Executor | None,
     progress: bool,
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     """`work(*task)` for each task, in order. Retrying a lost task is the executor's business."""
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(

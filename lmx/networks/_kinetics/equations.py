@@ -1,8 +1,9 @@
 """The differential equations of a model, as an expression graph.
 
-The state is the amount of each species that reactions may change, and then the value of each
-variable that has a rate rule. Every given value is an input, so new values need no new graph.
-That of an id with an initial assignment is zero, and is added to it, to be differentiated by.
+The state is the amount of each species that reactions may change, then the value of each variable
+that has a rate rule, and then each that only events change: a value, or an amount. Every given
+value is an input, so new values need no new graph. That of an id with an initial assignment is
+zero, and is added to it, to be differentiated by.
 """
 
 import graphlib
@@ -14,6 +15,7 @@ from lmx import _checks
 from lmx._expr.graph import Graph
 from lmx._expr.nodes import Node
 from lmx._expr.operations.moves import SLICE
+from lmx._expr.operations.pointwise import truth
 from lmx.networks._kinetics.formulas import Formulas
 from lmx.networks._kinetics.model import Model, ids_in
 
@@ -35,7 +37,10 @@ class ModelGraph:
         self.reacting = [
             name for name, each in model.species.items() if not (each.is_fixed or name in ruled)
         ]
-        self.states = [*self.reacting, *model.rates]
+        self.targets = dict.fromkeys(name for each in model.events for name, _ in each.assignments)
+        moving = dict.fromkeys([*self.reacting, *model.rates])
+        self.held = [name for name in self.targets if name not in moving]
+        self.states = [*moving, *self.held]
         self.ids = list(model.values)
         self.time, self.y, self.given, self.activities = (
             self.graph.input(max(size, 1))
@@ -56,7 +61,8 @@ class ModelGraph:
 
     def _build(self) -> None:
         model = self.model
-        self.initial, now = _AtTheStart(self), _Later(self)
+        self.initial = _AtTheStart(self)
+        self.now = now = _Later(self)
         # In this order, no long chain of rules is followed by recursion.
         order = _in_order(model)
         for name in order if model.initial else ():
@@ -65,10 +71,20 @@ class ModelGraph:
             now.symbol(name)
         self.start = [self.initial.amount(name) for name in self.reacting]
         self.start += [self.initial.symbol(name) for name in model.rates]
+        self.start += [
+            self.initial.amount(name) if name in model.species else self.initial.symbol(name)
+            for name in self.held
+        ]
         self.fluxes = [now.flux(name) for name in model.reactions]
         self.terms = [now.terms(name) for name in self.reacting]
         self.change = [now.production(name) for name in self.reacting]
         self.change += [now.rate_of(name) for name in model.rates]
+        self.change += [self.graph.zero] * len(self.held)
+        self.triggers = [truth(now.node(each.trigger)) for each in model.events]
+        self.event_formulas = [
+            [now.node(math) for math in (each.delay, each.priority, *dict(each.assignments).values())]
+            for each in model.events
+        ]
         self.shown = [now.shown(name) for name in self.ids]
         self.coefficients = [
             [self.initial.node(coefficient) for _, coefficient in reaction.terms]
@@ -194,7 +210,9 @@ class _Later(_Moment):
             return self.node(self.model.assigned[name])
         if name in self.model.rates:
             pace = self.model.rates[name]
-            is_a_clock = type(pace) is float and pace != 0  # whose switches can be foreseen
+            # Its switches can be foreseen.
+            may_be_set = name in self.owner.targets or (species and self.model.events)
+            is_a_clock = type(pace) is float and pace != 0 and not may_be_set
             return (
                 initial.symbol(name) + pace * self.time
                 if is_a_clock
@@ -206,7 +224,7 @@ class _Later(_Moment):
             amount = initial.amount(name)
         else:
             return initial.symbol(name)
-        return amount if species and species.means_amount else amount / self.size(name)
+        return amount if not species or species.means_amount else amount / self.size(name)
 
     def _law(self, name: str) -> Node:
         return self.owner.activity_nodes[name] * super()._law(name)

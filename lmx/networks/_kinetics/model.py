@@ -29,6 +29,19 @@ class Reaction(NamedTuple):
     law: Math
 
 
+class Event(NamedTuple):
+    """As SBML level 3 defines one. It fires when its `trigger` turns true."""
+
+    name: str  # for messages
+    trigger: Math
+    is_true_before: bool  # the start
+    is_persistent: bool  # whether it is carried out even if the trigger turns false meanwhile
+    delay: Math
+    priority: Math  # NaN if it has none
+    uses_early_values: bool  # those of the time when it fires, and not when it is carried out
+    assignments: tuple[tuple[str, Math], ...]
+
+
 @dataclass(frozen=True)
 class Model:
     """Every id has an entry in `values`, which is NaN if none was given, but those of reactions."""
@@ -40,6 +53,7 @@ class Model:
     initial: dict[str, Math] = field(default_factory=dict)  # initial assignments
     assigned: dict[str, Math] = field(default_factory=dict)  # assignment rules
     rates: dict[str, Math] = field(default_factory=dict)  # rate rules
+    events: tuple[Event, ...] = ()
     # What has been compiled from the formulas. Models that differ only in `values` share it.
     compiled: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
@@ -51,8 +65,10 @@ class Model:
             if (each := self.species.get(key)) and each.given_as_amount != each.is_point
         }
         reworded = frozenset(species).union(self.initial.keys() & values.keys())
-        if not reworded:
-            return replace(self, values=self.values | dict(values))
+        if not reworded:  # as in a scan, where `replace` would take a good part of the time
+            model = object.__new__(Model)
+            vars(model).update(vars(self), values=self.values | dict(values))
+            return model
         return replace(
             self,
             values=self.values | dict(values),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.rates import Rates
+from lmx.networks._kinetics.system import System
 
 _POINTS = 40
 _LEVELS = np.array([0, 0, 1e-6, 1e-2, 1, 1, 1e2])  # of a variable's scale
@@ -23,15 +24,16 @@ class Signs(NamedTuple):
     multiplies: NDArray[np.bool_]  # it is present, and only it can make more of itself
 
 
-def find_signs(rates: Rates, start: Vector, scales: Vector, is_species: NDArray[np.bool_]) -> Signs:
-    """Any other variable than a species may be negative, for all that is known beforehand."""
-    rng, shape = np.random.default_rng(0), (_POINTS, len(start))
-    points = scales * rng.uniform(0.5, 1.5, shape) * _LEVELS[rng.integers(len(_LEVELS), size=shape)]
-    times = 10 ** rng.uniform(-3, 6, _POINTS)
-    changes = np.array([rates.change(t, y) for t, y in zip(times, points, strict=True)])
-    is_drained, is_supplied = (
-        ((points == 0) & (sign * changes > 0)).any(axis=0) for sign in (-1, 1)
-    )
-    stays_positive = (start >= 0) & ~is_drained & (is_species | ~is_supplied)
-    multiplies = stays_positive & (start > 0) & ~is_supplied & (changes > 0).any(axis=0)
-    return Signs(stays_positive, multiplies)
+def find_signs(rates: Rates, start: Vector, scales: Vector, system: System) -> Signs:
+    """Any other variable than a species may be negative, and so may one that an event sets."""
+    if "signs" not in system.kept:
+        rng, shape = np.random.default_rng(0), (_POINTS, len(start))
+        levels = rng.uniform(0.5, 1.5, shape) * _LEVELS[rng.integers(len(_LEVELS), size=shape)]
+        is_free = np.array([name not in system.nodes.targets for name in system.states])
+        system.kept["signs"] = levels, levels == 0, 10 ** rng.uniform(-3, 6, _POINTS), is_free
+    levels, is_absent, times, is_free = system.kept["signs"]
+    changes = rates.at_each(times, scales * levels)
+    rises = changes > 0
+    is_drained, is_supplied = (is_absent & (changes < 0)).any(0), (is_absent & rises).any(0)
+    stays_positive = is_free & (start >= 0) & ~is_drained & (system.is_species | ~is_supplied)
+    return Signs(stays_positive, stays_positive & (start > 0) & ~is_supplied & rises.any(0))

@@ -55,7 +55,6 @@ def unsupported(document: Any) -> list[str]:
         for name, key in zip(packages, [*packages[: document.getNumPlugins()], *uris], strict=True)
         if name not in _UNDERSTOOD and document.getLevel() > 2 and document.getPackageRequired(key)
     ]
-    found += [f"the event {label(event)}" for event in model.getListOfEvents()]
     found += [
         f"the algebraic rule {label(rule)}" for rule in model.getListOfRules() if rule.isAlgebraic()
     ]

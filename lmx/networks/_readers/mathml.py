@@ -66,7 +66,8 @@ class MathReader:
 
 def _number(tree: Any) -> float:
     if tree.getExponent():  # as its digits, which a product with a power of ten would round
-        return float(f"{tree.getMantissa():.17f}e{tree.getExponent()}")
+        digits, _, exponent = repr(tree.getMantissa()).partition("e")
+        return float(f"{digits}e{int(exponent or 0) + tree.getExponent()}")
     return float(tree.getValue())
 
 

@@ -1,12 +1,13 @@
 """Reading SBML. Each construct is honoured, or else named in the network's refusal."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from lmx._optional import require
-from lmx.networks._from_model import network_of
 from lmx.networks._inputs import some
-from lmx.networks._kinetics.model import Math, Model, Reaction, Species
+from lmx.networks._kinetics.model import Event, Math, Model, Reaction, Species
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._network import Network, from_reactions
 from lmx.networks._readers.document import faults, label, read_document, unsupported
 from lmx.networks._readers.mathml import MathReader
@@ -19,9 +20,11 @@ def read_sbml(text: str) -> tuple[Network, list[str]]:
     libsbml = require("libsbml", "networks", "Reading SBML")
     document = read_document(libsbml, text)
     source = document.getModel()
+    _require_parsed(source)
     laws = {each.getId(): _formula(each) for each in source.getListOfReactions()}
     lawless = [name for name, formula in laws.items() if formula in _NO_LAW]
     is_reconstruction = laws and len(lawless) == len(laws) and not source.getNumRules()
+    is_reconstruction = is_reconstruction and not source.getNumEvents()
     for fault in faults(document):
         if not is_reconstruction or "stoichiometr" in fault.lower():
             raise ValueError(fault)
@@ -37,16 +40,30 @@ def read_sbml(text: str) -> tuple[Network, list[str]]:
     if lawless and not refusal:
         refusal = f"There is no rate law for {some(lawless)}."
     try:
-        network = network_of(model, laws, refusal, is_sound=not refused)
+        network = Network._of_model(model, laws, refusal, is_sound=not refused)
     except ValueError as error:
         if refused:  # which is the likelier cause
             raise ValueError(f"{refusal} Without that, {error}") from None
         raise
     network._objective = frozenset(_objective(source))
+    if not refusal:
+        Motion(model).prepare()
     notices = [network._refusal] if network._refusal else []
     return network, notices + [
         f"The constraint {label(each)} is not checked." for each in source.getListOfConstraints()
     ]
+
+
+def _has_math(element: Any) -> bool:
+    return element is not None and bool(element.isSetMath())
+
+
+def _require_parsed(source: Any) -> None:
+    """In level 1 a formula is text, and libSBML takes one that it cannot parse for none."""
+    laws = [each.getKineticLaw() for each in source.getListOfReactions()]
+    for each in filter(None, [*laws, *source.getListOfRules()]):
+        if source.getLevel() == 1 and each.getFormula().strip() and each.getMath() is None:
+            raise ValueError(f"line {each.getLine()}: {each.getFormula()!r:.60} is not a formula.")
 
 
 def _formula(reaction: Any) -> str:
@@ -128,7 +145,35 @@ class _ModelReader:
                 self._read_formula(
                     each, each.getVariable(), into, rivals, model.assigned, model.rates
                 )
-        return model
+        events = [each for each in source.getListOfEvents() if _has_math(each.getTrigger())]
+        return replace(model, events=tuple(map(self._read_event, events)))
+
+    def _read_event(self, event: Any) -> Event:
+        """Level 2 has persistent triggers that cannot fire at the start."""
+        name, trigger, is_level_2 = f"the event {label(event)}", event.getTrigger(), event.getLevel() < 3
+
+        def formula(element: Any, default: Math) -> Math:
+            owner = event.getIdAttribute() or "an event"
+            return self.math.read(element.getMath(), owner) if _has_math(element) else default
+
+        assignments: dict[str, Math] = {}
+        for each in filter(_has_math, event.getListOfEventAssignments()):
+            target = each.getVariable()
+            if target not in self._model.values:
+                raise ValueError(f"{name} sets {target!r}, which is an unknown id.")
+            if target in assignments or target in self._model.assigned:
+                raise ValueError(f"{name} sets {target!r}, which it or a rule sets already.")
+            assignments[target] = formula(each, None)
+        return Event(
+            name,
+            formula(trigger, None),
+            is_level_2 or not trigger.isSetInitialValue() or trigger.getInitialValue(),
+            is_level_2 or not trigger.isSetPersistent() or trigger.getPersistent(),
+            formula(event.getDelay(), 0.0),
+            formula(event.getPriority(), math.nan),
+            not event.isSetUseValuesFromTriggerTime() or event.getUseValuesFromTriggerTime(),
+            tuple(assignments.items()),
+        )
 
     def _require_new(self, name: str) -> None:
         if name in self._model.values or name in self._model.reactions:

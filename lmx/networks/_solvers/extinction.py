@@ -58,5 +58,13 @@ def would_multiply(growth: Any) -> bool:
     They fade if and only if (e - A) c = 1 has a positive solution for a small e.
     """
     margin = _NO_GROWTH * abs(growth).sum(axis=0)
-    lu = pivoted_lu(sp.diags_array(np.where(margin > 0, margin, 1)) - growth)
-    return lu is None or bool((lu.solve(np.ones(len(margin))) < 0).any())
+    margin, ones = np.where(margin > 0, margin, 1), np.ones(len(margin))
+    if sp.issparse(growth):
+        lu = pivoted_lu(sp.diags_array(margin) - growth)
+        return lu is None or bool((lu.solve(ones) < 0).any())
+    matrix = np.diag(margin) - growth  # whose pivots are then all positive, with no exchanges
+    for k, row in enumerate(matrix):
+        if not row[k] > 0:
+            return True
+        matrix[k + 1 :] -= np.outer(matrix[k + 1 :, k] / row[k], row)
+    return False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._solvers.linearised import Linearised
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import Rest, Settler
@@ -20,53 +20,58 @@ def solve_model(
 ) -> tuple[Ending, bool]:
     """How it ends, and whether that is known to be where its start leads."""
     settler = Settler(motion)
-
-    def observe(y: Vector, t: float) -> None:
-        record.note(
-            float(motion.rates.balances(t, y, np.maximum(abs(y), _NEGLIGIBLE * settler.peak)).max())
-        )
-
-    if guess is not None and motion.system.is_autonomous:
-        rest = _from_a_guess(Settler(motion), guess, tol)
-        if rest is not None:
+    if guess is not None:
+        if rest := from_a_guess(settler, guess, tol, is_thorough=True):
             record.note(rest.balance)
             return Ending(rest), False
+        settler.peak[:] = abs(motion.start)
+
+    def observe(y: Vector, t: float) -> None:
+        record.note(motion.balance.worst(y, t, _NEGLIGIBLE))
+
     ending = Trajectory(settler, tol, record, observe).follow()
     if not ending.fault:
         record.note(ending.rest.balance)
-    elif ending.cycle is not None and motion.system.is_autonomous:
-        rest = inside_a_cycle(settler, ending, tol)
-        if rest is not None:
-            record.note(rest.balance)
-            return ending._replace(rest=rest), False
+    elif ending.cycle is not None and (rest := inside_a_cycle(settler, ending, tol)):
+        record.note(rest.balance)
+        return ending._replace(rest=rest), False
     return ending, not ending.fault
 
 
 def _is_physical(settler: Settler, y: Vector, like: Vector) -> bool:
     """No variable is negative, but those that have been seen to be."""
-    return bool(((y >= -_NEGLIGIBLE * settler.peak) | (like < 0)).all())
+    return min(y.tolist()) >= 0 or bool(((y >= -_NEGLIGIBLE * settler.peak) | (like < 0)).all())
 
 
-def _from_a_guess(settler: Settler, guess: Vector, tol: float) -> Rest | None:
+def from_a_guess(settler: Settler, guess: Vector, tol: float, is_thorough: bool) -> Rest | None:
     """None unless there is one state near the guess, which no extinct species could invade."""
-    settler.peak = np.maximum(settler.peak, abs(guess))
-    rest = settler.polish(settler.without_the_faded(guess, 0.0, 0), _CALLS)
-    is_near = rest.balance <= tol and settler.distance(rest.y, guess) <= _SAME_BRANCH
-    if not (is_near and _is_physical(settler, rest.y, guess)) or settler.would_regrow(rest):
+    motion = settler.motion
+    if not motion.system.is_autonomous or motion.model.events:
         return None
-    return rest if Linearised(settler.motion, rest.y, 0.0).is_isolated else None
+    settler.raise_peak(guess)
+    near = settler.without_the_faded(guess, 0.0, 0)
+
+    def serves(rest: Rest) -> bool:
+        is_near = rest.balance <= tol and settler.distance(rest.y, guess) <= _SAME_BRANCH
+        return is_near and _is_physical(settler, rest.y, guess) and not settler.would_regrow(rest)
+
+    if (rest := settler.by_newton(near)) and serves(rest):
+        return rest
+    if is_thorough and serves(rest := settler.by_least_squares(near, _CALLS)):
+        return rest if Linearised(motion, rest.y, 0.0).is_isolated else None
+    return None
 
 
 def inside_a_cycle(settler: Settler, ending: Ending, tol: float) -> Rest | None:
     """The steady state that an oscillation goes round, or failing that, any."""
-    cycle, other = ending.cycle, None
+    cycle, other, t = ending.cycle, None, ending.rest.time
     lowest, highest = cycle.min(axis=0), cycle.max(axis=0)
-    faded = settler.without_the_faded(abs(cycle).max(axis=0), 0.0)
+    faded = settler.without_the_faded(abs(cycle).max(axis=0), t)
     middles = cycle.mean(axis=0), (lowest + highest) / 2, 0.9 * lowest + 0.1 * highest
     for y in (*middles, *cycle[:: len(cycle) // _STARTS_ON_A_CYCLE]):
-        rest = settler.judge(np.where(faded.extinct, faded.y, y), 0.0, faded.extinct)
+        rest = settler.judge(np.where(faded.extinct, faded.y, y), t, faded.extinct)
         for _ in range(2):  # the second time, with the weights of the new point
-            rest = settler.polish(rest, _CALLS)
+            rest = settler.by_least_squares(rest, _CALLS)
         if rest.balance <= tol and _is_physical(settler, rest.y, lowest):
             is_inside = (rest.y >= lowest - abs(lowest) / 2) & (rest.y <= highest + abs(highest))
             if (is_inside | faded.extinct).all() and not settler.would_regrow(rest):

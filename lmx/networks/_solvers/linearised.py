@@ -8,10 +8,12 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._solvers.superlu import pivoted_lu
 
-_NEUTRAL = 1e-12  # of the largest entry of the balanced Jacobian: what rounding may make of zero
+_NEUTRAL = 1e-14  # of the largest entry of the balanced Jacobian: what rounding makes of zero
+_CLEAR = 1e-4  # of the same: a real part that no rounding explains, even of a multiple eigenvalue
+_STATE_ERROR, _DOUBT = 1e-13, 30  # relative; and the margin on what that does to an eigenvalue
 _SINGULAR = 1e14  # the condition of the equilibrated matrix at which no digit is left
 
 
@@ -21,7 +23,7 @@ class Linearised:
     def __init__(self, motion: Motion, y: Vector, t: float) -> None:
         self.motion, self.y, self.t = motion, y, t
         self._laws, self._independent = motion.structure.laws, motion.structure.independent
-        self._jacobian = sp.csr_array(motion.rates.sparse_jacobian(t, y))
+        self._jacobian = sp.csr_array(motion.rates.matrix(t, y))
 
     @cached_property
     def _reduced(self) -> Any:
@@ -40,9 +42,17 @@ class Linearised:
         return values[np.argsort(-values.real, kind="stable")]
 
     @property
-    def is_stable(self) -> bool:
-        """Whether no small disturbance grows exponentially."""
-        return bool((self.eigenvalues.real <= _NEUTRAL * abs(self._reduced).max(initial=0)).all())
+    def is_stable(self) -> bool | None:
+        """Whether every small disturbance dies out. None if rounding could decide that."""
+        if not len(self.eigenvalues):
+            return True
+        leading, size = self.eigenvalues[0].real, abs(self._reduced).max()
+        doubt = _NEUTRAL * len(self._reduced) * size
+        for pattern in (1, 2) if doubt < abs(leading) < _CLEAR * size else ():
+            moved = self.y * (1 + _STATE_ERROR * np.sin(pattern * np.arange(1.0, len(self.y) + 1) ** 2))
+            other = Linearised(self.motion, moved, self.t).eigenvalues[0].real
+            doubt = max(doubt, _DOUBT * abs(other - leading))
+        return bool(leading < 0) if abs(leading) > doubt else None
 
     @cached_property
     def _factors(self) -> Any:

@@ -9,18 +9,14 @@ from numpy.typing import NDArray
 from lmx._eval.quiet import silently
 from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.balance import FADED, TRACE
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._solvers.extinction import would_multiply
 
 Mask = NDArray[np.bool_]
 
-FADED = 1e-8  # of its peak: a variable this small may be dying out
-# An extinct variable is held at this part of its size: at zero, A / (A + B) would have no value.
-_TRACE = 1e-100
-_MADE = 1e-20  # the balance of a trace that something else supplies
-_UNRESOLVED = 1e-5  # of its starting scale: a peak so low may be only the integrator's error
-_MADE_BY_TRACES = 1e30 * _TRACE  # whatever the constants that multiply them
-_LEAST_SIZE = 1e-2  # of its peak: what a difference in a smaller variable is measured against
+_MADE_BY_TRACES = 1e30 * TRACE  # whatever the constants that multiply them
+_UNRESOLVED = 1e-5  # of its starting scale: the least peak of an extinct variable
 _MOST_CALLS = 60  # of a polish
 
 
@@ -43,60 +39,54 @@ class Settler:
     """Judges and polishes points of one motion. `peak` is the largest size of each variable."""
 
     def __init__(self, motion: Motion) -> None:
-        self.motion, self.peak = motion, abs(motion.start)
-        self._rates, self._is_dense = motion.rates, motion.rates.is_dense
-        self._least = _UNRESOLVED * motion.scales
-        laws = motion.structure.laws
-        self.laws = laws.toarray() if self._is_dense else laws
-        self._totals, self._sizes_of_laws = self.laws @ motion.start, abs(self.laws)
+        self.motion, self._rates, self._balance = motion, motion.rates, motion.balance
+        self.peak, self.distance = self._balance.peak, self._balance.distance
 
-    def jacobian(self, t: float, y: Vector) -> Any:
-        return (self._rates.dense_jacobian if self._is_dense else self._rates.sparse_jacobian)(t, y)
-
-    def _sizes(self, y: Vector, extinct: Mask) -> Vector:
-        return np.where(extinct, FADED * np.maximum(self.peak, self._least), abs(y))
-
-    def _gross_totals(self, y: Vector) -> Vector:
-        gross = self._sizes_of_laws @ np.maximum(abs(y), abs(self.motion.start))
-        return np.where(gross > 0, gross, 1)
+    def raise_peak(self, y: Vector) -> None:
+        np.fmax(self.peak, abs(y), out=self.peak)
 
     def judge(self, y: Vector, t: float, extinct: Mask) -> Rest:
-        balances = self._rates.balances(t, y, self._sizes(y, extinct))
-        errors = abs(self.laws @ y - self._totals) / self._gross_totals(y)
-        worst = np.nan_to_num(errors.max(initial=balances.max()), nan=np.inf)
-        return Rest(y, t, extinct, balances, float(worst))
+        return Rest(*self._balance.judge(y, t, extinct))
 
     def without_the_faded(self, y: Vector, t: float, part: float = FADED) -> Rest:
         """With traces for the variables below that part of their peak, which nothing makes."""
-        extinct = abs(y) <= part * np.maximum(self.peak, self._least)
-        traces = np.where(self.peak > 0, _TRACE * np.maximum(abs(y), _TRACE**0.25 * self.peak), 0)
-        while True:
-            point = np.where(extinct, traces, y)
-            rest = self.judge(point, t, extinct)
-            is_made = extinct & (rest.balances > _MADE)
-            if not is_made.any():
-                return rest
-            extinct = extinct & ~is_made
+        return Rest(*self._balance.without_the_faded(y, t, part))
 
     def would_regrow(self, rest: Rest) -> bool:
         """Whether what has faded of the variables that were once present would multiply."""
-        has_faded = (rest.extinct | (rest.y <= FADED**2 * self.peak)) & (self.peak > 0)
-        seeds = np.flatnonzero(has_faded & self.motion.signs.stays_positive)
+        has_faded = rest.extinct | (rest.y <= FADED**2 * self.peak)
+        if not np.count_nonzero(has_faded):
+            return False
+        seeds = np.flatnonzero(has_faded & (self.peak > 0) & self.motion.signs.stays_positive)
         if not len(seeds):
             return False
-        growth = self.jacobian(rest.time, rest.y)[seeds][:, seeds]
-        return would_multiply(sp.csr_array(growth))
+        return would_multiply(self._rates.matrix(rest.time, rest.y)[seeds][:, seeds])
 
-    def polish(self, rest: Rest, most_calls: int = _MOST_CALLS) -> Rest:
+    def by_newton(self, rest: Rest) -> Rest | None:
+        """None if that finds no lone steady state, or the model is too large for it."""
+        found = self._rates.is_dense and self._balance.newton(rest.y, rest.time, rest.extinct)
+        return Rest(*found) if found else None
+
+    def polish(self, rest: Rest, tol: float, reach: float, most_calls: int = _MOST_CALLS) -> Rest:
+        """By Newton's method, if that ends within `reach` with a balance of `tol`."""
+        found = self.by_newton(rest)
+        if found and found.balance <= tol and self.distance(found.y, rest.y) <= reach:
+            return found
+        return self.by_least_squares(rest, most_calls)
+
+    def by_least_squares(self, rest: Rest, most_calls: int) -> Rest:
         """Levenberg-Marquardt on the balances. Of many steady states, it goes to the nearest."""
         y, t, extinct = rest.y, rest.time, rest.extinct
         live = np.flatnonzero(~extinct)
         if not len(live) or not np.isfinite(rest.balance):
             return rest
         sizes = np.where(y != 0, abs(y), np.where(self.peak > 0, FADED * self.peak, 1))[live]
-        gross = self._rates.net_and_gross(t, y, self._sizes(y, extinct))[1][live]
-        weights = 1 / np.r_[np.where(gross > 0, gross, 1), self._gross_totals(y)]
-        laws = self.laws[:, live]
+        faded = FADED * np.maximum(self.peak, _UNRESOLVED * self._balance.scales)
+        gross = self._rates.net_and_gross(t, y, np.where(extinct, faded, abs(y)))[1][live]
+        is_dense, every, totals = self._rates.is_dense, self.motion.structure.laws, self._balance.totals
+        every = every.toarray() if is_dense else every
+        gross = np.concatenate([gross, np.maximum(abs(every) @ abs(y), abs(totals))])
+        weights, laws = 1 / np.where(gross > 0, gross, 1), every[:, live]
 
         def placed(u: Vector) -> Vector:
             point = y.copy()
@@ -105,12 +95,12 @@ class Settler:
 
         def fun(u: Vector) -> Vector:
             point = placed(u)
-            change = self._rates.change(t, point)[live]
-            return weights * np.concatenate([change, self.laws @ point - self._totals])
+            change = self._rates.at(t, point)[live]
+            return weights * np.concatenate([change, every @ point - totals])
 
         def jac(u: Vector) -> Any:
-            derivatives = self.jacobian(t, placed(u))[live][:, live]
-            if self._is_dense:
+            derivatives = self._rates.matrix(t, placed(u))[live][:, live]
+            if is_dense:
                 return weights[:, None] * np.vstack([derivatives, laws]) * sizes
             return sp.diags_array(weights) @ sp.vstack([derivatives, laws]) @ sp.diags_array(sizes)
 
@@ -119,11 +109,6 @@ class Settler:
             return rest
         found = solve_quietly(fun, start, jac, most_calls)
         return min(self.judge(placed(found), t, extinct), rest, key=lambda each: each.balance)
-
-    def distance(self, y: Vector, other: Vector) -> Any:
-        """The largest relative difference, for a point or for each row of points."""
-        sizes = np.maximum(np.maximum(abs(y), abs(other)), _LEAST_SIZE * self.peak)
-        return (abs(y - other) / np.where(sizes > 0, sizes, 1)).max(axis=-1)
 
 
 def solve_quietly(fun: Any, start: Vector, jac: Any, most_calls: int) -> Vector:

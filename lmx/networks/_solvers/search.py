@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.system import Motion
+from lmx.networks._kinetics.motion import Motion
 from lmx.networks._network import Network
 from lmx.networks._solvers.continuation import Continuation
 from lmx.networks._solvers.dynamics import Dynamics

@@ -6,29 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lmx.networks._inputs import Vector, some
-from lmx.networks._kinetics.rates import OutOfTimeError
-from lmx.networks._kinetics.system import JUST_BEGUN
-from lmx.networks._solvers.integrator import (
-    DEPTHS,
-    NO_PACE,
-    Effort,
-    fastest_pace,
-    integrate,
-    require_defined_start,
-)
+from lmx.networks._kinetics.balance import FADED
+from lmx.networks._kinetics.course import OutOfTimeError
+from lmx.networks._kinetics.events import Agenda, EventError
+from lmx.networks._kinetics.rates import JUST_BEGUN
+from lmx.networks._solvers import prospects
+from lmx.networks._solvers.prospects import HORIZON
 from lmx.networks._solvers.record import Record
-from lmx.networks._solvers.rest import FADED, Rest, Settler
+from lmx.networks._solvers.rest import Rest, Settler
 
 _RTOL = 1e-9
 _FLOOR = 1e-6  # of a variable's peak: below this, its error is absolute
-_MOST_RETRIES = 7  # after an integrator has failed: by the other, and then with looser tolerances
-_DECADES = 10 ** np.linspace(0, 4, 9)[1:]  # the times of one stretch, over that of its start
-_MOST_STEPS = 6000  # between two of those. More are a sign of oscillation.
-_BUSY_CALLS = _MOST_STEPS // 4  # with fewer, an integrator that stopped has failed
-_BDF_SLOWNESS = 4  # of its steps, beside LSODA's
+# Of its start: where a variable that multiplies is no longer followed, at first and after failures.
+DEPTHS = (1e-50, 1e-30, 1e-15)
+_MOST_RETRIES = 7  # after the integrator has failed. Every other one loosens the tolerances.
+_LATER_LOOK = 10**0.5  # the time of each look, over that of the last
+_LONG_SPELL = 8  # looks
+_MOST_STEPS = 3000  # between two of them. More are a sign of oscillation.
+_HEADWAY = 1.05  # the least rise of the time over those steps that is no failure
 _FIRST_LOOK = 1e-2  # of the shortest lifetime
-_HORIZON = 1e13  # in the model's unit of time, ...
-_HORIZON_IN_LIFETIMES = 1e22  # ... and in the shortest lifetime at the start
+_NO_PACE = 1e-200  # a rate of change that is none
+_HORIZON_IN_LIFETIMES = 1e22  # the shortest at the start
+# After so many firings it is asked whether they recur for ever, and after the second number assumed.
+_MANY_FIRINGS, MOST_FIRINGS = 100, 2000
 _STILL = 1e-5  # the change between two times at which a point is looked at
 _NEARLY = 1e-6  # the balance at which it is polished, ...
 _BESIDE = 3e-7  # ... and the most that this may move it
@@ -38,17 +38,13 @@ _BEYOND_MEASURE = 1e40  # times the largest initial value
 _SUDDEN = 1e8  # a growth within one interval, and a pace in units of the time, that is a blow-up
 _GROWING = 1.3  # between two times, for a variable that has no limit
 _GROWN = 10  # times the largest initial value: the least size of one that is named as such
-# A state that formulas of time could disturb is tried at so many times, up to this multiple of the
-# present one or the horizon, and beside each switch until there are the third number.
-_LATER_TIMES, _LATER, _MOST_LATER_TIMES = 300, 1e3, 400
-_PAST_A_SWITCH = 1e-9
 _MOVING = 100 * _BESIDE  # the least relative swing
 # An oscillation is watched in windows, each twice as long as the one before.
 _SAMPLES = np.linspace(0, 1, 202)[1:] ** 1.1  # uneven, so that no period hides between them
 _TURNS = 4  # of a variable that oscillates, in one window
 _SUSTAINED = 0.98  # of the last window's amplitude
-_CALLS_IF_SUSTAINED = 400_000  # while something else still drifts
-_CALLS_IF_DAMPED = 5_000_000
+_STEPS_IF_SUSTAINED = 100_000  # while something else still drifts
+_STEPS_IF_DAMPED = 1_500_000
 
 
 class Ending(NamedTuple):
@@ -56,8 +52,12 @@ class Ending(NamedTuple):
 
     rest: Rest
     fault: str = ""
-    cycle: Any = None  # points of a lasting oscillation
+    cycle: Any = None  # points of a lasting oscillation that nothing drives
     grows: bool = False
+
+
+class _RestlessError(Exception):
+    """Events keep the model from resting."""
 
 
 class Trajectory:
@@ -73,18 +73,42 @@ class Trajectory:
         self._retries, self._is_nudged = 0, False
         self._balanced: Rest | None = None  # the first point of the present spell in balance
         self._spell = 0  # its length
+        self._course = self._motion.course
+        self._agenda: Agenda | None = None
+        self._must_start = True
 
     def follow(self) -> Ending:
-        require_defined_start(self._motion)
-        self._motion.rates.deadline = self._record.deadline
-        self._observe(self._y, 0.0)
         try:
+            if self._motion.model.events:
+                self._begin_events()
+            self._motion.require_defined(self._y)
+            self._observe(self._y, 0.0)
             ending = self._follow()
             return ending if ending.fault else self._after_a_nudge(ending)
         except OutOfTimeError:
             return self._unfinished("")
-        finally:
-            self._motion.rates.deadline = np.inf
+        except (EventError, _RestlessError) as error:
+            return self._unfinished(str(error), among=False)
+
+    def _begin_events(self) -> None:
+        motion = self._motion
+        self._agenda = agenda = Agenda(motion.system, motion.point, motion.rates)
+        agenda.begin(whole := self._y[None].copy())
+        self._y, fire, asked_at = whole[0], motion.rates.on_switch, _MANY_FIRINGS
+
+        def on_switch(before: float, y: Vector, after: float, whole: Any, gauge: int) -> bool:
+            nonlocal asked_at
+            has_fired = fire(before, y, after, whole, gauge)
+            if has_fired and (count := agenda.counts.total()) >= asked_at:
+                self._t, self._y, asked_at = after, whole[0], MOST_FIRINGS
+                name = agenda.counts.most_common(1)[0][0]
+                if prospects.events_recur(motion, agenda, after, self._y):
+                    raise _RestlessError(f"Events fire for ever, such as {name}.")
+                if count >= MOST_FIRINGS:
+                    raise _RestlessError(f"Events still fire after {count:,}, such as {name}.")
+            return has_fired
+
+        motion.rates.on_switch = on_switch
 
     def _after_a_nudge(self, ending: Ending) -> Ending:
         """A start may miss an unstable state by less than the integrator can see.
@@ -93,42 +117,42 @@ class Trajectory:
         """
         rest, start, settler = ending.rest, self._motion.start, self._settler
         miss = settler.distance(start, rest.y)
-        if not (0 < miss < _NUDGE and self._motion.system.is_autonomous):
+        if not (0 < miss < _NUDGE and self._motion.system.is_autonomous) or self._agenda:
             return ending
         self._t, self._y = 0.0, rest.y + (start - rest.y) * (_NUDGE / miss)
-        self._recent, self._is_nudged = [self._y], True
+        self._recent, self._is_nudged, self._must_start = [self._y], True, True
         other = self._follow()
         return other if settler.distance(other.rest.y, rest.y) > _STILL else ending
 
     def _follow(self) -> Ending:
         lifetime = self._shortest_lifetime()
-        horizon = max(_HORIZON, _HORIZON_IN_LIFETIMES * lifetime)
-        while self._t < horizon and self._retries <= _MOST_RETRIES and not self._record.spent:
-            times = (self._t or _FIRST_LOOK * lifetime) * _DECADES
-            began, calls = self._t, self._motion.rates.calls
-            states = self._advance(times, _MOST_STEPS)
-            ending = self._look_at(states, times)
-            if ending is None and self._has_blown_up(len(states) < len(times)):
+        self._horizon = max(HORIZON, _HORIZON_IN_LIFETIMES * lifetime)
+        self._largest = max(self._motion.scales.max(), 1)
+        while self._t < self._horizon and self._retries <= _MOST_RETRIES and not self._record.spent:
+            began, steps = self._t, self._course.steps
+            has_arrived = len(self._advance(np.array([began * _LATER_LOOK or _FIRST_LOOK * lifetime])))
+            ending = self._look() if has_arrived else None
+            if ending is None and self._has_blown_up(not has_arrived):
                 return self._unfinished("It does not come to rest.")
-            if ending is None and len(states) < len(times):
-                since = times[len(states) - 1] if len(states) else began
-                is_busy = self._t > since and self._motion.rates.calls - calls >= _BUSY_CALLS
-                ending = self._watch_oscillation(self._t - since) if is_busy else None
-                self._retries += not is_busy
+            if not has_arrived:
+                is_busy = self._t > began and self._course.steps - steps >= _MOST_STEPS
+                if is_busy:  # as it is under a periodic switch, even one that no longer acts
+                    ending = self._watch_oscillation(self._t - began) or self._look()
+                self._retries += not (is_busy and self._t > _HEADWAY * began)
             if ending is not None:
                 return ending
-        if self._balanced is not None and self._spell >= len(_DECADES) and not self._record.spent:
+        if self._balanced is not None and self._spell >= _LONG_SPELL and not self._record.spent:
             return Ending(self._balanced)
         return self._unfinished("It does not come to rest.")
 
     def _has_blown_up(self, has_stopped: bool) -> bool:
         """Whether a variable is beyond all measure, or its growth has stopped the integrator."""
-        y, largest = abs(self._y), max(self._motion.scales.max(), 1)
+        y, largest = abs(self._y), self._largest
         if y.max() > _BEYOND_MEASURE * largest:
             return True
         if not has_stopped:
             return False
-        rising = self._motion.rates.change(self._t, self._y) * np.sign(self._y)
+        rising = self._motion.rates.at(self._t, self._y) * np.sign(self._y)
         is_sudden = (rising * self._t > _SUDDEN * y) & (y > _SUDDEN * self._settled_sizes())
         return bool((is_sudden | (self._keeps_growing() & (y > _SUDDEN * largest))).any())
 
@@ -141,42 +165,56 @@ class Trajectory:
         return np.maximum(abs(self._recent[-1]), self._motion.scales)
 
     def _shortest_lifetime(self) -> float:
-        fastest = fastest_pace(self._motion.rates, JUST_BEGUN, self._y, self._motion.scales)
-        lifetime = 1 / fastest if fastest > NO_PACE else 1.0
+        scales = self._motion.scales
+        paces = self._motion.rates.net_and_gross(JUST_BEGUN, self._y, scales)[1] / scales
+        fastest = paces[paces < np.inf].max(initial=0)
+        lifetime = 1 / fastest if fastest > _NO_PACE else 1.0
         return lifetime if self._motion.system.is_autonomous else min(lifetime, 1.0)
 
-    def _advance(self, times: Vector, most_steps: int) -> Any:
+    def _advance(self, times: Vector) -> Any:
         """The states at as many of the times as the integrator reaches."""
-        settler, looser = self._settler, 10.0 ** (self._retries // 2)
-        scales = np.maximum(settler.peak, self._motion.scales)
-        rtol, atol = _RTOL * looser**0.5, _RTOL * _FLOOR * looser**2 * scales
-        is_stiff = self._retries % 2 == 1
-        depth = DEPTHS[min(self._retries // 2, len(DEPTHS) - 1)]
-        effort = Effort(
-            rtol, atol, most_steps // (_BDF_SLOWNESS if is_stiff else 1), is_stiff, depth
-        )
-        states, self._t, self._y = integrate(self._motion, self._t, self._y, times, effort)
-        settler.peak = np.maximum(settler.peak, abs(np.vstack([states, self._y])).max(axis=0))
+        motion, course, looser = self._motion, self._course, 10.0 ** (self._retries // 2)
+        scales = np.maximum(self._settler.peak, motion.scales)
+        if self._must_start:
+            depth = DEPTHS[min(self._retries // 2, len(DEPTHS) - 1)]
+            self._most_atol = motion.guard(motion.rates, depth, np.inf)
+            end = _LATER_LOOK**3 * self._horizon
+            course.start(self._t, self._y, end, self._record.deadline, self._retries % 2 == 1)
+        atol = np.minimum(_RTOL * _FLOOR * looser**2 * scales, self._most_atol)
+        # Near rest it would leap far beyond the time in which an instability shows.
+        course.allow(_RTOL * looser**0.5, atol, times[-1] - self._t)
+        try:
+            states = course.through(times, _MOST_STEPS)
+        finally:
+            if course.time > self._t:
+                self._t, self._y = course.time, course.state
+        self._must_start = len(states) < len(times)
+        self._settler.raise_peak(abs(states).max(axis=0) if len(states) > 1 else self._y)
         return states
 
-    def _look_at(self, states: Any, times: Vector) -> Ending | None:
-        for y, t in zip(states, times, strict=False):
-            if self._record.spent:
-                break
-            self._observe(y, t)
-            change = self._settler.distance(y, self._recent[-1])
-            is_still = change <= _STILL and not (self._is_nudged and self._is_leaving(y, t))
-            self._recent = [*self._recent[-3:], y]
-            rest = self._rest_beside(y, t) if is_still else None
-            if rest is not None:
-                return Ending(rest)
-            if not is_still:
-                self._balanced = None
-        return None
+    def _look(self) -> Ending | None:
+        y, t = self._y, self._t
+        self._observe(y, t)
+        change = self._settler.distance(y, self._recent[-1])
+        is_still = change <= _STILL and not (self._is_nudged and self._is_leaving(y, t))
+        self._recent = [*self._recent[-3:], y]
+        if not is_still or self._awaits_an_event():
+            self._balanced = None
+            return None
+        rest = self._rest_beside(y, t)
+        return rest and Ending(rest)
+
+    def _awaits_an_event(self) -> bool:
+        """If not, the totals are those that the events have left."""
+        if self._agenda is None:
+            return False
+        self._motion.balance.anchor(self._y)
+        due, motion = self._agenda.due, self._motion
+        return bool(due or prospects.count_firings(motion, self._agenda, self._t, self._y))
 
     def _is_leaving(self, y: Vector, t: float) -> bool:
         """Whether a nudge has yet to die down."""
-        return _DIED_DOWN < self._settler.distance(y, self._motion.start) < _STILL and t < _HORIZON
+        return _DIED_DOWN < self._settler.distance(y, self._motion.start) < _STILL and t < HORIZON
 
     def _rest_beside(self, y: Vector, t: float) -> Rest | None:
         """A balanced point that the polish moves far has a slow process still to come.
@@ -189,10 +227,15 @@ class Trajectory:
             if tried is not None and (near.extinct == tried).all():
                 continue
             tried = near.extinct
-            if near.balance > _NEARLY or not self._holds_later(near) or settler.would_regrow(near):
+            if near.balance > _NEARLY or settler.would_regrow(near):
                 continue
-            near = near._replace(time=self._final_time(near))
-            rest = settler.polish(settler.judge(near.y, near.time, near.extinct))
+            if not self._motion.system.is_autonomous:
+                times = prospects.later_times(self._motion, t, near.y)
+                if not prospects.stays_balanced(self._motion, times, near.y, _NEARLY):
+                    continue
+                final = prospects.final_time(self._motion, times, near.y)
+                near = settler.judge(near.y, final, near.extinct)
+            rest = settler.polish(near, self._tol, _BESIDE)
             if rest.balance <= self._tol and settler.distance(rest.y, y) <= _BESIDE:
                 return None if settler.would_regrow(rest) else rest
             balanced = balanced or (near if near.balance <= self._tol else None)
@@ -201,53 +244,36 @@ class Trajectory:
         self._spell += 1
         return None
 
-    def _later_times(self, t: float) -> Vector:
-        times = list(np.geomspace(t, max(_HORIZON, _LATER * t), _LATER_TIMES))
-        while len(times) < _MOST_LATER_TIMES and (switch := self._motion.next_switch(t)) < np.inf:
-            times += (t + switch) / 2, switch * (1 + _PAST_A_SWITCH)
-            t = switch
-        return np.sort(times)
-
-    def _holds_later(self, rest: Rest) -> bool:
-        """Whether no formula of time is going to disturb it."""
-        if self._motion.system.is_autonomous:
-            return True
-        rates, sizes = self._motion.rates, np.maximum(abs(rest.y), FADED * self._settler.peak)
-        worst = [rates.balances(t, rest.y, sizes).max() for t in self._later_times(rest.time)]
-        return not any(_NEARLY < each < np.inf for each in worst)
-
-    def _final_time(self, rest: Rest) -> float:
-        """The latest at which the formulas have values."""
-        if not self._motion.system.is_autonomous:
-            for t in self._later_times(rest.time)[::-1]:
-                if np.isfinite(self._motion.rates.change(t, rest.y)).all():
-                    return t
-        return rest.time
-
     def _watch_oscillation(self, window: float) -> Ending | None:
         """None if it dies down, or if the integrator was busy for another reason."""
-        rates, before, steady = self._motion.rates, None, 0
-        first_call = rates.calls
+        before, steady, first_step = None, 0, self._course.steps
         while not self._record.spent:
-            states = self._advance(self._t + window * _SAMPLES, _MOST_STEPS)
+            states = self._advance(self._t + window * _SAMPLES)
             self._observe(self._y, self._t)
             swings = np.ptp(states, axis=0) if len(states) else 0 * self._y
             turns = (np.diff(np.sign(np.diff(states, axis=0)), axis=0) != 0).sum(axis=0)
-            sizes = np.maximum(abs(states).max(axis=0, initial=0), _FLOOR * self._settler.peak)
+            floors = _FLOOR * np.maximum(self._settler.peak, self._motion.scales)
+            sizes = np.maximum(abs(states).max(axis=0, initial=0), floors)
             moving = swings > _MOVING * sizes
             swinging = moving & (turns >= _TURNS)
             if len(states) < len(_SAMPLES) or not swinging.any():
-                self._retries += before is None or len(states) < len(_SAMPLES)
+                self._retries += len(states) < len(_SAMPLES)
                 return None
             is_sustained = before is not None and (swings > _SUSTAINED * before)[swinging].any()
             is_drifting = (moving & ~swinging).any()
             steady = steady + 1 if is_sustained else 0
-            budget = _CALLS_IF_SUSTAINED if is_sustained else _CALLS_IF_DAMPED
             self._recent = [*self._recent[-3:], self._y]
-            if (steady >= 2 and not is_drifting) or rates.calls - first_call > budget:
-                fault = f"It oscillates, in {self._names(swinging)}."
-                ending = self._unfinished(fault, among=~swinging)
-                return ending if ending.grows else ending._replace(cycle=states)
+            points = states[:: len(states) // 3]
+            is_free = is_sustained and prospects.has_settled(self._motion, self._t, points)
+            is_forced = is_sustained and not prospects.will_settle(self._motion, self._t, points)
+            may_last = (is_free or is_forced) and not (is_free and self._awaits_an_event())
+            budget = _STEPS_IF_SUSTAINED if may_last else _STEPS_IF_DAMPED
+            is_spent = self._course.steps - first_step > budget
+            if (may_last and steady >= 2 and not is_drifting) or is_spent:
+                verdict = "is forced for ever, and oscillates" if is_forced else "oscillates"
+                ending = self._unfinished(f"It {verdict}, in {self._names(swinging)}.", ~swinging)
+                is_free = prospects.has_settled(self._motion, self._t, points) and not self._agenda
+                return ending._replace(cycle=states) if is_free and not ending.grows else ending
             before, window = swings, 2 * window
         return None
 
@@ -258,6 +284,8 @@ class Trajectory:
         rest = self._settler.judge(self._y, self._t, np.zeros(len(self._y), dtype=bool))
         if self._record.spent:
             return Ending(rest, "The integration met a limit.")
+        if among is False:
+            return Ending(rest, fault)
         grows = among & self._keeps_growing() & (abs(self._y) > _GROWN * self._motion.scales.max())
         grows |= abs(self._y) > _SUDDEN * self._settled_sizes()
         grows |= abs(self._y) > _BEYOND_MEASURE

@@ -1,0 +1,206 @@
+"""Events, as section 4.12 of SBML level 3 version 2 defines them, and what jumps with them.
+
+A quantity here is a column: its value, and then its derivative by each value that sensitivities are
+asked for. Those are taken along the moment of the event, which may itself move.
+"""
+
+import random
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmx._expr.schedule import schedule
+from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.equations import MOVING
+from lmx.networks._kinetics.point import ModelPoint
+from lmx.networks._kinetics.rates import Rates
+from lmx.networks._kinetics.response import Response
+from lmx.networks._kinetics.system import BUILDING, System, scalar_stage
+
+MOST_AT_ONCE = 10_000  # events that are carried out at one time
+_REAL_JUMP = 1e-7  # of a rate: a change across a switch that is more than rounding
+
+
+class EventError(RuntimeError, ValueError):
+    """The events of a model cannot be carried out."""
+
+
+class _Formulas:
+    """Those of a system's events, in one vector.
+
+    It has each trigger, then the delay, the priority and the values of each event from its `first`,
+    and then the size of each species that is `sized`. The state of those is an amount that events
+    set as a concentration, or a concentration whose amount a new size must keep.
+    """
+
+    def __init__(self, system: System) -> None:
+        nodes, model = system.nodes, system.nodes.model
+        states = {name: i for i, name in enumerate(system.states)}
+        self.nodes, self.first = list(nodes.triggers), []
+        for formulas in nodes.event_formulas:
+            self.first.append(len(self.nodes))
+            self.nodes += formulas
+        self.targets = [[states[name] for name, _ in each.assignments] for each in model.events]
+        self.sized: dict[int, int] = {}
+        self.is_diluted = np.zeros(len(states), dtype=bool)
+        for name, species in model.species.items():
+            if name in states and not species.means_amount:
+                self.is_diluted[states[name]] = name in model.rates and nodes.now.size(name).sources & MOVING
+                if self.is_diluted[states[name]] or (name in nodes.targets and name not in model.rates):
+                    self.sized[states[name]] = len(self.nodes)
+                    self.nodes.append(nodes.now.size(name))
+        self.program = schedule(nodes.graph.inputs, [scalar_stage(self.nodes)])
+
+
+@dataclass(eq=False)
+class _Due:
+    event: int
+    time: Vector
+    values: Any  # or None if they are yet to be computed
+
+
+class Agenda:
+    """The triggers of a run, and the events that are due. `counts` has how often each was done."""
+
+    def __init__(
+        self, system: System, point: ModelPoint, rates: Rates, response: Response | None = None
+    ) -> None:
+        with BUILDING, np.errstate(all="ignore"):
+            if "events" not in system.kept:
+                system.kept["events"] = _Formulas(system)
+        self._formulas: _Formulas = system.kept["events"]
+        self._events, self._point = system.nodes.model.events, point
+        self._rates, self._response = rates, response
+        self._triggers = np.array([each.is_true_before for each in self._events], dtype=bool)
+        self._random = random.Random(0)  # for ties, which the standard leaves to chance
+        self.due: list[_Due] = []
+        self.counts: Counter[str] = Counter()
+
+    def begin(self, whole: Any) -> None:
+        """Carry out those of time zero, on the state and its derivatives as rows."""
+        self._rates.on_switch = self._at_a_switch
+        self._carry_out(np.zeros(len(whole)), whole, np.zeros(self._rates.n))
+
+    def triggers_at(self, t: float, y: Vector) -> Any:
+        """Whether each is true."""
+        return self._point.evaluate(self._formulas.program, t, y)[0][: len(self._events)] != 0
+
+    def _at_a_switch(self, before: float, y: Vector, after: float, whole: Any, gauge: int) -> bool:
+        """Whether the integrator must start afresh."""
+        now, rates = np.zeros(len(whole)), self._rates
+        now[0] = after
+        if self._response is None:
+            return self._carry_out(now, whole, None)
+        earlier = rates.at(before, y)
+        if gauge >= 0:
+            now[1:] = self._delays(gauge, before, np.vstack([y, whole[1:]]), earlier)
+        elif self.due:
+            now[1:] = min(self.due, key=lambda each: each.time[0]).time[1:]
+        later = rates.at(after, whole[0])
+        jumps = bool((abs(later - earlier) > _REAL_JUMP * abs(earlier)).any())
+        whole[1:] += np.outer(now[1:], earlier - later) * jumps
+        return self._carry_out(now, whole, later) or jumps
+
+    def _delays(self, gauge: int, t: float, whole: Any, rates: Vector) -> Vector:
+        """The derivatives of the time at which that gauge meets its edge."""
+        response, count = self._response, len(whole) - 1
+        assert response and response.switching
+        switches = response.switching.sharp + response.switching.of_the_state
+        slopes = response.slopes("gauges", [each.gauge for each in switches])
+        moves = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
+        whole[1:] = 0
+        direct = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
+        whole[1:] = rates
+        pace = slopes.along(self._point, t, whole, np.ones(count))[:, gauge] - direct
+        return np.nan_to_num(-moves / pace, posinf=0, neginf=0)
+
+    def _evaluate(self, now: Vector, whole: Any) -> Any:
+        (values,) = self._point.evaluate(self._formulas.program, now[0], whole[0])
+        if self._response is None:
+            return values[None]
+        slopes = self._response.slopes("events", self._formulas.nodes)
+        return np.vstack([values, slopes.along(self._point, now[0], whole, now[1:])])
+
+    def _carry_out(self, now: Vector, whole: Any, rates: Vector | None) -> bool:
+        """All that are due, one at a time. The derivatives move with the `rates` to each moment."""
+        done, has_derivatives = 0, self._response is not None
+        while self._events:
+            moved = whole.copy()
+            if rates is not None and has_derivatives:
+                moved[1:] += np.outer(now[1:], rates)
+            values = self._evaluate(now, moved)
+            self._fire(now, values)
+            ready = [each for each in self.due if each.time[0] <= now[0]]
+            if not ready:
+                break
+            chosen = self._first_of(ready, values[0])
+            self.due.remove(chosen)
+            if rates is not None and has_derivatives and (chosen.time != now).any():
+                moved[1:] += np.outer(chosen.time[1:] - now[1:], rates)
+                now = np.concatenate([now[:1], chosen.time[1:]])
+                values = self._evaluate(now, moved)
+            self._assign(chosen, now, values, moved)
+            whole[:] = moved
+            if has_derivatives:
+                rates = self._rates.at(now[0], whole[0])
+                whole[1:] -= np.outer(now[1:], rates)
+            name, done = self._events[chosen.event].name, done + 1
+            self.counts[name] += 1
+            if done >= MOST_AT_ONCE:
+                raise EventError(
+                    f"At time {now[0]:.6g}, events set each other off without end: {name} is the "
+                    f"last of {MOST_AT_ONCE:,}."
+                )
+        first = min([each.time[0] for each in self.due], default=np.inf)
+        is_sooner, self._rates.next_event = first < self._rates.next_event, first
+        return done > 0 or is_sooner  # the last step may have gone past it
+
+    def _fire(self, now: Vector, values: Any) -> None:
+        triggers = values[0, : len(self._events)] != 0
+        for k in (triggers != self._triggers).nonzero()[0].tolist():
+            event, first = self._events[k], self._formulas.first[k]
+            if triggers[k]:
+                if not values[0, first] >= 0:
+                    raise EventError(f"At time {now[0]:.6g}, {event.name} has no valid delay.")
+                early = self._values_of(k, values) if event.uses_early_values else None
+                self.due.append(_Due(k, now + values[:, first], early))
+            elif not event.is_persistent:
+                self.due = [each for each in self.due if each.event != k]
+        self._triggers = triggers
+
+    def _values_of(self, k: int, values: Any) -> Any:
+        first = self._formulas.first[k] + 2
+        return values[:, first : first + len(self._formulas.targets[k])]
+
+    def _first_of(self, ready: list[_Due], values: Vector) -> _Due:
+        """By priority. Those that have none come last, in the order in which they fired."""
+        ranked = [(values[self._formulas.first[each.event] + 1], each) for each in ready]
+        ranked = [pair for pair in ranked if pair[0] == pair[0]]
+        if not ranked:
+            return ready[0]
+        top = max(priority for priority, _ in ranked)
+        return self._random.choice([each for priority, each in ranked if priority == top])
+
+    def _assign(self, due: _Due, now: Vector, values: Any, whole: Any) -> None:
+        formulas, targets = self._formulas, self._formulas.targets[due.event]
+        whole[:, targets] = self._values_of(due.event, values) if due.values is None else due.values
+        for i in targets:
+            if i in formulas.sized and not formulas.is_diluted[i]:
+                whole[:, i] = _product(whole[:, i], values[:, formulas.sized[i]])
+        if formulas.is_diluted.any():
+            later = self._evaluate(now, whole)
+            for i in np.flatnonzero(formulas.is_diluted).tolist():
+                old, new = values[:, formulas.sized[i]], later[:, formulas.sized[i]]
+                whole[:, i] = _product(_product(whole[:, i], old), _reciprocal(new))
+
+
+def _product(a: Vector, b: Vector) -> Vector:
+    product = a * b[0] + a[0] * b
+    product[0] = a[0] * b[0]
+    return product
+
+
+def _reciprocal(a: Vector) -> Vector:
+    return np.concatenate([1 / a[:1], -a[1:] / a[0] ** 2])
