@@ -26,8 +26,7 @@ from lmx._front.solving.solve import Solve
 from lmx._linalg.formats import numeric_array
 from lmx._linalg.sparse.shift_solver import ShiftSolver
 from lmx._trace.arguments import as_curve
-from lmx._trace.model import CompiledModel
-from lmx._trace.ode.rerouting import tightly_integrated
+from lmx._trace.direct import direct_curve
 from lmx._trace.replay import irregular
 
 _MOST_TRACED_APART = 32  # data sets: each adds the whole model to the trace
@@ -95,7 +94,7 @@ class Problem:
         names, jac = signature.names, keywords.pop("jac", None)
         self.name = getattr(model, "__name__", type(model).__name__)
         self.model = signature.positional(model, constants)
-        self.plain = self.model.function if type(self.model) is CompiledModel else self.model
+        self.plain = direct_curve(self.model)
         self.jac = signature.positional(jac, constants) if callable(jac) else jac
         common = names if shared is None else name_list(shared, "shared")
         require_names(common, names, "shared")
@@ -252,11 +251,10 @@ class Problem:
         is_array = isinstance(x, list | tuple | np.ndarray | Number)
         x = inexact_array(x, "x") if is_array else x
         own = self.sets[0].points
-        model = self.model if self.model is self.plain else tightly_integrated(self.model)
         predictors = np.ndim(own.x) - own.y.ndim if isinstance(own.x, np.ndarray) else 0
 
         def curve(values: Vector) -> Any:
-            value = numeric_array(as_curve(model, values, x), "model")
+            value = numeric_array(as_curve(self.plain, values, x), "model")
             return (
                 np.full(x.shape[max(predictors, 0) :], value)
                 if is_array and not value.ndim

@@ -16,3 +16,5 @@ cdef class ExplicitStepper(Stepper):
     cdef double try_step(self, double h) except? -1 nogil
     cdef void note_stiffness(self, double h) noexcept nogil
     cdef int find_terms(self) except -1 nogil
+    # Whether the stages of the interpolant have met something that those of the step did not.
+    cdef int is_rough(self) except -1 nogil

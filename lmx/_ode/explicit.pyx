@@ -23,6 +23,9 @@ cdef double PAIR_SAFETY = 0.9, PAIR_SHRINKING = 0.2, PAIR_GROWTH = 6
 # at 6, but at a tight tolerance the steps never get so far.
 cdef double STIFF_MULTIPLE = 15, STIFF_PRODUCT = 3
 
+# Tolerances in the last term of the interpolant, which counts by a hundredth at most.
+cdef double ROUGH_TERM = 1e5
+
 cdef double PAIR_NODES[ALL_STAGES]
 cdef double PAIR_STAGES[ALL_STAGES][ALL_STAGES]
 cdef double PAIR_ERRORS[2][END_STAGE]
@@ -126,6 +129,11 @@ cdef class ExplicitStepper(Stepper):
                 self.terms[i] = 0
         self.has_terms = True
         return 0
+
+    cdef int is_rough(self) except -1 nogil:
+        self.find_terms()
+        return self.accuracy.norm(self.terms + (INTERPOLANT_TERMS - 1) * self.stride, 0,
+                                  self.n) > ROUGH_TERM
 
     cdef int interpolate(self, double t, double* out, Py_ssize_t count) except -1 nogil:
         cdef double weights[INTERPOLANT_TERMS]

@@ -190,7 +190,7 @@ def _entries_of_scalars(rates: list[Node], z: Node) -> tuple[Any, list[tuple[Nod
 
 
 def _switch_program(switches: Switches, graph: Graph, seeds: Any) -> Program | None:
-    others = switches.of_the_state()
+    others = switches.of_the_state
     if not (switches.timed or others):
         return None
     watched = switches.sharp + others

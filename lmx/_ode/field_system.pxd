@@ -32,6 +32,7 @@ cdef class FieldSystem(OdeSystem):
     cdef int load(self, const double* parameters, const double* data, const double* moves,
                   double sign) except -1 nogil
     cdef void move_to(self, double t, const double* y) noexcept nogil
+    cdef int begin(self, double t, const double* y) except -1 nogil
     cdef int watch_from(self, double t, const double* y) except -1 nogil
     cdef void set_direction(self, Py_ssize_t k, const double* sensitivity) noexcept nogil
     cdef int difference(self, double* entries) except -1 nogil

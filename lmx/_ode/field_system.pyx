@@ -15,7 +15,8 @@ from lmx._linalg.vector cimport axpy_at, fill, larger, largest
 from lmx._ode.system cimport SHARP_CROSSING, SMOOTH_CROSSING, OdeSystem
 from lmx._ode.timetable cimport Sides, Timetable
 
-cdef double REAL_JUMP = 1e-7  # of a rate: a change across a switch that is more than rounding
+cdef double REAL_JUMP = 1e-7  # of a rate: a change across a switch that is more than rounding, ...
+cdef double UNSEEN_JUMP = 1e-12  # ... and of its state, over the time so far
 
 
 @cython.final
@@ -35,7 +36,7 @@ cdef class FieldSystem(OdeSystem):
             machine = machine_on(field.switches, inputs)
             sides, waits, others, self.gauges = [BoundStage(machine, stage) for stage in range(4)]
             self.timetable, self.sides = Timetable(sides, waits, self.time), Sides(others)
-            self.watches_state = directions and others.size  # y alone is left to error control
+            self.watches_state = others.size
         self.rows, self.columns, self.by_state = field.rows, field.columns, field.layout.columns
         self.sources = indices((field.columns < self.n).nonzero()[0])
         self.starts = indices(field.layout.rows.searchsorted(np.arange(self.n + 1)))
@@ -163,6 +164,11 @@ cdef class FieldSystem(OdeSystem):
     cdef double next_switch(self, double t, double end) except? -1 nogil:
         return INFINITY if self.timetable is None else self.timetable.next_switch(t, end)
 
+    cdef int begin(self, double t, const double* y) except -1 nogil:
+        if self.watches_state:
+            memset(&self.sides.idle[0], 0, self.sides.idle.shape[0] * sizeof(int))
+        return self.watch_from(t, y)
+
     cdef int watch_from(self, double t, const double* y) except -1 nogil:
         if self.watches_state:
             self.move_to(t, y)
@@ -177,19 +183,23 @@ cdef class FieldSystem(OdeSystem):
                    double* state) except -1 nogil:
         cdef Py_ssize_t i, gauge = self.timetable.switch_between(before, after)
         cdef bint is_timed = 0 <= gauge < self.sharp, jumps = False
+        cdef double least
         if not is_timed:
             gauge = -1
             if self.watches_state and self.has_crossed(after, state):
                 gauge = self.sharp + self.sides.first_change()
-        if gauge >= 0 and self.directions:
+        if gauge >= 0 and (self.directions or not is_timed):
             self.change(after, state, &self.later[0])
             self.change(before, y, &self.earlier[0])
             for i in range(self.n):
-                jumps |= fabs(self.later[i] - self.earlier[i]) > REAL_JUMP * fabs(self.earlier[i])
-            if jumps:
+                least = REAL_JUMP * fabs(self.earlier[i]) + UNSEEN_JUMP * fabs(y[i] / (after or 1))
+                jumps |= fabs(self.later[i] - self.earlier[i]) > least
+            if jumps and self.directions:
                 self.carry_across(gauge, state + self.n)
+            elif not (jumps or is_timed):
+                self.sides.idle[gauge - self.sharp] += 1
         self.watch_from(after, state)
-        return SHARP_CROSSING if is_timed or jumps else SMOOTH_CROSSING
+        return SHARP_CROSSING if gauge >= 0 else SMOOTH_CROSSING
 
     cdef int carry_across(self, Py_ssize_t gauge, double* sensitivities) except -1 nogil:
         """A switch that comes later leaves the earlier f at work for longer."""

@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 from lmx._expr.evaluator cimport Evaluator
 from lmx._linalg.arrays cimport data_of, new_array
 from lmx._linalg.sparse.clock cimport Clock
-from lmx._linalg.vector cimport axpy_at, fill, larger, largest, smaller
+from lmx._linalg.vector cimport axpy_at, copy, larger, largest, smaller
 from lmx._ode.field_system cimport FieldSystem
 from lmx._ode.integrator cimport AT_THE_TIME, Integrator
 
@@ -25,9 +25,15 @@ cdef enum:  # the inputs; the last three only for sensitivities
 
 # The error of a state is absolute below this part of its size. That is guessed from the start, ...
 cdef double ABSOLUTE_BELOW = 1e-3
-# ... and if it proves over this many times too large for a state's peak, the run is repeated. ...
-cdef double MISJUDGED = 1e5
-cdef double MERE_ROUNDING = 1e-13  # ... A peak below this part of the largest is not resolved.
+# ... and if it proves this many times too large, for the state's peak or for a trough from which
+# it grows back, the run is repeated until the result stays within the second number of tolerances.
+cdef double MISJUDGED = 1e4, SAME_RESULT = 100
+cdef int MOST_REPEATS = 6
+cdef double REPEAT_STEPS = 50  # times those of the first run: with more, it is chasing rounding
+# A peak below this part of the largest is not resolved. Among so many states it is the second,
+# since they are then a field whose tails do not matter.
+cdef double LEAST_PEAK = 1e-40, LEAST_IN_A_FIELD = 1e-9
+cdef Py_ssize_t FIELD_STATES = 24
 cdef double SMALL_SENSITIVITY = 1e-2  # of one that is in proportion
 cdef double STEPS_FOR_EACH_TIME = 100
 cdef double MOST_FORCED_STEPS = 1e7   # that a script's own limit on their length may add
@@ -51,12 +57,12 @@ cdef class Integration(Evaluator):
 
     cdef object field
     cdef Py_ssize_t n, count, directions
-    cdef double rtol, longest, most_steps
+    cdef double rtol, longest, most_steps, change
     cdef bint hides_switches
     cdef const double[::1] most_atol
     cdef FieldSystem system
     cdef readonly Integrator integrator
-    cdef double[::1] state, rates
+    cdef double[::1] state, rates, sound_atol
 
     def __init__(self, field, control, Py_ssize_t count, Py_ssize_t directions):
         self.recipe = field, control, count, directions
@@ -73,6 +79,7 @@ cdef class Integration(Evaluator):
         own.integrator = shared[key]
         own.system = <FieldSystem>own.integrator.system
         own.state, own.rates = new_array(self.n * (1 + self.directions)), new_array(self.n)
+        own.sound_atol = new_array(self.n)
         return own
 
     def call(self, arrays):
@@ -98,9 +105,23 @@ cdef class Integration(Evaluator):
         self.system.load(inputs[FIELD_PARAMETERS], inputs[FIELD_DATA],
                          inputs[PARAMETER_MOVES] if self.directions else NULL, sign)
         self.guess_sizes(inputs)
-        if not self.follow(inputs, wanted, count, out):
+        cdef double span = wanted[count - 1].time - sign * times[0]
+        cdef double steps = (self.most_steps + STEPS_FOR_EACH_TIME * count
+                             + smaller(span / self.longest, MOST_FORCED_STEPS))
+        if not self.follow(inputs, wanted, count, steps, out):
             return False
-        return not self.corrects_sizes() or self.follow(inputs, wanted, count, out) != 0
+        steps = smaller(steps, REPEAT_STEPS * (steps - self.integrator.steps_left + REPEAT_STEPS))
+        cdef int _
+        for _ in range(MOST_REPEATS):
+            copy(self.sound_atol, self.integrator.accuracy.atol)
+            if not self.corrects_sizes():
+                break
+            if not self.follow(inputs, wanted, count, steps, out):
+                copy(self.integrator.accuracy.atol, self.sound_atol)
+                return self.follow(inputs, wanted, count, steps, out)
+            if self.change <= SAME_RESULT * self.rtol:
+                break
+        return True
 
     cdef Py_ssize_t list_times(self, const double* times, double sign, Wanted* wanted,
                                double* out) noexcept nogil:
@@ -142,18 +163,21 @@ cdef class Integration(Evaluator):
         """Whether the last run must be repeated, with the absolute errors that this sets."""
         cdef double* peaks = &self.integrator.accuracy.peaks[0]
         cdef double* atol = &self.integrator.accuracy.atol[0]
-        cdef double right, least = MERE_ROUNDING * largest(self.integrator.accuracy.peaks[:self.n])
+        cdef double right, least = largest(self.integrator.accuracy.peaks[:self.n])
         cdef bint was_misjudged = False
         cdef Py_ssize_t i
+        least *= LEAST_PEAK if self.n < FIELD_STATES else LEAST_IN_A_FIELD
         for i in range(self.n):
             if peaks[i] > least:
-                right = larger(self.rtol * ABSOLUTE_BELOW * peaks[i], 1e-2 * least)
+                right = self.rtol * ABSOLUTE_BELOW * smaller(peaks[i],
+                                                             self.integrator.accuracy.troughs[i])
                 was_misjudged |= atol[i] > MISJUDGED * right
                 atol[i] = smaller(atol[i], right)
         return was_misjudged
 
     cdef int follow(self, const double** inputs, const Wanted* wanted, Py_ssize_t count,
-                    double* out) except -1 nogil:
+                    double steps, double* out) except -1 nogil:
+        """`change` is then the largest in `out`, as a part of its entry's peak."""
         cdef double* state = &self.state[0]
         cdef double first = self.system.sign * inputs[ALL_TIMES][0], last = wanted[count - 1].time
         cdef Py_ssize_t j, k, n = self.n
@@ -161,26 +185,31 @@ cdef class Integration(Evaluator):
         if self.directions:
             memcpy(state + n, inputs[INITIAL_MOVES], self.directions * n * sizeof(double))
             self.shift_in_time(first, inputs[TIME_MOVES], -1)
-        fill(self.integrator.accuracy.peaks, 0)
+        self.integrator.accuracy.forget()
         self.integrator.longest = self.longest
         if self.hides_switches:
             self.integrator.longest = smaller(self.longest, (last - first) / BLIND_STEPS)
-        self.integrator.steps_left = <Py_ssize_t>(
-            self.most_steps + STEPS_FOR_EACH_TIME * count
-            + smaller((last - first) / self.longest, MOST_FORCED_STEPS))
-        self.system.watch_from(first, state)
+        self.integrator.steps_left, self.change = <Py_ssize_t>steps, 0
+        self.system.begin(first, state)
         self.integrator.start(first, state, last, False)
         for j in range(count):
             if self.integrator.advance(wanted[j].time, state) != AT_THE_TIME:
                 return False
             if not self.directions:
-                memcpy(out + wanted[j].place * n, state, n * sizeof(double))
+                self.write(out + wanted[j].place * n, 0)
                 continue
             self.shift_in_time(wanted[j].time, inputs[TIME_MOVES] + 2 + wanted[j].place, 1)
             for k in range(self.directions):
-                memcpy(out + (k * self.count + wanted[j].place) * n, state + (k + 1) * n,
-                       n * sizeof(double))
+                self.write(out + (k * self.count + wanted[j].place) * n, (k + 1) * n)
         return True
+
+    cdef void write(self, double* out, Py_ssize_t first) noexcept nogil:
+        cdef const double* peaks = &self.integrator.accuracy.peaks[first]
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if fabs(self.state[first + i] - out[i]) > self.change * peaks[i] and peaks[i] > 0:
+                self.change = fabs(self.state[first + i] - out[i]) / peaks[i]
+            out[i] = self.state[first + i]
 
     cdef int shift_in_time(self, double t, const double* moves, double sense) except -1 nogil:
         """Add to each sensitivity what comes of the move of that time itself."""

@@ -28,12 +28,14 @@ cdef class Integrator:
     cdef bint is_stiff          # which of them is at work
     cdef int patience           # the misfits after which the other takes over
     cdef double t, end          # the solution is known up to t, and is not wanted beyond `end`
+    cdef double wanted          # the time that is being asked for
     cdef double[::1] state      # at t
     cdef double[::1] probe
     cdef double switch          # the last time before the next switch that is known
     cdef double after           # the first time after it
     cdef double stepped         # the end of the stepper's last step
     cdef bint must_restart
+    cdef int retreats           # steps that have been taken back since one was kept
     cdef double known_step      # a length that has served the explicit pair, or zero
 
     cdef void start(self, double t, const double* state, double end, bint is_stiff) noexcept nogil
@@ -43,6 +45,7 @@ cdef class Integrator:
 
     cdef int take_step(self) except -1 nogil
     cdef int take_step_by(self, Stepper stepper) except -1 nogil
+    cdef int shows_all(self) except -1 nogil
     cdef int look_for_crossing(self) except -1 nogil
     cdef int pass_switch(self) except -1 nogil
     cdef int interpolate(self, double t, double* out, Py_ssize_t count) except -1 nogil

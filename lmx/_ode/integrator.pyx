@@ -18,6 +18,7 @@ from lmx._ode.system cimport AN_INSTANT, FAILED_CROSSING, SHARP_CROSSING, OdeSys
 cdef int FIRST_PATIENCE = 10, IMPLICIT_PATIENCE = 4, MOST_PATIENCE = 10_000
 cdef double WORTH_A_CHANGE = 30  # explicit steps to go, which cost as much as a new implicit start
 cdef int INNER_LOOKS = 7  # for a switch, within a step
+cdef int MOST_RETREATS = 5  # steps that are taken back in a row
 cdef double NO_TIME = 1e-200
 
 
@@ -40,10 +41,11 @@ cdef class Integrator:
         self.t = self.stepped = t
         self.end, self.is_stiff, self.patience = end, is_stiff, FIRST_PATIENCE
         self.must_restart, self.switch, self.after, self.known_step = True, NAN, INFINITY, 0
-        self.explicit.misfits = self.implicit.misfits = 0
+        self.explicit.misfits = self.implicit.misfits = self.retreats = 0
 
     cdef int advance(self, double t, double* out) except -1 nogil:
         cdef int arrival = AT_THE_TIME
+        self.wanted = t
         while self.t < t and arrival == AT_THE_TIME:
             if self.t >= self.switch:
                 arrival = self.pass_switch()
@@ -94,25 +96,41 @@ cdef class Integrator:
             self.must_restart = True
             return BROKE_DOWN
         self.stepped, self.known_step = stepper.now(), 0 if self.is_stiff else stepper.h
-        self.look_for_crossing()
+        if not (self.is_stiff or self.shows_all()):
+            self.stepped, self.must_restart = self.t, True
+            self.retreats += 1
+        else:
+            self.retreats = 0
+            self.look_for_crossing()
         return OUT_OF_TIME if self.clock.is_up(stepper.operations) else AT_THE_TIME
+
+    cdef int shows_all(self) except -1 nogil:
+        """A long explicit step may pass over a brief change of f. It is then taken back."""
+        cdef double middle, h = self.stepped - self.t
+        cdef int k, looks = INNER_LOOKS
+        if self.retreats >= MOST_RETREATS or not (self.system.watches_state
+                                                  or self.wanted < self.stepped):
+            return True
+        if self.explicit.is_rough():
+            self.known_step = h / 3
+            return False
+        if not self.system.watches_state:
+            return True
+        if self.system.has_crossed(self.stepped, self.explicit.state):
+            looks //= 2  # which will do if most of its stages came before the switch
+        for k in range(1, looks + 1):
+            middle = self.t + h * k / (INNER_LOOKS + 1)
+            self.explicit.interpolate(middle, &self.probe[0], self.system.n)
+            if self.system.has_crossed(middle, &self.probe[0]):
+                self.known_step = middle - self.t
+                return False
+        return True
 
     cdef int look_for_crossing(self) except -1 nogil:
         """Move t to the end of the last step, or by bisection to just before a switch within it."""
         cdef const double* final = self.implicit.state if self.is_stiff else self.explicit.state
         cdef double middle, low = self.t, high = self.stepped
-        cdef bint has_crossed = False
-        cdef int k
-        # A long explicit step may cross and come back.
-        for k in range(1, 1 + INNER_LOOKS * (self.system.watches_state and not self.is_stiff)):
-            middle = self.t + (self.stepped - self.t) * k / (INNER_LOOKS + 1)
-            self.interpolate(middle, &self.probe[0], self.system.n)
-            has_crossed = middle > low and self.system.has_crossed(middle, &self.probe[0])
-            if has_crossed:
-                high = middle
-                break
-            low = middle
-        if not (has_crossed or self.system.watches_state and self.system.has_crossed(high, final)):
+        if not (self.system.watches_state and self.system.has_crossed(high, final)):
             memcpy(&self.state[0], final, self.state.shape[0] * sizeof(double))
             self.t = high
             return AT_THE_TIME

@@ -8,6 +8,7 @@ cdef class Sides:
     # The sides of some switches, as a stage gives them, and those that were last kept.
     cdef BoundStage stage
     cdef double[::1] kept
+    cdef int[::1] idle  # how often each has changed to no effect. After many, it is passed over.
 
     cdef int keep(self) except -1 nogil
     # The number of the first that is not as it was kept, or else -1.

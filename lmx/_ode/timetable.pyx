@@ -6,10 +6,11 @@ from libc.math cimport INFINITY, fabs, isnan
 from libc.string cimport memcpy
 
 from lmx._expr.bound_stage cimport BoundStage
-from lmx._linalg.arrays cimport new_array
+from lmx._linalg.arrays cimport new_array, new_ints
 from lmx._linalg.vector cimport smaller
 from lmx._ode.system cimport AN_INSTANT
 
+cdef int MOST_IDLE_CHANGES = 100  # as from rounding at a kink, or along a fine table
 cdef int MOST_FORECASTS = 8  # which are Newton's steps, where a gauge is not linear in time
 
 
@@ -18,6 +19,7 @@ cdef class Sides:
 
     def __init__(self, BoundStage stage not None):
         self.stage, self.kept = stage, new_array(stage.size + 1)
+        self.idle = new_ints(stage.size + 1, 0)
 
     cdef int keep(self) except -1 nogil:
         self.stage.run()
@@ -30,7 +32,8 @@ cdef class Sides:
         self.stage.run()
         for k in range(self.stage.size):
             if sides[k] != self.kept[k] and not (isnan(sides[k]) and isnan(self.kept[k])):
-                return k
+                if self.idle[k] < MOST_IDLE_CHANGES:
+                    return k
         return -1
 
 

@@ -1,16 +1,19 @@
 """Many steady states in one call."""
 
+import inspect
 from collections.abc import Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, nullcontext
 from typing import Any
+
+import numpy as np
 
 from lmx import _checks
 from lmx._front.batches.chunks import run_chunks
 from lmx._front.solving.workers import thread_count
 from lmx.networks._network import Network, require_network
 from lmx.networks._state import SteadyState
-from lmx.networks._steady import steady_state
+from lmx.networks._steady import read_request, solve, steady_state
 
 
 def steady_state_batch(
@@ -89,10 +92,13 @@ def steady_state_batch(
 def _solve(
     pairs: list[tuple[Network, Any]], settings: dict[str, Any], warm_start: bool
 ) -> list[SteadyState]:
+    given = inspect.signature(steady_state).bind(None, **settings)
+    given.apply_defaults()
+    keys = "conserved", "method", "tol", "max_iter", "max_time", "options"
+    request, start = read_request(*map(given.arguments.get, keys)), given.arguments["start"]
     states: list[SteadyState] = []
-    for network, c0 in pairs:
-        is_warm = warm_start and states and states[-1].success
-        states.append(
-            steady_state(network, c0, **settings | ({"start": states[-1]} if is_warm else {}))
-        )
+    with np.errstate(all="ignore"):
+        for network, c0 in pairs:
+            is_warm = warm_start and states and states[-1]["success"]
+            states.append(solve(network, c0, states[-1] if is_warm else start, request, False))
     return states

@@ -281,7 +281,10 @@ class Network:
             changed._objective = self._objective
             return changed
         changed, own = Network.__new__(Network), vars(self)
-        vars(changed).update({key: own[key] for key in own.keys() - _DERIVED}, _model=model)
+        changed.__dict__ = kept = own.copy()
+        for key in _DERIVED:
+            kept.pop(key, None)
+        changed._model = model
         changed._has_other_laws = own.get("_has_other_laws") or not own.get("_is_mass_action", True)
         return changed
 

@@ -11,7 +11,6 @@ from lmx.networks._kinetics.motion import Motion
 from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network
 from lmx.networks._solvers.linearised import Linearised
-from lmx.networks._solvers.rest import without_traces
 
 # Attributes of a state, which are not among its fields.
 _ORIGIN, _SHOWN, _SPECTRUM = "_origin", "_shown", "_spectrum"
@@ -126,8 +125,10 @@ class SteadyState(OptimizeResult):
         own, other = origin and origin.network._model, motion.model
         if own is None or own.compiled is not other.compiled:
             return None
-        is_alike = all(own.values[name] == other.values[name] for name in motion.system.compartments)
-        return origin.y if is_alike else None
+        for name in motion.system.compartments:
+            if own.values[name] != other.values[name]:
+                return None
+        return origin.y
 
     def _motion(self) -> Motion | None:
         origin = self.__dict__.get(_ORIGIN)
@@ -137,7 +138,7 @@ class SteadyState(OptimizeResult):
         if _SHOWN not in self.__dict__:
             motion, shown = self._motion(), {}
             if motion is not None:
-                values = without_traces(motion.report(*self._point(motion))).tolist()
+                values = motion.report_rest(*self._point(motion)).tolist()
                 shown = dict(zip(motion.system.ids, values, strict=False))
             self.__dict__[_SHOWN] = shown
         return self.__dict__[_SHOWN]
@@ -166,4 +167,5 @@ class SteadyState(OptimizeResult):
         return repr(OptimizeResult({key: getattr(self, key) for key in self if key not in hidden}))
 
     def _look_up(self, name: str, labels: str, values: str) -> float:
-        return self[values].item(_inputs.position(name, _inputs.places_of(self[labels]), labels))
+        places = _inputs.places_of(self[labels])
+        return self[values].item(places[name] if name in places else _inputs.position(name, places, labels))

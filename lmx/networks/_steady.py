@@ -1,6 +1,7 @@
 """`steady_state`."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network, require_network
 from lmx.networks._solvers.kinetic import from_a_guess, solve_model
 from lmx.networks._solvers.record import Record
-from lmx.networks._solvers.rest import Rest, Settler, without_traces
+from lmx.networks._solvers.rest import Rest, Settler
 from lmx.networks._solvers.search import Found, search
 from lmx.networks._solvers.totals import Totals
 from lmx.networks._state import Origin, SteadyState  # old pickles look for the second here
@@ -83,6 +84,26 @@ def steady_state(
     ('A',)
     """
     require_network(network)
+    request = read_request(conserved, method, tol, max_iter, max_time, options)
+    with np.errstate(all="ignore"):
+        return solve(network, c0, start, request, progress)
+
+
+class Request(NamedTuple):
+    """The arguments of `steady_state` that a batch's members share, checked."""
+
+    conserved: Any
+    method: str
+    tol: float
+    steps: int
+    seconds: float
+    options: Mapping[str, Any] | None
+
+
+def read_request(
+    conserved: Any, method: str, tol: float, max_iter: Any, max_time: Any, options: Any
+) -> Request:
+    """Those of `steady_state`."""
     _checks.choice(method, "method", ("auto", *METHODS))
     tol = _checks.number(tol, "tol", "(0, 1)")
     if method == "auto" and options:
@@ -91,16 +112,20 @@ def steady_state(
         max_iter = 2000 if method == "auto" else 20_000
     steps = _checks.count(max_iter, "max_iter", 0)
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
-    started = started_at(network, c0)
-    is_plain = method == "auto" and conserved is None
+    return Request(conserved, method, tol, steps, seconds, options)
+
+
+def solve(network: Network, c0: Any, start: Any, request: Request, progress: bool) -> SteadyState:
+    """Call it with NumPy's warnings off."""
+    conserved, method, tol, steps, seconds, options = request
+    started, is_plain = started_at(network, c0), method == "auto" and conserved is None
     record = Record(steps, seconds, progress)
     try:
-        with np.errstate(all="ignore"):
-            answer = _warm(started, start, tol, record) if is_plain and start is not None else None
-            if answer is None and _is_for_any_laws(started, is_plain):
-                answer = _of_a_model(started, start, tol, record)
-            elif answer is None:
-                answer = _of_mass_action(started, c0, conserved, start, method, tol, record, options)
+        answer = _warm(started, start, tol, record) if is_plain and start is not None else None
+        if answer is None and _is_for_any_laws(started, is_plain):
+            answer = _of_a_model(started, start, tol, record)
+        elif answer is None:
+            answer = _of_mass_action(started, c0, conserved, start, method, tol, record, options)
         state = _described(answer, network, method, tol, record)
     finally:
         record.close()
@@ -206,7 +231,7 @@ def _of_a_model(network: Network, start: Any, tol: float, record: Record) -> _An
 
 
 def _at_rest(network: Network, motion: Motion, rest: Rest) -> _Answer:
-    system, values = motion.system, without_traces(motion.report(rest.y, rest.time))
+    system, values = motion.system, motion.report_rest(rest.y, rest.time)
     c, fluxes = values[system.shown_species], values[len(system.ids) :]
     fields = c, np.log(c), fluxes, system.states, rest.balances, rest.balance
     return _Answer(*fields, y=rest.y, time=rest.time)
@@ -242,7 +267,7 @@ def _described(
         nit=max(len(record.balances) - 1, 0),
         species=species,
         reactions=network.reactions,
-        extinct=tuple([species[i] for i in (answer.x == -np.inf).nonzero()[0].tolist()]),
+        extinct=tuple(compress(species, map((-np.inf).__eq__, answer.x.tolist()))),
         worst_species=worst,
         history={"balance": np.array(record.balances)},
     )

@@ -1,6 +1,7 @@
 """Each construct of SBML is honoured or refused, and a bad file names its fault."""
 
 import json
+import re
 import tarfile
 import warnings
 
@@ -20,12 +21,6 @@ def text(*args, **keywords):
     return libsbml.writeSBMLToString(document(*args, **keywords))
 
 
-def with_an_event(model):
-    event = model.createEvent()
-    event.setId("wash")
-    event.setUseValuesFromTriggerTime(True)
-
-
 def with_an_algebraic_rule(model):
     rule = model.createAlgebraicRule()
     rule.setIdAttribute("closure")
@@ -39,7 +34,6 @@ def with_a_delay(model):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (with_an_event, "event 'wash'"),
         (with_an_algebraic_rule, "algebraic rule 'closure'"),
         (with_a_delay, "'delay' in 'r'"),
     ],
@@ -157,7 +151,7 @@ def suite_verdict(path):
         network = load(path)
         course = time_course(network, times)
     except ValueError:
-        words = ("Event", "CSymbolDelay", "AlgebraicRule", "FastReaction", "comp:External")
+        words = ("CSymbolDelay", "AlgebraicRule", "FastReaction", "comp:External")
         return None if any(tag.startswith(words) for tag in settings["tags"]) else False
     tolerances = float(settings["relative"][0]), float(settings["absolute"][0])
     for name, wanted in zip(header.replace(" ", "").split(",")[1:], columns, strict=True):
@@ -176,7 +170,7 @@ def test_the_sbml_test_suite(tmp_path):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         verdicts = {path.stem: suite_verdict(path) for path in sorted(tmp_path.glob("*.xml"))}
     assert [name for name, verdict in verdicts.items() if verdict is False] == []
-    assert sum(map(bool, verdicts.values())) > 1100
+    assert sum(map(bool, verdicts.values())) > 1550
 
 
 @needs_data
@@ -189,3 +183,67 @@ def test_curated_models_end_where_integration_does():
         assert is_right or not state.reached, case.path.name
         right += is_right
     assert right >= len(cases) - 3
+
+
+def with_the_number(folder, number):
+    source = text({}, {"k": None}, rules=["k := 7"])
+    return loaded(folder, re.sub("<cn.*</cn>", number, source))
+
+
+@pytest.mark.parametrize(
+    "kind, digits, value",
+    [
+        ("integer", "2.5", 2.5),
+        ("integer", " -1E3 ", -1000),
+        ("integer", "010", 10),
+        ("integer", "12345678901234567890", 12345678901234567890.0),
+        ("integer", "1<!-- twelve -->2", 12),
+        ("real", "<![CDATA[.5]]>", 0.5),
+        ("real", "&#x32;.", 2),
+        ("real", "-INF", -np.inf),
+        ("rational", "1.5<sep/>3", 0.5),
+        ("rational", "1<sep/>30000000000", 1 / 3e10),
+        ("rational", "4", 4),
+        ("e-notation", "1.2345678901234e-30<sep/>30", 1.2345678901234),
+        ("e-notation", "2<sep/>0.5", 2 * 10**0.5),
+        ("e-notation", "3e2", 300),
+    ],
+)
+def test_a_number_is_read_as_it_is_written(tmp_path, kind, digits, value):
+    network = with_the_number(tmp_path, f'<cn type="{kind}">{digits}</cn>')
+    assert time_course(network, [0])["k"][0] == pytest.approx(value, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        *[f"<cn>{each}</cn>" for each in ("1,5", "1 2", "1_0", "0x10", "٣", "1e999", "1<sep/>2", "")],
+        '<cn type="rational">1<sep/>0</cn>',
+        '<cn type="rational">1<sep/>2<sep/>3</cn>',
+        '<cn type="integer" base="16">10</cn>',
+        '<cn type="complex-polar">1<sep/>2</cn>',
+        "<cn>1<ci>k</ci></cn>",
+        "<cn/>",
+    ],
+)
+def test_any_other_number_is_refused(tmp_path, number):
+    with pytest.raises(ValueError, match="line .*(number|floats)"):
+        with_the_number(tmp_path, number)
+
+
+LEVEL_1 = """<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model name="m">
+<listOfCompartments><compartment name="c"/></listOfCompartments>
+<listOfSpecies><species name="A" compartment="c" initialAmount="1"/></listOfSpecies>
+<listOfParameters><parameter name="k" value="1"/></listOfParameters>
+<listOfRules><parameterRule name="k" formula="{}"/></listOfRules>
+<listOfReactions><reaction name="r"><listOfReactants><speciesReference species="A"/>
+</listOfReactants><kineticLaw formula="{}"/></reaction></listOfReactions></model></sbml>"""
+
+
+@pytest.mark.parametrize("wrong", ["2,5", "2 *", "(2", "2 3", "2.5.1", "2e", "2 $ 3"])
+def test_a_formula_of_level_1_that_does_not_parse(tmp_path, wrong):
+    network = loaded(tmp_path, LEVEL_1.format("2.5", "k * A"))
+    assert time_course(network, [1])["A"] == pytest.approx(np.exp(-2.5))
+    for formulas in ((wrong, "k * A"), ("2.5", f"A * {wrong}")):
+        with pytest.raises(ValueError, match="is not a formula"):
+            loaded(tmp_path, LEVEL_1.format(*formulas))

@@ -6,6 +6,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from benchmarks.standard_odes import PROBLEMS, by_lmx, error_of, work_ratios
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.integrate import odeint
 
 import lmx
@@ -83,6 +84,10 @@ def test_a_sensitivity_is_followed_where_the_state_rests():
         (lambda s: np.maximum(1e-3 - abs(s - 61), 0), 1e-6),
         (lambda s: np.interp(s, [61, 61.001, 61.002], [0, 1, 0]), 1e-3),
         (lambda s: np.exp(-(((s - 61) / 1e-3) ** 2)), 1e-3 * np.pi**0.5),
+        (lambda s: stats.norm.pdf(s, 61, 1e-3), 1),
+        (lambda s: stats.lognorm.pdf(s + 1e-9, 1e-4, scale=61), 1),
+        (lambda s: stats.gamma.pdf(s, 1e6, scale=61e-6), 1),
+        (lambda s: (s - 61) * (s - 61.001) < 0, 1e-3),
         (lambda s: np.tanh(1e4 * (s - 61)) - np.tanh(1e4 * (s - 61.01)), 2e-2),
     ],
 )

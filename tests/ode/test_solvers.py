@@ -65,6 +65,22 @@ def test_the_band_of_a_loose_script():
     assert_allclose(ours.band(T), right.band(T), 0, 1e-6)
 
 
+def test_no_call_waits_for_an_integrator_that_is_wrong_for_the_problem():
+    @lmx.compile
+    def stiff(t, k, a):
+        def change(_, y):
+            return [-1e9 * y[0], 1e9 * y[0] - k * y[1]]
+
+        return solve_ivp(change, (0, 10), [a, 0], t_eval=t).y[1]
+
+    t = T[1:]
+    fit = lmx.fit(stiff, t, 2 * np.exp(-t / 2) + 1e-3 * np.sin(9 * t))
+    assert_allclose(fit.curve([1, 2]), 2 * np.exp([-0.5, -1]), 1e-3)
+    assert fit.interval("k")[0] < fit.params["k"] and np.isfinite(fit.band(t)).all()
+    halving = lmx.compile(lambda k, end: stiff([end], k[0], 1) - 0.5)
+    assert_allclose(lmx.root_batch(halving, [1], args=([1, 2],)).x[:, 0], np.log(2) / [1, 2], 1e-6)
+
+
 def test_a_batch_is_its_single_fits_on_any_workers():
     rng, model = np.random.default_rng(0), lmx.compile(chain)
     times = np.sort(rng.uniform(0, 10, (80, 15)))

@@ -135,7 +135,7 @@ def a_threshold_in_the_state(tol, t, k, level, later):
     def change(_, y):
         return [1.0, (-k if y[0] + y[1] < level else -later) * y[1]]
 
-    return solve_ivp(change, (0, 10), [0, 1], "LSODA", t, **tol).y[1]
+    return solve_ivp(change, (0, 10), [0, 1], "DOP853", t, **tol).y[1]
 
 
 @style(0.7, 3.0)
@@ -196,6 +196,7 @@ def stiff_oscillator(tol, t, mu, y0):
 
 
 LAPLACIAN = sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(40, 40)).tocsr() * 1600
+IDENTITY = sp.eye_array(40, format="csr")
 
 
 @style(0.05, 0.8)
@@ -204,6 +205,52 @@ def reaction_and_diffusion(tol, t, spread, growth):
         return spread * (LAPLACIAN @ u) + growth * u * (1 - u)
 
     return odeint(change, np.exp(-(np.arange(40.0) ** 2) / 9), t, ml=1, mu=1, **tol).mean(axis=1)
+
+
+@style(0.05, 0.8)
+def a_sparse_matrix_of_parameters(tol, t, spread, loss):
+    matrix = spread * LAPLACIAN - IDENTITY * loss
+    return odeint(lambda u, _: matrix @ u, np.ones(40), t / 5, **tol)[:, 9]
+
+
+@style(3.0, 1.2)
+def a_trace_beside_a_bulk(tol, t, k, source):
+    tol = tol and {"rtol": tol["rtol"], "atol": 1e-15 * tol["atol"]}
+    return odeint(lambda y, _: [-y[0] / 99, 1e-15 * source - k * y[1]], [1, 0], t, **tol)[:, 1]
+
+
+@style(0.5, 0.25, t=np.linspace(0, 500, 60))
+def a_second_wave(tol, t, rate, recovery):
+    def change(y, s):
+        cases = rate * (0.1 if 20 < s < 220 else 1) * y[0] * y[1]
+        return [-cases, cases - recovery * y[1]]
+
+    tol = tol and {"rtol": tol["rtol"], "atol": 1e-40, "mxstep": 9999}
+    return odeint(change, [1, 1e-5], t, **tol)[:, 1]
+
+
+@style(0.01, 5.0, t=np.linspace(0, 24, 25))
+def a_peak_detector(tol, t, leak, gain):
+    def change(y, s):
+        return gain * np.maximum(np.sin(s) - y, 0) - leak * y
+
+    return odeint(change, 1, t, hmax=0.02 if tol else 0, mxstep=9999, **tol)[:, 0]
+
+
+@style(9.7, 8.0)
+def latent_heat(tol, t, power, latent):
+    def change(y, _):
+        return power / np.interp(y, [0, 40, 41, 42, 100], [1, 1, latent, 1, 1])
+
+    return odeint(change, 0, t, hmax=0.01 if tol else 0, mxstep=9999, **tol)[:, 0]
+
+
+@style(0.1, 0.62)
+def a_sawtooth_and_a_late_table(tol, t, k, lag):
+    def change(y, s):
+        return np.arctan2(np.sin(s / lag), np.cos(s / lag)) + INPUT(s + lag) - k * y
+
+    return odeint(change, 1, t, mxstep=9999, **tol)[:, 0]
 
 
 @style(0.01, 0.8, t=T / 10)

@@ -5,12 +5,15 @@ import libsbml
 from lmx.networks import load
 
 
-def document(species=(), parameters=(), reactions=(), *, rules=(), sizes=None, functions=()):
+def document(
+    species=(), parameters=(), reactions=(), *, rules=(), sizes=None, functions=(), events=()
+):
     """A level 3 document.
 
     `species` map "A", "$boundary" or "A@compartment" to concentrations. `reactions` map ids to
     lines such as "2 A + B -> C; law". `rules` are lines such as "x := formula" for an assignment
-    rule, "x' = formula" for a rate rule, and "x = formula" for an initial assignment.
+    rule, "x' = formula" for a rate rule, and "x = formula" for an initial assignment. `events` are
+    lines such as "time > 1: A = 2; k = 0", or pairs of one and a dict of its other attributes.
     """
     made = libsbml.SBMLDocument(3, 2)
     model = made.createModel()
@@ -47,7 +50,26 @@ def document(species=(), parameters=(), reactions=(), *, rules=(), sizes=None, f
             rule = model.createInitialAssignment()
             rule.setSymbol(name)
         rule.setMath(libsbml.parseL3Formula(formula))
+    for k, line in enumerate(events):
+        line, others = (line, {}) if isinstance(line, str) else line
+        _add_event(add(model.createEvent(), f"e{k}"), line, **others)
     return made
+
+
+def _add_event(event, line, delay=None, priority=None, persistent=True, early=True, before=True):
+    condition, assignments = line.split(":")
+    event.setUseValuesFromTriggerTime(early)
+    trigger = event.createTrigger()
+    trigger.setMath(libsbml.parseL3Formula(condition))
+    trigger.setPersistent(persistent)
+    trigger.setInitialValue(before)
+    for make, formula in ((event.createDelay, delay), (event.createPriority, priority)):
+        if formula is not None:
+            make().setMath(libsbml.parseL3Formula(formula))
+    for name, formula in (each.split("=") for each in assignments.split(";")):
+        assignment = event.createEventAssignment()
+        assignment.setVariable(name.strip())
+        assignment.setMath(libsbml.parseL3Formula(formula))
 
 
 def _add_reaction(reaction, line):

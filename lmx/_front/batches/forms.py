@@ -13,6 +13,8 @@ from lmx._front.batches.plain import PlainCalls, margin
 from lmx._front.batches.problem import Batch
 from lmx._linalg.formats import numeric_array
 from lmx._linalg.matrix import ShapeError
+from lmx._trace.arguments import as_residual
+from lmx._trace.direct import integrated_value, integrates
 
 MOST_TRIED = 1000  # starts at which the function raises, before that is taken to be its own fault
 _TRIED_FOR_NUMBERS = 8  # ... and the same for one that may need columns
@@ -106,7 +108,13 @@ def _keeps_rows_apart(batch: Batch, calls: PlainCalls, row: int) -> bool:
 def with_scalar_equations(batch: Batch) -> Batch:
     """A vector in `args` gives each equation a number, or a column of one if that fails."""
     batch, rows = replace(batch, has_scalar_equations=True), batch.solvable()
-    calls = PlainCalls(batch.fun, "fun", False, True, False)
+    fun = batch.fun
+    if integrates(fun):
+
+        def fun(x: Any, *args: Any, **keywords: Any) -> Any:
+            return integrated_value(batch.fun, as_residual, x, (args, keywords))
+
+    calls = PlainCalls(fun, "fun", False, True, False)
     for row in rows[:: 1 + len(rows) // _TRIED_FOR_NUMBERS] if callable(batch.fun) else ():
         with contextlib.suppress(Exception):
             if np.size(silently(calls.alone, batch, batch.first_point(row), row)) == 1:

@@ -69,9 +69,11 @@ class SparseMatrix:
     def __mul__(self, other: Any) -> Any:
         if isinstance(self._matrix, sp.spmatrix) and np.ndim(other):
             return self @ other
-        return self._like(self._matrix * other)
+        return self.__rmul__(other) if has_tracers(other) else self._like(self._matrix * other)
 
     def __rmul__(self, number: Any) -> Any:
+        if has_tracers(number) and not np.ndim(number):
+            return _Combination([(number, self)])
         return self._like(number * self._matrix)
 
     def __neg__(self) -> Any:
@@ -82,3 +84,33 @@ class SparseMatrix:
 
     def _like(self, value: Any) -> Any:
         return SparseMatrix(value, self._graph) if sp.issparse(value) else value
+
+
+class _Combination:
+    """A sum of constant sparse matrices, each times a number that varies."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, terms: list[tuple[Any, SparseMatrix]]) -> None:
+        self._terms = terms
+
+    def __matmul__(self, other: Any) -> Any:
+        return sum(number * (matrix @ other) for number, matrix in self._terms)
+
+    dot = __matmul__
+
+    def __add__(self, other: Any) -> Any:
+        if type(other) is SparseMatrix:
+            other = _Combination([(1.0, other)])
+        return _Combination(self._terms + other._terms) if type(other) is _Combination else NotImplemented
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Any:
+        return _Combination([(-number, matrix) for number, matrix in self._terms])
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other

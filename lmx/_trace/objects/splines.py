@@ -57,8 +57,11 @@ def _of_interp1d(f: Any) -> Pieces | None:
         return (
             _of_basis(f._spline.t, f._spline.c[:, 0], f._spline.k, outside) if f._spline.k else None
         )
-    if getattr(f, "_kind", None) != "linear" or not (np.diff(f.x) > 0).all():
+    if getattr(f, "_kind", None) not in ("linear", "previous") or not (np.diff(f.x) > 0).all():
         return None
+    if f._kind == "previous":
+        end, outside = (np.inf, (np.nan, np.nan)) if outside is _EXTEND else (f.x[-1], outside)
+        return Pieces(np.append(f.x, end), f.y[None], outside)
     return Pieces(f.x, np.array([f.y[:-1], np.diff(f.y) / np.diff(f.x)]), outside)
 
 

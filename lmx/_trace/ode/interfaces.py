@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 import numpy as np
 
 _METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
-ODEINT_TOLERANCE = 1.49012e-8
+_ODEINT_TOLERANCE = 1.49012e-8
 _NO_STEPS = "depends on the integrator's own steps. Give `t_eval`, or use `dense_output`."
 Solution = Callable[[Any], Any]  # from a vector of times to a row for each
 
@@ -73,7 +73,7 @@ def odeint(
     if y0.dtype.kind == "c":
         raise LeftToScipyError("`odeint` takes no complex states.")
     solver.require(lambda: (t[1:] >= t[:-1]).all() or (t[1:] <= t[:-1]).all())
-    rtol, atol = (ODEINT_TOLERANCE if each is None else each for each in (rtol, atol))
+    rtol, atol = (_ODEINT_TOLERANCE if each is None else each for each in (rtol, atol))
     problem = Problem(fun, y0.reshape(-1), t[0], t[-1], rtol, atol, hmax, mxstep)
     states = solver.solve(problem)(t)
     return (states, _Notes(solver, message="Integration successful.")) if full_output else states

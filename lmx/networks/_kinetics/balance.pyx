@@ -14,6 +14,7 @@ from lmx.networks._kinetics.rates cimport Rates
 
 cdef double FADED_PART = 1e-8  # of its peak: a variable this small may be dying out
 # An extinct variable is held at this part of its size: at zero, A / (A + B) would have no value.
+# `point.pyx` shows as zero whatever such traces have made.
 cdef double TRACE_PART = 1e-100, LEAST_TRACED = 1e-25
 cdef double STILL_MADE = 1e-20  # the balance of a trace that something else supplies
 cdef double UNRESOLVED_PEAK = 1e-5  # of its starting scale: it may be only the integrator's error
@@ -23,7 +24,7 @@ cdef double NO_PIVOT = 1e-13         # in a matrix whose rows and columns are of
 cdef double SETTLED_MOVE = 1e-13, CHORD_MOVE = 1e-4  # relative: a last step, and a short one
 cdef int MOST_NEWTON_STEPS = 12
 
-FADED, TRACE = FADED_PART, TRACE_PART
+FADED = FADED_PART
 
 
 @cython.final
@@ -32,7 +33,7 @@ cdef class Balance:
 
     cdef Rates rates
     cdef Py_ssize_t n, count  # of the variables, and of the conserved totals
-    cdef object laws
+    cdef object laws, mask
     cdef const Py_ssize_t[::1] starts, members
     cdef const double[::1] weights
     cdef readonly object peak, scales, totals
@@ -49,7 +50,8 @@ cdef class Balance:
         self.peak, self.scales = new_array(self.n), new_array(self.n)
         self.tops, self.units = self.peak, self.scales
         self.origin, self.y, self.sizes, self.gross, self.misses = np.empty((5, self.n))
-        self.extinct, self.column_units = np.zeros(self.n, np.uint8), new_array(self.n)
+        self.extinct = self.mask = np.zeros(self.n, bool)
+        self.column_units = new_array(self.n)
         self.live = np.empty(self.n, np.intp)
 
     def restart(self, start, laws):
@@ -68,6 +70,19 @@ cdef class Balance:
         for i in range(self.n):
             self.units[i] = self.tops[i] or UNSTARTED * least
 
+    def raise_peak(self, const double[::1] y):
+        cdef Py_ssize_t i
+        for i in range(min(self.n, y.shape[0])):
+            self.tops[i] = larger(fabs(y[i]), self.tops[i])
+
+    def has_faded(self, const double[::1] y):
+        """Whether any variable that was once present is negative, or all but gone."""
+        cdef Py_ssize_t i
+        for i in range(min(self.n, y.shape[0])):
+            if y[i] <= FADED_PART * FADED_PART * self.tops[i] and self.tops[i] > 0 or y[i] < 0:
+                return True
+        return False
+
     def anchor(self, y):
         """The totals to keep are those of y."""
         cdef Py_ssize_t k, p
@@ -78,8 +93,9 @@ cdef class Balance:
                 self.sums[k] += self.weights[p] * self.origin[self.members[p]]
 
     cdef int take(self, object y, object extinct) except -1:
+        cdef const unsigned char[::1] mask = extinct
         read_vector(self.y, y)
-        self.extinct.base[:] = extinct
+        self.extinct[:] = mask
         return 0
 
     cdef double total_error(self, Py_ssize_t k, double* gross) noexcept nogil:
@@ -113,7 +129,7 @@ cdef class Balance:
         return worst
 
     cdef tuple described(self, double t, double worst):
-        return to_array(self.y), t, self.extinct.base.astype(bool), to_array(self.misses), worst
+        return to_array(self.y), t, self.mask.copy(), to_array(self.misses), worst
 
     def judge(self, y, double t, extinct):
         """The fields of a `Rest`."""

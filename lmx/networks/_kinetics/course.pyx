@@ -6,7 +6,6 @@ cimport cython
 
 from lmx._linalg.arrays cimport read_vector, to_array
 from lmx._linalg.sparse.clock cimport Clock
-from lmx._linalg.vector cimport fill
 from lmx._ode.integrator cimport AT_THE_TIME, OUT_OF_TIME, Integrator
 from lmx.networks._kinetics.rates cimport Rates
 
@@ -36,7 +35,7 @@ cdef class Course:
     def start(self, double t, state, double end, double deadline, bint is_stiff):
         """It is never asked for a time beyond `end`."""
         read_vector(self.last, state)
-        fill(self.integrator.accuracy.peaks, 0)
+        self.integrator.accuracy.forget()
         self.time = t
         self.integrator.clock.restart(deadline)
         self.rates.watch_from(t, &self.last[0])

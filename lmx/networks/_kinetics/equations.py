@@ -19,7 +19,7 @@ from lmx._expr.operations.pointwise import truth
 from lmx.networks._kinetics.formulas import Formulas
 from lmx.networks._kinetics.model import Model, ids_in
 
-TIME, STATE, GIVEN, ACTIVITIES = range(4)  # the inputs
+TIME, STATE, GIVEN, ACTIVITIES, CROSSING = range(5)  # the inputs
 MOVING = 1 << TIME | 1 << STATE  # as the sources of a node
 
 
@@ -29,6 +29,9 @@ class ModelGraph:
     `start` and `change` have one for each of the `states`. `shown` has one for each variable, with
     species as concentrations, and `fluxes` one for each reaction. Each law is multiplied by an
     activity, which is one, so that there is something to differentiate by for its control.
+
+    An equality in a trigger holds for an instant that may lie between two floats. So the
+    differences of their sides are numbered as `gaps`, and one holds while `crossing` is its number.
     """
 
     def __init__(self, model: Model) -> None:
@@ -42,9 +45,9 @@ class ModelGraph:
         self.held = [name for name in self.targets if name not in moving]
         self.states = [*moving, *self.held]
         self.ids = list(model.values)
-        self.time, self.y, self.given, self.activities = (
+        self.time, self.y, self.given, self.activities, self.crossing = (
             self.graph.input(max(size, 1))
-            for size in (1, len(self.states), len(self.ids), len(model.reactions))
+            for size in (1, len(self.states), len(self.ids), len(model.reactions), 1)
         )
         self.state_nodes = self._entries(self.y, self.states)
         self.given_nodes = self._entries(self.given, self.ids)
@@ -80,7 +83,10 @@ class ModelGraph:
         self.change = [now.production(name) for name in self.reacting]
         self.change += [now.rate_of(name) for name in model.rates]
         self.change += [self.graph.zero] * len(self.held)
+        self.gaps: dict[Node, int] = {}
+        now.is_in_a_trigger = True
         self.triggers = [truth(now.node(each.trigger)) for each in model.events]
+        now.is_in_a_trigger = False
         self.event_formulas = [
             [now.node(math) for math in (each.delay, each.priority, *dict(each.assignments).values())]
             for each in model.events
@@ -201,6 +207,8 @@ class _AtTheStart(_Moment):
 
 
 class _Later(_Moment):
+    is_in_a_trigger = False
+
     def __init__(self, owner: ModelGraph) -> None:
         super().__init__(owner, owner.time)
 
@@ -225,6 +233,14 @@ class _Later(_Moment):
         else:
             return initial.symbol(name)
         return amount if not species or species.means_amount else amount / self.size(name)
+
+    def equal(self, a: Node, b: Node) -> Node:
+        is_equal = super().equal(a, b)
+        if not (self.is_in_a_trigger and is_equal.sources & MOVING):
+            return is_equal
+        gaps = self.owner.gaps
+        number = self.graph.constant(gaps.setdefault(a - b, len(gaps) + 1))
+        return is_equal + super().equal(self.owner.crossing, number) > 0
 
     def _law(self, name: str) -> Node:
         return self.owner.activity_nodes[name] * super()._law(name)

@@ -33,6 +33,7 @@ class _Formulas:
     It has each trigger, then the delay, the priority and the values of each event from its `first`,
     and then the size of each species that is `sized`. The state of those is an amount that events
     set as a concentration, or a concentration whose amount a new size must keep.
+    Last come the gaps.
     """
 
     def __init__(self, system: System) -> None:
@@ -51,6 +52,8 @@ class _Formulas:
                 if self.is_diluted[states[name]] or (name in nodes.targets and name not in model.rates):
                     self.sized[states[name]] = len(self.nodes)
                     self.nodes.append(nodes.now.size(name))
+        self.first_gap = len(self.nodes)
+        self.nodes += nodes.gaps
         self.program = schedule(nodes.graph.inputs, [scalar_stage(self.nodes)])
 
 
@@ -72,7 +75,10 @@ class Agenda:
                 system.kept["events"] = _Formulas(system)
         self._formulas: _Formulas = system.kept["events"]
         self._events, self._point = system.nodes.model.events, point
-        self._rates, self._response = rates, response
+        self._rates, self._response, self._gaps = rates, response, system.nodes.gaps
+        switching = system.switching if response is None else response.switching
+        switches = [] if switching is None else switching.sharp + switching.of_the_state
+        self._gauges = [each.gauge for each in switches]
         self._triggers = np.array([each.is_true_before for each in self._events], dtype=bool)
         self._random = random.Random(0)  # for ties, which the standard leaves to chance
         self.due: list[_Due] = []
@@ -81,7 +87,7 @@ class Agenda:
     def begin(self, whole: Any) -> None:
         """Carry out those of time zero, on the state and its derivatives as rows."""
         self._rates.on_switch = self._at_a_switch
-        self._carry_out(np.zeros(len(whole)), whole, np.zeros(self._rates.n))
+        self._carry_out(np.zeros(len(whole)), whole)
 
     def triggers_at(self, t: float, y: Vector) -> Any:
         """Whether each is true."""
@@ -91,8 +97,9 @@ class Agenda:
         """Whether the integrator must start afresh."""
         now, rates = np.zeros(len(whole)), self._rates
         now[0] = after
+        crossing = gauge >= 0 and self._crossed_gap(gauge, before, y, after, whole[0])
         if self._response is None:
-            return self._carry_out(now, whole, None)
+            return self._pass(crossing, now, whole)
         earlier = rates.at(before, y)
         if gauge >= 0:
             now[1:] = self._delays(gauge, before, np.vstack([y, whole[1:]]), earlier)
@@ -101,14 +108,32 @@ class Agenda:
         later = rates.at(after, whole[0])
         jumps = bool((abs(later - earlier) > _REAL_JUMP * abs(earlier)).any())
         whole[1:] += np.outer(now[1:], earlier - later) * jumps
-        return self._carry_out(now, whole, later) or jumps
+        return self._pass(crossing, now, whole) or jumps
+
+    def _crossed_gap(self, gauge: int, before: float, y: Vector, after: float, later: Vector) -> int:
+        """The number of the gap that this switch is of, if it has skipped zero; or else zero."""
+        number = self._gaps.get(self._gauges[gauge], 0)
+        if number:
+            program, place = self._formulas.program, self._formulas.first_gap + number - 1
+            signs = [np.sign(self._point.evaluate(program, *at)[0][place]) for at in ((before, y), (after, later))]
+            return number if signs[0] * signs[1] < 0 else 0
+        return 0
+
+    def _pass(self, crossing: int, now: Vector, whole: Any) -> bool:
+        if not crossing:
+            return self._carry_out(now, whole)
+        self._point.set_crossing(crossing)
+        try:
+            has_changed = self._carry_out(now, whole)
+        finally:
+            self._point.set_crossing(0)
+        return self._carry_out(now, whole) or has_changed
 
     def _delays(self, gauge: int, t: float, whole: Any, rates: Vector) -> Vector:
         """The derivatives of the time at which that gauge meets its edge."""
         response, count = self._response, len(whole) - 1
-        assert response and response.switching
-        switches = response.switching.sharp + response.switching.of_the_state
-        slopes = response.slopes("gauges", [each.gauge for each in switches])
+        assert response is not None
+        slopes = response.slopes("gauges", self._gauges)
         moves = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
         whole[1:] = 0
         direct = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
@@ -123,29 +148,22 @@ class Agenda:
         slopes = self._response.slopes("events", self._formulas.nodes)
         return np.vstack([values, slopes.along(self._point, now[0], whole, now[1:])])
 
-    def _carry_out(self, now: Vector, whole: Any, rates: Vector | None) -> bool:
-        """All that are due, one at a time. The derivatives move with the `rates` to each moment."""
-        done, has_derivatives = 0, self._response is not None
+    def _carry_out(self, now: Vector, whole: Any) -> bool:
+        """All that are due, one at a time."""
+        done = 0
         while self._events:
-            moved = whole.copy()
-            if rates is not None and has_derivatives:
-                moved[1:] += np.outer(now[1:], rates)
-            values = self._evaluate(now, moved)
+            values = self._evaluate(now, moved := self._shifted(now, whole, 1))
             self._fire(now, values)
             ready = [each for each in self.due if each.time[0] <= now[0]]
             if not ready:
                 break
             chosen = self._first_of(ready, values[0])
             self.due.remove(chosen)
-            if rates is not None and has_derivatives and (chosen.time != now).any():
-                moved[1:] += np.outer(chosen.time[1:] - now[1:], rates)
+            if self._response is not None:
                 now = np.concatenate([now[:1], chosen.time[1:]])
-                values = self._evaluate(now, moved)
+                values = self._evaluate(now, moved := self._shifted(now, whole, 1))
             self._assign(chosen, now, values, moved)
-            whole[:] = moved
-            if has_derivatives:
-                rates = self._rates.at(now[0], whole[0])
-                whole[1:] -= np.outer(now[1:], rates)
+            whole[:] = self._shifted(now, moved, -1)
             name, done = self._events[chosen.event].name, done + 1
             self.counts[name] += 1
             if done >= MOST_AT_ONCE:
@@ -156,6 +174,13 @@ class Agenda:
         first = min([each.time[0] for each in self.due], default=np.inf)
         is_sooner, self._rates.next_event = first < self._rates.next_event, first
         return done > 0 or is_sooner  # the last step may have gone past it
+
+    def _shifted(self, now: Vector, whole: Any, sense: int) -> Any:
+        """From derivatives at a fixed time to those along the moment `now`, or back."""
+        if not now[1:].any():
+            return whole
+        rates = self._rates.at(now[0], whole[0])
+        return np.vstack([whole[0], whole[1:] + sense * np.outer(now[1:], rates)])
 
     def _fire(self, now: Vector, values: Any) -> None:
         triggers = values[0, : len(self._events)] != 0

@@ -79,6 +79,9 @@ class Formulas:
         """Its derivative in time."""
         raise NotImplementedError
 
+    def equal(self, a: Node, b: Node) -> Node:
+        return self.graph.apply(np.equal, a, b)
+
     def node(self, math: Math, bound: Mapping[str, tuple[Node, Any]] | None = None) -> Node:
         """Within a function, `bound` has each argument's node, and its id if it is just one."""
         if type(math) is float:
@@ -134,7 +137,8 @@ class Formulas:
         if op in ("root", "log") and len(args) == 1:
             return _BINARY[op](graph.constant(2 if op == "root" else 10), args[0])
         if op in _RELATIONS:
-            return functools.reduce(operator.mul, map(_RELATIONS[op], args, args[1:]), graph.one)
+            relation = self.equal if op == "eq" else _RELATIONS[op]
+            return functools.reduce(operator.mul, map(relation, args, args[1:]), graph.one)
         if op == "time":
             return self.time
         if op == "piecewise":

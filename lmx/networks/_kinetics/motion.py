@@ -145,6 +145,10 @@ class Motion:
         """Each variable as it is shown, and then each flux."""
         return self.tabulate(self.system.report, np.array([t], dtype=float), y[None]).ravel()
 
+    def report_rest(self, y: Vector, t: float) -> Vector:
+        """The same, with zero for what is extinct."""
+        return self.point.at_rest(*self.system.report, t, y)
+
     @_lazy
     def initial_values(self) -> dict[str, float]:
         """Of each variable, as it is shown."""

@@ -3,22 +3,27 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from lmx._expr.bound_stage cimport BoundStage, machine_on
-from lmx._linalg.arrays cimport read_vector
+from lmx._linalg.arrays cimport data_of, new_array, read_vector
 
+cdef double MADE_BY_TRACES = 1e-70  # whatever the constants that multiply them
 cdef Py_ssize_t MOST_BOUND = 16  # programs, since each choice of sensitivities brings its own
 
 
 @cython.final
 cdef class ModelPoint:
-    """For n states. `sizes` are those of the time, the state, the values and the activities."""
+    """For n states. `sizes` are those of the time, the state, and the graph's other inputs."""
 
     def __init__(self, Py_ssize_t n, sizes):
         self.n, self.bound = n, {}
-        self.inputs = [np.zeros(size) for size in sizes[:3]] + [np.ones(sizes[3])]
+        self.inputs = [np.zeros(size) for size in sizes[:3]] + [np.ones(sizes[3]), np.zeros(1)]
         self.time, self.y, self.given = self.inputs[:3]
+
+    def set_crossing(self, double number):
+        self.inputs[4][0] = number
 
     def load(self, dict values, zeroed):
         """Take the model's values, but zero at those places."""
@@ -53,6 +58,20 @@ cdef class ModelPoint:
         """The outputs of each stage."""
         self.place(t, y)
         return [stage.evaluate() for stage in self.stages(program)]
+
+    def at_rest(self, program, const Py_ssize_t[::1] rows, double t, y):
+        """One column of `tabulate`, with zero for what only traces of extinct variables make."""
+        cdef BoundStage stage
+        cdef Py_ssize_t i, done = 0
+        values = new_array(rows.shape[0])
+        self.place(t, y)
+        for stage in self.stages(program):
+            stage.run()
+            for i in range(min(stage.size, rows.shape[0] - done)):
+                data_of(values)[rows[done + i]] = (0 if fabs(stage.out[i]) < MADE_BY_TRACES
+                                                   else stage.out[i])
+            done += stage.size
+        return values
 
     def tabulate(self, program, const double[::1] times, const double[:, :] states,
                  const Py_ssize_t[::1] rows, double[:, ::1] table):

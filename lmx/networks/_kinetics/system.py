@@ -171,7 +171,8 @@ class System:
             elif node.sources & 1 << TIME:
                 timed.add(node)
         switches = Switches(roots, nodes.time, timed, MOVING)
-        others = Switches(watched, nodes.time, timed, MOVING).of_the_state()
+        others = Switches(watched, nodes.time, timed, MOVING).of_the_state
+        others = [each for each in others if each.may_jump]
         if not (switches.timed or others):
             return None
         stages = [*switches.timetable_stages(), sides_stage(others)]

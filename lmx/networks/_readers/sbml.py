@@ -1,6 +1,7 @@
 """Reading SBML. Each construct is honoured, or else named in the network's refusal."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from lmx.networks._readers.document import faults, label, read_document, unsuppo
 from lmx.networks._readers.mathml import MathReader
 
 _NO_LAW = ("", "FLUX_VALUE")  # how reconstructions say that there is none
+_BARE_EXPONENT = re.compile(r"(?<![\w.])[\d.]+[eE](?![+-]?\d)")  # which libSBML drops
 
 
 def read_sbml(text: str) -> tuple[Network, list[str]]:
@@ -62,8 +64,9 @@ def _require_parsed(source: Any) -> None:
     """In level 1 a formula is text, and libSBML takes one that it cannot parse for none."""
     laws = [each.getKineticLaw() for each in source.getListOfReactions()]
     for each in filter(None, [*laws, *source.getListOfRules()]):
-        if source.getLevel() == 1 and each.getFormula().strip() and each.getMath() is None:
-            raise ValueError(f"line {each.getLine()}: {each.getFormula()!r:.60} is not a formula.")
+        text = each.getFormula().strip() if source.getLevel() == 1 else ""
+        if text and (each.getMath() is None or _BARE_EXPONENT.search(text)):
+            raise ValueError(f"line {each.getLine()}: {text!r:.60} is not a formula.")
 
 
 def _formula(reaction: Any) -> str:

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from lmx._eval.quiet import silently
 from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
-from lmx.networks._kinetics.balance import FADED, TRACE
+from lmx.networks._kinetics.balance import FADED
 from lmx.networks._kinetics.motion import Motion
 from lmx.networks._solvers.extinction import would_multiply
 
 Mask = NDArray[np.bool_]
 
-_MADE_BY_TRACES = 1e30 * TRACE  # whatever the constants that multiply them
 _UNRESOLVED = 1e-5  # of its starting scale: the least peak of an extinct variable
 _MOST_CALLS = 60  # of a polish
 
@@ -30,20 +29,13 @@ class Rest(NamedTuple):
     balance: float  # the worst, with those of the totals
 
 
-def without_traces(values: Vector) -> Vector:
-    """Zero for what only the traces of extinct variables have made."""
-    return np.where(abs(values) < _MADE_BY_TRACES, 0, values)
-
-
 class Settler:
     """Judges and polishes points of one motion. `peak` is the largest size of each variable."""
 
     def __init__(self, motion: Motion) -> None:
         self.motion, self._rates, self._balance = motion, motion.rates, motion.balance
         self.peak, self.distance = self._balance.peak, self._balance.distance
-
-    def raise_peak(self, y: Vector) -> None:
-        np.fmax(self.peak, abs(y), out=self.peak)
+        self.raise_peak = self._balance.raise_peak
 
     def judge(self, y: Vector, t: float, extinct: Mask) -> Rest:
         return Rest(*self._balance.judge(y, t, extinct))
@@ -54,9 +46,9 @@ class Settler:
 
     def would_regrow(self, rest: Rest) -> bool:
         """Whether what has faded of the variables that were once present would multiply."""
-        has_faded = rest.extinct | (rest.y <= FADED**2 * self.peak)
-        if not np.count_nonzero(has_faded):
+        if not self._balance.has_faded(rest.y):
             return False
+        has_faded = rest.extinct | (rest.y <= FADED**2 * self.peak)
         seeds = np.flatnonzero(has_faded & (self.peak > 0) & self.motion.signs.stays_positive)
         if not len(seeds):
             return False

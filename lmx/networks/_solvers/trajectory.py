@@ -256,7 +256,8 @@ class Trajectory:
             sizes = np.maximum(abs(states).max(axis=0, initial=0), floors)
             moving = swings > _MOVING * sizes
             swinging = moving & (turns >= _TURNS)
-            if len(states) < len(_SAMPLES) or not swinging.any():
+            has_died_down = self._settler.distance(*states[-2:]) < _MOVING if len(states) > 1 else True
+            if len(states) < len(_SAMPLES) or not swinging.any() or has_died_down:
                 self._retries += len(states) < len(_SAMPLES)
                 return None
             is_sustained = before is not None and (swings > _SUSTAINED * before)[swinging].any()
