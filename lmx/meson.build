@@ -26,7 +26,7 @@ compiled = {
   '_trace': ['arguments', 'watch'],
   '_front': ['usual'],
   'networks/_kinetics': ['balance', 'course', 'mass_action', 'point', 'rates'],
-  'networks/_solvers': ['stiff'],
+  'networks/_solvers': ['static_lu', 'stiff'],
 }
 headers = ['_linalg/vector.pxd', '_expr/kernels.pxd', 'networks/_solvers/double_double.pxd']
 

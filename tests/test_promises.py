@@ -116,6 +116,14 @@ def test_stored_results_of_fit():
     assert stored["intervals"][0].ends == ("profile", "profile")
 
 
+def test_a_stored_model_with_events():
+    stored = pickle.loads((STORED / "event_model.pickle").read_bytes())
+    course = networks.time_course(stored["network"], [1, 3], sensitivities=["k"])
+    assert_allclose(course["A"], [np.exp(-2), np.exp(-6) + np.exp(-2)], 1e-7)
+    assert_allclose(course.sensitivities["A"], stored["course"].sensitivities["A"], 1e-6)
+    assert stored["network"].c0 == [1] and stored["state"].extinct == ("A",)
+
+
 def test_new_pickles_do_not_depend_on_how_lmx_was_built(stored):
     """Only a wheel has its classes in `lmx._compiled`."""
     kinetic = pickle.loads((STORED / "kinetic_model.pickle").read_bytes())["network"]

@@ -2,13 +2,14 @@
 
 import time
 from functools import partial
+from importlib.resources import files
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
 import lmx
-from lmx.networks import Equations, Network, load, steady_state
+from lmx.networks import Equations, Network, load, steady_state, steady_state_batch, time_course
 
 from .measure import best_times, own_share, relative_time, require_data, untimed
 from .reference_data import DATA, biomodels, network
@@ -101,6 +102,35 @@ class SmallNetwork:
         totals = L, L @ np.ones(L.shape[1])
         given = partial(steady_state, self.model, conserved=totals)
         return relative_time(partial(steady_state, self.model, 1.0), given, 15)
+
+
+class WideConstants:
+    params = [2, 3, 5]
+
+    def setup(self, spread):
+        require_data()
+
+    def track_unsolved(self, spread):
+        """Of the reference networks, with ten seconds for each."""
+        names = sorted(path.stem for path in (DATA / "networks").glob("*.npz"))
+        members = (network(name).with_random_rates(0, spread) for name in names)
+        return sum(not steady_state(each, max_time=10).success for each in members)
+
+    track_unsolved.timeout = 600
+
+
+class KineticRepeats:
+    """A scan of 100 members and a time course of 1,001 rows, on the manual's pathway."""
+
+    def setup(self):
+        self.model = load(files("lmx.networks") / "pathway.xml")
+
+    def time_scan(self):
+        members = (self.model.with_values({"S": s}) for s in np.linspace(1, 1.5, 100))
+        steady_state_batch(members, warm_start=True)
+
+    def time_course(self):
+        time_course(self.model, np.linspace(0, 100, 1001), rtol=1e-6)
 
 
 class Recon3D:

@@ -30,8 +30,7 @@ def plan_layout(n: int, rows: Any, columns: Any) -> Layout:
     """For a Jacobian with those entries, each listed once."""
     rows, columns = indices(rows), indices(columns)
     if n > _ALWAYS_DENSE and (n < _LAPACK_PAYS or len(rows) < _FULL * n * n):
-        links = np.r_[rows, columns], np.r_[columns, rows]
-        order, lower = factor_pattern(sp.csr_array((np.ones(2 * len(rows)), links), (n, n)))
+        order, lower = factor_pattern(sp.csr_array((np.ones(len(rows)), (rows, columns)), (n, n)))
         below, left = indices(lower.indices), np.repeat(np.arange(n), np.diff(lower.indptr))
         pivots, rank = np.arange(n) * (n + 1), np.argsort(order)
         keys = np.sort(np.concatenate([below * n + left, left * n + below, pivots]))

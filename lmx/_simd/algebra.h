@@ -27,6 +27,34 @@ static void axpy(double* y, double a, const double* x, ptrdiff_t n) {
     EACH_VECTOR(n, PUT(y, GET(y) + a * GET(x)))
 }
 
+static void subtract_four(double* y, const double* a, const double** rows, ptrdiff_t n) {
+    const double *p = rows[0], *q = rows[1], *r = rows[2], *s = rows[3];
+    vec u = spread(a[0]), v = spread(a[1]), w = spread(a[2]), z = spread(a[3]);
+    EACH_VECTOR(n, PUT(y, GET(y) - u * GET(p) - v * GET(q) - w * GET(r) - z * GET(s)))
+}
+
+/* The rounding error of the product p of a and b (Dekker, 1971). */
+INLINE vec product_error(vec a, vec b, vec p) {
+#if defined(HAS_FUSED)
+    return fused(a, b, -p);
+#else
+    vec a1 = 134217729.0 * a, b1 = 134217729.0 * b;
+    a1 = a1 - (a1 - a), b1 = b1 - (b1 - b);
+    return (((a1 * b1 - p) + a1 * (b - b1)) + (a - a1) * b1) + (a - a1) * (b - b1);
+#endif
+}
+
+static void double_axpy(double* high, double* low, double a_high, double a_low,
+                        const double* x_high, const double* x_low, ptrdiff_t n) {
+    vec a = spread(a_high), a_rest = spread(a_low);
+    EACH_VECTOR(n,
+        vec x = GET(x_high), y = GET(high), p = a * x, sum = y + p, taken = sum - y;
+        vec p_rest = product_error(a, x, p) + (a * GET(x_low) + a_rest * x);
+        vec rest = ((y - (sum - taken)) + (p - taken)) + (GET(low) + p_rest), whole = sum + rest;
+        PUT(high, whole);
+        PUT(low, rest - (whole - sum)))
+}
+
 static void weigh(double* y, const double* weights, ptrdiff_t n) {
     EACH_VECTOR(n, vec w = GET(weights); PUT(y, choose(equal(w, ZERO), ZERO, GET(y) * w)))
 }

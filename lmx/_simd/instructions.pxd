@@ -17,6 +17,10 @@ cdef extern from "lmx/_simd/kernels.h" nogil:  # which describes them
         double (*dot)(const double* a, const double* b, Py_ssize_t n) noexcept nogil
         double (*largest)(const double* a, Py_ssize_t n) noexcept nogil
         void (*axpy)(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil
+        void (*subtract_four)(double* y, const double* a, const double** rows,
+                              Py_ssize_t n) noexcept nogil
+        void (*double_axpy)(double* high, double* low, double a_high, double a_low,
+                            const double* x_high, const double* x_low, Py_ssize_t n) noexcept nogil
         void (*weigh)(double* y, const double* weights, Py_ssize_t n) noexcept nogil
         void (*exchange)(double* a, double* b, Py_ssize_t n) noexcept nogil
         double (*difference)(double* out, const double* a, const double* b, const double* c,

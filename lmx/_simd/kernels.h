@@ -33,6 +33,11 @@ typedef struct {
     double (*dot)(const double* a, const double* b, ptrdiff_t n);
     double (*largest)(const double* a, ptrdiff_t n); /* magnitude; NaN does not count */
     void (*axpy)(double* y, double a, const double* x, ptrdiff_t n);
+    /* y less each of four rows times its entry of a. */
+    void (*subtract_four)(double* y, const double* a, const double** rows, ptrdiff_t n);
+    /* axpy in double-double arithmetic, with the two parts of each vector apart. */
+    void (*double_axpy)(double* high, double* low, double a_high, double a_low,
+                        const double* x_high, const double* x_low, ptrdiff_t n);
     void (*weigh)(double* y, const double* weights, ptrdiff_t n); /* a zero gives zero */
     void (*exchange)(double* a, double* b, ptrdiff_t n);
     /* out = (a - b) - c, or a - b if c is NULL. It may be a. Returns the sum of its squares. */

@@ -84,9 +84,9 @@ def steady_state_batch(
     size = whole if chunk_size is None else _checks.count(chunk_size, "chunk_size")
     chunks = [pairs[first : first + size] for first in range(0, len(pairs), size)]
     tasks, sizes = [(chunk, settings, warm_start) for chunk in chunks], list(map(len, chunks))
-    with ThreadPoolExecutor(threads) if threads > 1 else nullcontext(executor) as pool:
-        with closing(run_chunks(_solve, tasks, sizes, pool, progress)) as answers:
-            return [state for states in answers for state in states]
+    running = ThreadPoolExecutor(threads) if threads > 1 else nullcontext(executor)
+    with running as pool, closing(run_chunks(_solve, tasks, sizes, pool, progress)) as answers:
+        return [state for states in answers for state in states]
 
 
 def _solve(
@@ -95,7 +95,7 @@ def _solve(
     given = inspect.signature(steady_state).bind(None, **settings)
     given.apply_defaults()
     keys = "conserved", "method", "tol", "max_iter", "max_time", "options"
-    request, start = read_request(*map(given.arguments.get, keys)), given.arguments["start"]
+    request, start = read_request(*[given.arguments[key] for key in keys]), given.arguments["start"]
     states: list[SteadyState] = []
     with np.errstate(all="ignore"):
         for network, c0 in pairs:

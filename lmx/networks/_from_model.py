@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from lmx.networks._inputs import some
 from lmx.networks._kinetics.equations import MOVING
 from lmx.networks._kinetics.model import Model
-from lmx.networks._kinetics.polynomials import LawReader, Orders
 from lmx.networks._kinetics.motion import Motion
+from lmx.networks._kinetics.polynomials import LawReader, Orders
 
 
 def attributes_of(model: Model, laws: Mapping[str, str], refusal: str, is_sound: bool) -> Any:

@@ -74,6 +74,8 @@ class Network:
     _laws: Mapping[str, str] = MappingProxyType({})  # as the file writes them
     _refusal = ""  # why it cannot be run
     _is_sound = True  # whether its formulas are all that there is to it
+    _is_mass_action: bool
+    _shared: dict[str, Any]  # with the networks that have the same reactions
     _has_other_laws = False  # whether it came by `with_values` from one that is not mass action
     _is_deferrable = False  # whether no values can make it unfit to be loaded
 
@@ -121,6 +123,7 @@ class Network:
         network._begin()
         network._model, network._laws, network._refusal = model, dict(laws), refusal
         vars(network).update(attributes_of(model, laws, refusal, is_sound), _is_sound=is_sound)
+        network._shared["sides"] = network.F, network.R
         sizes = [size for each in model.reactions.values() for _, size in each.terms]
         network._is_deferrable = all(type(size) is float for size in sizes) and not (
             network._is_mass_action and any(map(math.isnan, model.values.values()))
@@ -133,6 +136,9 @@ class Network:
         if name not in _DERIVED or self._model is None:
             raise AttributeError(f"'Network' object has no attribute {name!r}")
         found = attributes_of(self._model, self._laws, self._refusal, self._is_sound)
+        pairs = zip(self._shared["sides"], (found["F"], found["R"]), strict=True)
+        if any((shared != own).nnz for shared, own in pairs):  # as when a catalyst has dropped out
+            self._shared = {"sides": (found["F"], found["R"])}
         vars(self).update(found | vars(self))
         return found[name]
 
@@ -147,7 +153,7 @@ class Network:
         self.c0: Vector | None = None
         self.conserved: tuple[Any, Vector] | None = None
         self._objective: frozenset[str] = frozenset()
-        self._shared: dict[str, Any] = {}
+        self._shared = {}
         self._constants = np.full((2, len(self.reactions)), np.nan)
 
     @classmethod
@@ -290,7 +296,11 @@ class Network:
 
     def _with_mass_action_values(self, given: Mapping[str, float]) -> "Network":
         kf, kr = (
-            {name: given[key] for name in self.reactions if (key := mass_action_ids(name)[k]) in given}
+            {
+                name: given[key]
+                for name in self.reactions
+                if (key := mass_action_ids(name)[k]) in given
+            }
             for k in (0, 1)
         )
         changed = self.with_rates(kf or None, kr or None)
@@ -431,7 +441,10 @@ class Network:
 
     def _kinetics(self) -> Kinetics:
         self._require_constants()
-        return Kinetics(self.F, self.R, *self._constants)
+        layouts = self._structure.layouts
+        if "orders" not in layouts:
+            layouts["orders"] = Kinetics(self.F, self.R, *self._constants)
+        return layouts["orders"].with_constants(*self._constants)
 
     def _require_constants(self) -> None:
         for name, constants in zip(("kf", "kr"), self._constants, strict=True):

@@ -123,7 +123,7 @@ class SteadyState(OptimizeResult):
         """Its y, if that means the same concentrations in the motion's model."""
         origin = self.__dict__.get(_ORIGIN)
         own, other = origin and origin.network._model, motion.model
-        if own is None or own.compiled is not other.compiled:
+        if origin is None or own is None or own.compiled is not other.compiled:
             return None
         for name in motion.system.compartments:
             if own.values[name] != other.values[name]:
@@ -168,4 +168,6 @@ class SteadyState(OptimizeResult):
 
     def _look_up(self, name: str, labels: str, values: str) -> float:
         places = _inputs.places_of(self[labels])
-        return self[values].item(places[name] if name in places else _inputs.position(name, places, labels))
+        return self[values].item(
+            places[name] if name in places else _inputs.position(name, places, labels)
+        )

@@ -129,7 +129,11 @@ def time_course(
         raise ValueError("`times` must be in order, and not negative.")
     rtol = _checks.number(rtol, "rtol", "[1e-13, 1)")
     seconds = np.inf if max_time is None else _checks.number(max_time, "max_time", "[0, inf]")
-    ids = (sensitivities,) if isinstance(sensitivities, str) else (() if sensitivities is None else tuple(sensitivities))
+    ids = (
+        (sensitivities,)
+        if isinstance(sensitivities, str)
+        else (() if sensitivities is None else tuple(sensitivities))
+    )
     motion = Motion(model)
     with np.errstate(all="ignore"):
         simulation = Simulation(motion, ids)

@@ -77,7 +77,9 @@ def test_events_that_never_end_are_no_rest(model, event):
 
 def test_an_event_that_ends_an_oscillation(model):
     rules = ["x' = 1 + x^2 * y - (b + 1) * x", "y' = b * x - x^2 * y"]
-    state = steady_state(model({}, {"x": 2, "y": 1, "b": 3}, rules=rules, events=["time > 2e4: b = 1"]))
+    state = steady_state(
+        model({}, {"x": 2, "y": 1, "b": 3}, rules=rules, events=["time > 2e4: b = 1"])
+    )
     assert state.reached and state.value("y") == pytest.approx(1)
 
 
@@ -151,7 +153,10 @@ def test_new_values_give_the_network_that_a_file_with_them_does(model):
     "species, reactions",
     [
         ({"S": 0.99, "I": 0.01}, {"a": "S -> I; 0.4 * S * I", "b": "I -> ; 0.1 * I"}),
-        ({"x": 1 / 3, "y": 7}, {"a": " -> x; 2.1 * x", "b": "x -> y; 0.3 * x * y", "c": "y -> ; 0.1 * y"}),
+        (
+            {"x": 1 / 3, "y": 7},
+            {"a": " -> x; 2.1 * x", "b": "x -> y; 0.3 * x * y", "c": "y -> ; 0.1 * y"},
+        ),
     ],
 )
 def test_stability_within_rounding_is_undecided(model, species, reactions, order):

@@ -33,10 +33,7 @@ def with_a_delay(model):
 
 @pytest.mark.parametrize(
     "change, words",
-    [
-        (with_an_algebraic_rule, "algebraic rule 'closure'"),
-        (with_a_delay, "'delay' in 'r'"),
-    ],
+    [(with_an_algebraic_rule, "algebraic rule 'closure'"), (with_a_delay, "'delay' in 'r'")],
 )
 def test_what_is_not_simulated_is_named(tmp_path, change, words):
     source = document(*PAIR)
@@ -217,7 +214,10 @@ def test_a_number_is_read_as_it_is_written(tmp_path, kind, digits, value):
 @pytest.mark.parametrize(
     "number",
     [
-        *[f"<cn>{each}</cn>" for each in ("1,5", "1 2", "1_0", "0x10", "٣", "1e999", "1<sep/>2", "")],
+        *[
+            f"<cn>{each}</cn>"
+            for each in ("1,5", "1 2", "1_0", "0x10", "٣", "1e999", "1<sep/>2", "")
+        ],
         '<cn type="rational">1<sep/>0</cn>',
         '<cn type="rational">1<sep/>2<sep/>3</cn>',
         '<cn type="integer" base="16">10</cn>',

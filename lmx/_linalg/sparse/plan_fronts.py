@@ -57,12 +57,15 @@ def plan_fronts(graph: Any, nodes: Integers, most_entries: float, clock: Clock) 
 
 
 def factor_pattern(graph: Any) -> tuple[Integers, Any]:
-    """A fill-reducing order for a symmetric pattern, and that of L below its diagonal, as CSC."""
-    links, n, clock = sp.triu(graph.astype(bool), 1), graph.shape[0], Clock()
-    if not links.nnz:
+    """A fill-reducing order for a pattern and its transpose, and L below its diagonal, as CSC."""
+    graph, n, clock = graph.tocsr(), graph.shape[0], Clock()
+    rows, columns = np.repeat(np.arange(n), np.diff(graph.indptr)), graph.indices.astype(np.intp)
+    links = np.unique(np.concatenate([rows * n + columns, columns * n + rows]))
+    links = links[links % (n + 1) != 0]
+    if not len(links):
         return np.arange(n), sp.csc_array((n, n))
-    graph, weights = sp.csr_array(links + links.T), np.ones(n, dtype=np.intc)
-    starts, neighbours = graph.indptr.astype(np.intp), graph.indices.astype(np.intc, copy=False)
+    starts, neighbours = links.searchsorted(np.arange(n + 1) * n), (links % n).astype(np.intc)
+    weights = np.ones(n, dtype=np.intc)
     stages: Any = _elimination_stages(starts, neighbours, weights, clock)
     order = np.argsort(stages, kind="stable").astype(np.intc)
     places = _inverse(order)

@@ -102,7 +102,11 @@ class _Combination:
     def __add__(self, other: Any) -> Any:
         if type(other) is SparseMatrix:
             other = _Combination([(1.0, other)])
-        return _Combination(self._terms + other._terms) if type(other) is _Combination else NotImplemented
+        return (
+            _Combination(self._terms + other._terms)
+            if type(other) is _Combination
+            else NotImplemented
+        )
 
     __radd__ = __add__
 

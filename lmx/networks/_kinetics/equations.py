@@ -88,7 +88,10 @@ class ModelGraph:
         self.triggers = [truth(now.node(each.trigger)) for each in model.events]
         now.is_in_a_trigger = False
         self.event_formulas = [
-            [now.node(math) for math in (each.delay, each.priority, *dict(each.assignments).values())]
+            [
+                now.node(math)
+                for math in (each.delay, each.priority, *dict(each.assignments).values())
+            ]
             for each in model.events
         ]
         self.shown = [now.shown(name) for name in self.ids]

@@ -48,8 +48,12 @@ class _Formulas:
         self.is_diluted = np.zeros(len(states), dtype=bool)
         for name, species in model.species.items():
             if name in states and not species.means_amount:
-                self.is_diluted[states[name]] = name in model.rates and nodes.now.size(name).sources & MOVING
-                if self.is_diluted[states[name]] or (name in nodes.targets and name not in model.rates):
+                self.is_diluted[states[name]] = (
+                    name in model.rates and nodes.now.size(name).sources & MOVING
+                )
+                if self.is_diluted[states[name]] or (
+                    name in nodes.targets and name not in model.rates
+                ):
                     self.sized[states[name]] = len(self.nodes)
                     self.nodes.append(nodes.now.size(name))
         self.first_gap = len(self.nodes)
@@ -110,12 +114,17 @@ class Agenda:
         whole[1:] += np.outer(now[1:], earlier - later) * jumps
         return self._pass(crossing, now, whole) or jumps
 
-    def _crossed_gap(self, gauge: int, before: float, y: Vector, after: float, later: Vector) -> int:
+    def _crossed_gap(
+        self, gauge: int, before: float, y: Vector, after: float, later: Vector
+    ) -> int:
         """The number of the gap that this switch is of, if it has skipped zero; or else zero."""
         number = self._gaps.get(self._gauges[gauge], 0)
         if number:
             program, place = self._formulas.program, self._formulas.first_gap + number - 1
-            signs = [np.sign(self._point.evaluate(program, *at)[0][place]) for at in ((before, y), (after, later))]
+            signs = [
+                np.sign(self._point.evaluate(program, *at)[0][place])
+                for at in ((before, y), (after, later))
+            ]
             return number if signs[0] * signs[1] < 0 else 0
         return 0
 

@@ -9,7 +9,10 @@ cimport cython
 from libc.math cimport INFINITY, NAN, exp, fabs
 
 from lmx._linalg.arrays cimport new_array
-from lmx._linalg.vector cimport larger
+from lmx._linalg.vector cimport clip, larger
+
+cdef double LN_2 = 0.6931471805599453
+cdef double MOST_POWER = 1e9  # which an int holds
 
 
 @cython.final
@@ -31,6 +34,18 @@ cdef class Kinetics:
         self.starts, self.columns = indices(both.indptr), indices(both.indices)
         self.substrates, self.products = both.data.real.copy(), both.data.imag.copy()
         self.pattern = sp.csr_array((np.ones(both.nnz), both.indices, both.indptr), both.shape)
+        self.set_constants(kf, kr)
+
+    def with_constants(self, kf, kr):
+        """The same reactions."""
+        cdef Kinetics other = Kinetics.__new__(Kinetics)
+        other.pattern, other.species, other.reactions = self.pattern, self.species, self.reactions
+        other.starts, other.columns = self.starts, self.columns
+        other.substrates, other.products = self.substrates, self.products
+        other.set_constants(kf, kr)
+        return other
+
+    cdef set_constants(self, kf, kr):
         with np.errstate(divide="ignore"):
             self.log_kf = np.log(kf).reshape(self.reactions)
             self.log_kr = np.log(kr).reshape(self.reactions)
@@ -61,6 +76,17 @@ cdef class Kinetics:
         for k in range(self.reactions):
             out[0, k], out[1, k] = exp(out[0, k]), exp(out[1, k])
         return out.base
+
+    def scaled_rates(self, x):
+        """The same, each reaction's over a power of two that is near them; and those powers."""
+        cdef double[:, ::1] out = self.logarithms(x)
+        cdef int[::1] powers = np.empty(self.reactions, np.intc)
+        cdef Py_ssize_t k
+        for k in range(self.reactions):
+            powers[k] = <int>clip(larger(out[0, k], out[1, k]) / LN_2, -MOST_POWER, MOST_POWER)
+            out[0, k] = exp(out[0, k] - LN_2 * powers[k])
+            out[1, k] = exp(out[1, k] - LN_2 * powers[k])
+        return out.base, powers.base
 
     def derivatives(self, const double[:, ::1] rates):
         """The derivatives of the net rates, in the order of `pattern`."""

@@ -21,7 +21,7 @@ _AT_THE_FLOOR = 1e-2  # the relative error of a variable that is no longer follo
 _Made = TypeVar("_Made")
 
 
-class _lazy(Generic[_Made]):  # noqa: N801
+class _lazy(Generic[_Made]):
     """A cached property with no lock, which would make threads wait for each other."""
 
     def __init__(self, make: Callable[[Any], _Made]) -> None:
@@ -49,14 +49,15 @@ class Motion:
 
     _workspace: _Workspace | None = None
 
-    def __init__(self, model: Model) -> None:
-        self.system = system = system_of(model)
+    def __init__(self, model: Model, system: Any = None) -> None:
+        """A `VectorSystem` serves for a model that has only the values which that takes."""
+        self.system: System = system or system_of(model)
         try:
-            self._own = self._workspace = system.spare.pop()
+            self._own = self._workspace = self.system.spare.pop()
         except IndexError:
-            self._own = self._workspace = _Workspace(system)
-        self.model, self.size, self.point = model, len(system.states), self._own.point
-        self.point.load(model.values, system.zeroed)
+            self._own = self._workspace = _Workspace(self.system)
+        self.model, self.size, self.point = model, len(self.system.states), self._own.point
+        self.point.load(model.values, self.system.zeroed)
 
     def __del__(self) -> None:
         if self._workspace is not None:
@@ -182,4 +183,6 @@ class Motion:
         if species is None:
             return 1.0
         is_amount = species.means_amount if name in model.initial else species.given_as_amount
-        return self.initial_values.get(species.size, 1.0) ** (int(is_amount) - int(species.is_point))
+        return self.initial_values.get(species.size, 1.0) ** (
+            int(is_amount) - int(species.is_point)
+        )

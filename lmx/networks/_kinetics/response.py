@@ -42,7 +42,9 @@ class Response:
         self.pushes = schedule(nodes.graph.inputs, [scalar_stage(entries)])
         self.push_targets = columns * n + rows
         self.switching = system.switching_for(nodes.change + nodes.triggers)
-        *self.reported_places, entries = system.jacobian(nodes.shown + nodes.fluxes, self._inputs[:-1])
+        *self.reported_places, entries = system.jacobian(
+            nodes.shown + nodes.fluxes, self._inputs[:-1]
+        )
         self.reported = system.table(entries)
 
     def slopes(self, name: str, outputs: list[Node]) -> Slopes:

@@ -1,7 +1,6 @@
 """The compiled equations of a model, which all models that differ only in their values share."""
 
 import threading
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,7 +36,7 @@ def scalar_stage(nodes: list[Node], prepared: Any = ()) -> Stage:
     return Stage([(node, 1) for node in nodes], prepared)
 
 
-class _built_once(cached_property[_Made]):  # noqa: N801
+class _built_once(cached_property[_Made]):
     """A cached property that takes `BUILDING`, and no lock of its own."""
 
     def __get__(self, system: Any, _: Any = None) -> Any:
@@ -127,11 +126,15 @@ class System:
     def dynamics(self) -> Program:
         """The stages of `Rates`: the start, the change, its Jacobian, and the gross change."""
         nodes, graph = self.nodes, self.nodes.graph
-        gross = [sum([abs(term) for _, term in summands(each)], graph.zero) for each in nodes.change]
+        gross = [
+            sum([abs(term) for _, term in summands(each)], graph.zero) for each in nodes.change
+        ]
         later = nodes.change, self._entries[2], gross
         constants = [*nodes.start, *[node for _, _, node in self._shared_terms]]
         prepared = hoisted([node for group in later for node in group], MOVING)
-        return schedule(graph.inputs, [scalar_stage(constants, prepared), *map(scalar_stage, later)])
+        return schedule(
+            graph.inputs, [scalar_stage(constants, prepared), *map(scalar_stage, later)]
+        )
 
     def table(self, outputs: list[Node]) -> Table:
         """The caller holds `BUILDING`."""

@@ -45,6 +45,6 @@ def _value(kind: str, parts: list[str]) -> float:
         first, second = map(Fraction, parts)
         if kind == "rational":
             return float(first / second)
-        return float(first * 10 ** min(max(second, -_LONGEST), _LONGEST))
+        return float(first * 10**second) if abs(second) <= _LONGEST else math.inf
     except (OverflowError, ZeroDivisionError):
         return math.inf

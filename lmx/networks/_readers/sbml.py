@@ -153,7 +153,11 @@ class _ModelReader:
 
     def _read_event(self, event: Any) -> Event:
         """Level 2 has persistent triggers that cannot fire at the start."""
-        name, trigger, is_level_2 = f"the event {label(event)}", event.getTrigger(), event.getLevel() < 3
+        name, trigger, is_level_2 = (
+            f"the event {label(event)}",
+            event.getTrigger(),
+            event.getLevel() < 3,
+        )
 
         def formula(element: Any, default: Math) -> Math:
             owner = event.getIdAttribute() or "an event"

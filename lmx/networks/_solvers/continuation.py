@@ -44,6 +44,8 @@ _RUNAWAY = 20.0  # the rise of ln c, after balance was first met, that shows end
 class Continuation:
     """Follows a network in time."""
 
+    fault = ""  # of the best point, although it is balanced
+
     def __init__(self, dynamics: Dynamics, tol: float, record: Record) -> None:
         self.dynamics, self.tol, self.record, self.ran_away = dynamics, tol, record, False
         # With every reaction reversible, a positive steady state exists (Boros, 2019).

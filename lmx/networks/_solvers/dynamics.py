@@ -24,10 +24,12 @@ class Dynamics:
 
     def __init__(self, network: Network, c0: Vector) -> None:
         self.network, self.kinetics, self.c0 = network, network._kinetics(), c0
-        self._structure, self._sizes = network._structure, abs(network.N)
-        layouts = self._structure.layouts
-        self.project = Projector(self._structure.laws, c0, layout=layouts.get("totals"))
-        layouts["totals"] = self.project.layout
+        self._structure, layouts = network._structure, network._structure.layouts
+        if "sizes" not in layouts:
+            layouts["sizes"] = abs(network.N)
+        self._sizes = layouts["sizes"]
+        self.project = Projector(self._structure.laws, c0, like=layouts.get("totals"))
+        layouts["totals"] = self.project
         if "steps" not in layouts:
             layouts["steps"] = stiff_layout(self._structure.whole.tocsr(), self.kinetics.pattern)
         self.plain = StiffSystem(*layouts["steps"])
@@ -56,25 +58,30 @@ class Dynamics:
             inertia = np.r_[inertia, -DOUBLE_DOUBLE_SHIFT * ((L * L) @ c)]
         self._system.prepare(inertia, derivatives)
 
-    def respond(self, forward: Vector, reverse: Vector, mend_totals: bool = False) -> Vector:
+    def respond(self, forward: Vector, reverse: Vector) -> Vector:
         """The change of x that these rates of the reactions cause."""
         gain, loss = forward / self._structure.multiples, reverse / self._structure.multiples
         if self._system is not self.plain:
-            none = np.zeros(len(self._c))
-            gain = np.r_[gain, none, self.c0 if mend_totals else none]
-            loss = np.r_[loss, none, self._c if mend_totals else none]
+            none = np.zeros(2 * len(self._c))
+            gain, loss = np.concatenate([gain, none]), np.concatenate([loss, none])
         return self._system.solve(gain, loss)[: len(self._c)]
 
     @cached_property
     def _bordered(self) -> StiffSystem:
-        L = self._structure.laws
-        unit = sp.eye_array(L.shape[1])
-        a: Any = [[self._structure.whole, unit, None], [None, None, L]]
-        b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
-        a, b = sp.block_array(a, format="csr"), sp.block_array(b, format="csr")
-        system = StiffSystem(*stiff_layout(a, b, L.shape[0]))
+        system = self.new_bordered()
         system.needs_double_double = True
         return system
+
+    def new_bordered(self) -> StiffSystem:
+        """Its A is [[N, I, 0], [0, 0, L]]. B has the rates' derivatives, moves along L, and c."""
+        layouts, L = self._structure.layouts, self._structure.laws
+        if "bordered" not in layouts:
+            unit = sp.eye_array(L.shape[1])
+            a: Any = [[self._structure.whole, unit, None], [None, None, L]]
+            b: Any = [[self.kinetics.pattern, None], [None, L.T], [unit, None]]
+            a, b = sp.block_array(a, format="csr"), sp.block_array(b, format="csr")
+            layouts["bordered"] = stiff_layout(a, b, L.shape[0])
+        return StiffSystem(*layouts["bordered"])
 
     def nearest_equilibrium(self, x: Vector) -> tuple[Vector, Vector]:
         """x, moved until N'x is nearest to ln(kf / kr); and the rest, which drives cycles."""

@@ -57,8 +57,8 @@ def from_a_guess(settler: Settler, guess: Vector, tol: float, is_thorough: bool)
 
     if (rest := settler.by_newton(near)) and serves(rest):
         return rest
-    if is_thorough and serves(rest := settler.by_least_squares(near, _CALLS)):
-        return rest if Linearised(motion, rest.y, 0.0).is_isolated else None
+    if is_thorough and serves(found := settler.by_least_squares(near, _CALLS)):
+        return found if Linearised(motion, found.y, 0.0).is_isolated else None
     return None
 
 

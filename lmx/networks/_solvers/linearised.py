@@ -49,7 +49,9 @@ class Linearised:
         leading, size = self.eigenvalues[0].real, abs(self._reduced).max()
         doubt = _NEUTRAL * len(self._reduced) * size
         for pattern in (1, 2) if doubt < abs(leading) < _CLEAR * size else ():
-            moved = self.y * (1 + _STATE_ERROR * np.sin(pattern * np.arange(1.0, len(self.y) + 1) ** 2))
+            moved = self.y * (
+                1 + _STATE_ERROR * np.sin(pattern * np.arange(1.0, len(self.y) + 1) ** 2)
+            )
             other = Linearised(self.motion, moved, self.t).eigenvalues[0].real
             doubt = max(doubt, _DOUBT * abs(other - leading))
         return bool(leading < 0) if abs(leading) > doubt else None

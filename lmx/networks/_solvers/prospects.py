@@ -63,7 +63,9 @@ def has_settled(motion: Motion, t: float, points: Any) -> bool:
 
 def count_firings(motion: Motion, agenda: Agenda, t: float, y: Vector) -> int:
     """How often a trigger would turn true at the next switches, were the state to stay at y."""
-    triggers = np.array([agenda.triggers_at(each, y) for each in [t, *switches_after(motion, t, y)]])
+    triggers = np.array(
+        [agenda.triggers_at(each, y) for each in [t, *switches_after(motion, t, y)]]
+    )
     return int((triggers[1:] & ~triggers[:-1]).sum(axis=0).max())
 
 

@@ -75,7 +75,11 @@ class Settler:
         sizes = np.where(y != 0, abs(y), np.where(self.peak > 0, FADED * self.peak, 1))[live]
         faded = FADED * np.maximum(self.peak, _UNRESOLVED * self._balance.scales)
         gross = self._rates.net_and_gross(t, y, np.where(extinct, faded, abs(y)))[1][live]
-        is_dense, every, totals = self._rates.is_dense, self.motion.structure.laws, self._balance.totals
+        is_dense, every, totals = (
+            self._rates.is_dense,
+            self.motion.structure.laws,
+            self._balance.totals,
+        )
         every = every.toarray() if is_dense else every
         gross = np.concatenate([gross, np.maximum(abs(every) @ abs(y), abs(totals))])
         weights, laws = 1 / np.where(gross > 0, gross, 1), every[:, live]

@@ -7,24 +7,29 @@ import scipy.sparse as sp
 
 from lmx._front.least_squares import least_squares
 from lmx.networks._inputs import Vector
+from lmx.networks._kinetics.model import Model
 from lmx.networks._kinetics.motion import Motion
+from lmx.networks._kinetics.vector_system import VectorSystem
 from lmx.networks._network import Network
 from lmx.networks._solvers.continuation import Continuation
 from lmx.networks._solvers.dynamics import Dynamics
 from lmx.networks._solvers.extinction import Flows
-from lmx.networks._solvers.homotopy import Homotopy
 from lmx.networks._solvers.kinetic import inside_a_cycle
 from lmx.networks._solvers.record import Record
+from lmx.networks._solvers.relaxation import Relaxation
 from lmx.networks._solvers.rest import Settler
 from lmx.networks._solvers.totals import Totals, logarithm
-from lmx.networks._solvers.trajectory import Trajectory
+from lmx.networks._solvers.trajectory import RTOL, Trajectory
 
 _NEWTON = 1e300  # a first time step so long that the step is Newton's
 _BOLD = 1e6  # ... and one for a point that is near rest
 LARGEST_FOLLOWED = 200  # species: beyond this, integrating takes far longer than the continuation
 _SAME, _FLOOR = 1e-5, 1e-1  # the difference of two ends that are one, and of a peak, its least size
+# Where all is reversible, the path only chooses among isolated states, and the continuation gives
+# the digits. So beyond a few species, its steps may have this relative error.
+_FEW, _CHOOSING = 20, 1e-6
 _NO_FORCE = 1e-12  # of the largest ln k: a force around a cycle that is only rounding
-_FLOORS = (1e-24, 1e-29, 1e-26)  # of inertia: a curve that is lost at one is often kept at another
+_UNDERFLOWS = "`x` is in balance, but its concentrations or its fluxes are too small for floats."
 _WORTH_MENDING = 0.1  # of the tolerance: an error in the totals
 # The last resort: how far below the least ln c an extinct species starts, its calls, and the
 # residual from which Newton's steps finish.
@@ -53,7 +58,7 @@ def search(
         return present.found(totals, rested=True)._replace(reached=True)
     remark = ""
     if totals.has_start and len(present.x) <= LARGEST_FOLLOWED:
-        path = _follow(network, tol, record)
+        path = _follow(network, totals.start, tol, record)
         if path.grows:
             return Found(np.log(path.c), path.fault)
         if path.is_steady:
@@ -94,7 +99,8 @@ class _Present:
         if continuation.ran_away:
             fastest = self._species[np.argmax(x[~self._absent] - self.x)]
             return Found(x, f"There is growth without bound, in {fastest!r}.")
-        return Found(x, "" if rested or not continuation.flows else "It does not come to rest.")
+        is_restless = continuation.flows and not rested
+        return Found(x, "It does not come to rest." if is_restless else continuation.fault)
 
 
 def _finish(network: Network, path: "_Path", totals: Totals, tol: float, record: Record) -> Found:
@@ -118,19 +124,22 @@ class _Path(NamedTuple):
     grows: bool
 
 
-def _follow(network: Network, tol: float, record: Record) -> _Path:
-    motion, kinetics = Motion(network._as_model()), network._kinetics()
-    settler = Settler(motion)
-    volumes = motion.state_of(dict.fromkeys(network.species, 1.0))
+def _follow(network: Network, start: Vector, tol: float, record: Record) -> _Path:
+    kinetics, layouts = network._kinetics(), network._structure.layouts
+    if "motion" not in layouts:
+        layouts["motion"] = VectorSystem(network.F, network.R, network.species, network._structure)
+    values: Any = dict(enumerate([*start.tolist(), *network._constants.ravel().tolist()]))
+    settler = Settler(Motion(Model(values, {}, {}), layouts["motion"]))
 
     def observe(y: Vector, _: float) -> None:
-        record.add(kinetics, np.log(np.maximum(y / volumes, 0)))
+        record.add(kinetics, np.log(np.maximum(y, 0)))
 
-    ending = Trajectory(settler, tol, record, observe).follow()
+    only_chooses = network._constants.all() and len(start) > _FEW
+    ending = Trajectory(settler, tol, record, observe, _CHOOSING if only_chooses else RTOL).follow()
     rest = ending.rest if ending.cycle is None else inside_a_cycle(settler, ending, tol)
     is_steady = rest is not None and (ending.cycle is not None or not ending.fault)
-    rest, peak = rest or ending.rest, settler.peak / volumes
-    c = np.where(rest.extinct, 0, np.maximum(rest.y / volumes, 0))
+    rest, peak = rest or ending.rest, settler.peak.copy()
+    c = np.where(rest.extinct, 0, np.maximum(rest.y, 0))
     return _Path(c, peak, is_steady, ending.fault, ending.grows)
 
 
@@ -155,15 +164,11 @@ def _find(continuation: Continuation, x: Vector) -> bool:
         return continuation.run(x) or (not continuation.ran_away and _minimize(continuation))
     if continuation.run(x) or record.lowest <= continuation.tol:
         return True
-    equilibrium, forces = dynamics.nearest_equilibrium(x)
-    equilibrium = dynamics.project(equilibrium)[0]
-    for floor in _FLOORS:
-        end = Homotopy(dynamics, forces, floor, record).follow(equilibrium)
-        if end is not None and (
-            continuation.run(end, _NEWTON) or record.lowest <= continuation.tol
-        ):
-            return True
-    return _minimize(continuation)
+    relaxation = Relaxation(dynamics, continuation.tol, record)
+    is_found = relaxation.run(x)
+    if not is_found and relaxation.too_small is not None:
+        record.best, continuation.fault = relaxation.too_small, _UNDERFLOWS
+    return is_found
 
 
 def _minimize(continuation: Continuation) -> bool:
@@ -231,10 +236,10 @@ def _anchor(continuation: Continuation, totals: Totals) -> None:
         return
     moved, arrived = totals.project(x)
     record.lowest = np.inf
-    if not (
-        arrived
-        and Continuation(
-            Dynamics(continuation.dynamics.network, np.exp(moved)), continuation.tol, record
-        ).run(moved, _NEWTON)
-    ):
-        record.best, record.lowest = x, balance
+    if arrived:
+        dynamics = Dynamics(continuation.dynamics.network, np.exp(moved))
+        if Continuation(dynamics, continuation.tol, record).run(moved, _NEWTON):
+            return
+        if not continuation.flows and Relaxation(dynamics, continuation.tol, record).finish(moved):
+            return
+    record.best, record.lowest = x, balance

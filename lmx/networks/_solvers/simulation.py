@@ -61,7 +61,13 @@ class Simulation:
             rates.on_switch = None
 
     def _follow(
-        self, rates: Rates, course: Course, state: Vector, times: Vector, rtol: float, deadline: float
+        self,
+        rates: Rates,
+        course: Course,
+        state: Vector,
+        times: Vector,
+        rtol: float,
+        deadline: float,
     ) -> Any:
         motion, t, found, count = self._motion, 0.0, [], 0
         values = np.array([motion.initial_values[name] for name in self._ids]) * self._units
@@ -87,15 +93,23 @@ class Simulation:
     def derivatives(self, times: Vector, states: Any) -> Any:
         """Of each variable and flux, at each time, by each id."""
         assert self._response is not None
-        motion, count, (rows, columns) = self._motion, len(self._ids), self._response.reported_places
+        motion, count, (rows, columns) = (
+            self._motion,
+            len(self._ids),
+            self._response.reported_places,
+        )
         entries = motion.tabulate(self._response.reported, times, states)
         outputs = len(motion.system.ids) + len(motion.model.reactions)
-        sums = sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (outputs, len(rows)))
+        sums = sp.csr_array(
+            (np.ones(len(rows)), (rows, np.arange(len(rows)))), (outputs, len(rows))
+        )
         found = np.empty((outputs, len(times), count))
         for k in range(count):
             moves = np.zeros((motion.size + count, len(times)))
             moves[: motion.size] = states[:, (k + 1) * motion.size : (k + 2) * motion.size].T
             moves[motion.size + k] = 1
-            terms = np.multiply(entries, moves[columns], np.zeros(entries.shape), where=moves[columns] != 0)
+            terms = np.multiply(
+                entries, moves[columns], np.zeros(entries.shape), where=moves[columns] != 0
+            )
             found[..., k] = self._units[k] * (sums @ terms)
         return found

@@ -3,12 +3,13 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs, isfinite, ldexp
 
 from lmx._linalg.arrays cimport new_array
 from lmx._linalg.vector cimport larger
-from lmx.networks._solvers.double_double cimport (DoubleDouble, divided, exact_product, exact_sum,
-                                                  negated, plus, times, pair)
+from lmx.networks._solvers.double_double cimport (DoubleDouble, exact_product, exact_sum, negated,
+                                                  plus, times, pair)
+from lmx.networks._solvers.static_lu cimport StaticLU
 
 # Refinement must bring its correction to this part of the solution, within so many passes.
 cdef double STIFF_ACCURACY = 1e-4
@@ -28,21 +29,39 @@ cdef class StiffSystem:
 
     cdef Py_ssize_t n
     cdef Py_ssize_t[::1] order, a_starts, a_columns, b_starts, b_columns
-    cdef Py_ssize_t[::1] starts, columns, diagonals
-    cdef double[::1] a_values, double_factors, double_work
-    cdef DoubleDouble[::1] matrix, factors, work, rhs, solution
+    cdef Py_ssize_t[::1] starts, columns, diagonals, places
+    cdef double[::1] a_values, a_given, double_work
+    cdef DoubleDouble[::1] matrix, rhs, solution
+    cdef StaticLU lu
     cdef public bint needs_double_double
     cdef bint is_double_double
 
     def __init__(self, order, a, b, filled):
         """The CSR arrays of A, B and L + U in that order, from `stiff_pattern.stiff_layout`."""
-        self.order, self.n = order, len(order)
+        self.order, self.n, self.a_given = order, len(order), None
         self.a_starts, self.a_columns, self.a_values = a
         self.b_starts, self.b_columns = b
         self.starts, self.columns, self.diagonals = filled
-        self.double_factors, self.double_work = new_array(self.columns.shape[0]), new_array(self.n)
-        self.matrix, self.factors = np.empty((2, self.columns.shape[0]), DOUBLE_DOUBLE)
-        self.work, self.rhs, self.solution = np.zeros((3, self.n), DOUBLE_DOUBLE)
+        self.lu, self.double_work = StaticLU(*filled), new_array(self.n)
+        self.matrix = np.zeros(self.columns.shape[0], DOUBLE_DOUBLE)
+        self.rhs, self.solution = np.zeros((2, self.n), DOUBLE_DOUBLE)
+        self.places = np.empty(np.diff(b[0])[a[1]].sum() + 1, np.intp)
+        self.find_places()
+
+    def rescale(self, const int[::1] of_rows, const int[::1] of_columns):
+        """From now on A has each column times, and each row over, that power of two.
+
+        That is exact, and keeps within the floats a system whose rates are not.
+        """
+        cdef Py_ssize_t i, p
+        if of_rows.shape[0] != self.n or of_columns.shape[0] != self.b_starts.shape[0] - 1:
+            raise ValueError("The powers do not fit the system.")
+        if self.a_given is None:
+            self.a_given, self.a_values = self.a_values, new_array(self.a_values.shape[0])
+        for i in range(self.n):
+            for p in range(self.a_starts[i], self.a_starts[i + 1]):
+                self.a_values[p] = ldexp(self.a_given[p],
+                                         of_columns[self.a_columns[p]] - of_rows[self.order[i]])
 
     def prepare(self, const double[::1] shift, const double[::1] b):
         """Take a new matrix, with the entries of B in the order of its pattern."""
@@ -51,9 +70,9 @@ cdef class StiffSystem:
         with nogil:
             self.form_matrix(shift, b)
             if self.needs_double_double:
-                self.factor_double_double()
+                self.lu.factor_double_double(&self.matrix[0])
             else:
-                self.factor_double()
+                self.lu.factor(&self.matrix[0])
         self.is_double_double = self.needs_double_double
 
     def solve(self, const double[::1] gain, const double[::1] loss):
@@ -66,27 +85,41 @@ cdef class StiffSystem:
             self.form_rhs(gain, loss)
             if not (self.is_double_double or self.refine()):
                 self.is_double_double = self.needs_double_double = True
-                self.factor_double_double()
+                self.lu.factor_double_double(&self.matrix[0])
             if self.is_double_double:
-                self.substitute_double_double()
+                for i in range(self.n):
+                    self.solution[i] = self.rhs[i]
+                self.lu.solve_double_double(&self.solution[0])
             for i in range(self.n):
                 d[self.order[i]] = self.solution[i].high
         return d.base
 
-    cdef void form_matrix(self, const double[::1] shift, const double[::1] b) noexcept nogil:
-        cdef Py_ssize_t i, k, p, q
-        cdef DoubleDouble* work = &self.work[0]
+    cdef void find_places(self) noexcept nogil:
+        """Of each product of an entry of A and one of B, in the matrix."""
+        cdef Py_ssize_t i, k, p, q, count = 0
         for i in range(self.n):
             for p in range(self.starts[i], self.starts[i + 1]):
-                work[self.columns[p]] = pair(0, 0)
-            work[i] = pair(shift[self.order[i]], 0)
+                self.double_work[self.columns[p]] = p
             for p in range(self.a_starts[i], self.a_starts[i + 1]):
                 k = self.a_columns[p]
                 for q in range(self.b_starts[k], self.b_starts[k + 1]):
-                    work[self.b_columns[q]] = plus(work[self.b_columns[q]],
-                                                   exact_product(self.a_values[p], b[q]))
-            for p in range(self.starts[i], self.starts[i + 1]):
-                self.matrix[p] = work[self.columns[p]]
+                    self.places[count] = <Py_ssize_t>self.double_work[self.b_columns[q]]
+                    count += 1
+
+    cdef void form_matrix(self, const double[::1] shift, const double[::1] b) noexcept nogil:
+        cdef Py_ssize_t i, k, p, q
+        cdef const Py_ssize_t* place = &self.places[0]
+        cdef DoubleDouble* matrix = &self.matrix[0]
+        cdef double a
+        for p in range(self.places.shape[0] - 1):
+            matrix[place[p]] = DoubleDouble(0, 0)
+        for i in range(self.n):
+            matrix[self.diagonals[i]] = DoubleDouble(shift[self.order[i]], 0)
+            for p in range(self.a_starts[i], self.a_starts[i + 1]):
+                k, a = self.a_columns[p], self.a_values[p]
+                for q in range(self.b_starts[k], self.b_starts[k + 1]):
+                    matrix[place[0]] = plus(matrix[place[0]], exact_product(a, b[q]))
+                    place += 1
 
     cdef void form_rhs(self, const double[::1] gain, const double[::1] loss) noexcept nogil:
         cdef Py_ssize_t i, k, p
@@ -97,28 +130,11 @@ cdef class StiffSystem:
                 self.rhs[i] = plus(self.rhs[i], times(pair(self.a_values[p], 0),
                                                       exact_sum(gain[k], -loss[k])))
 
-    cdef void factor_double(self) noexcept nogil:
-        cdef Py_ssize_t i, k, p, q
-        cdef const Py_ssize_t* columns = &self.columns[0]
-        cdef double* work = &self.double_work[0]
-        cdef double* factors = &self.double_factors[0]
-        cdef double multiple
-        for i in range(self.n):
-            for p in range(self.starts[i], self.starts[i + 1]):
-                work[columns[p]] = self.matrix[p].high
-            for p in range(self.starts[i], self.diagonals[i]):
-                k = columns[p]
-                work[k] = multiple = work[k] / factors[self.diagonals[k]]
-                for q in range(self.diagonals[k] + 1, self.starts[k + 1]):
-                    work[columns[q]] -= multiple * factors[q]
-            for p in range(self.starts[i], self.starts[i + 1]):
-                factors[p] = work[columns[p]]
-
     cdef bint refine(self) noexcept nogil:
         """Solve with double factors and double-double residuals. False if that diverges."""
         cdef Py_ssize_t i, p
         cdef double* step = &self.double_work[0]
-        cdef double size, change, total
+        cdef double size, change
         cdef DoubleDouble residual
         cdef int count
         for count in range(STIFF_REFINEMENTS):
@@ -128,16 +144,10 @@ cdef class StiffSystem:
                     if self.matrix[p].high != 0:
                         residual = plus(residual, negated(times(self.matrix[p],
                                                                 self.solution[self.columns[p]])))
-                total = residual.high
-                for p in range(self.starts[i], self.diagonals[i]):
-                    total -= self.double_factors[p] * step[self.columns[p]]
-                step[i] = total
+                step[i] = residual.high
+            self.lu.solve(step)
             size = change = 0
-            for i in range(self.n - 1, -1, -1):
-                total = step[i]
-                for p in range(self.diagonals[i] + 1, self.starts[i + 1]):
-                    total -= self.double_factors[p] * step[self.columns[p]]
-                step[i] = total / self.double_factors[self.diagonals[i]]
+            for i in range(self.n):
                 if not isfinite(step[i]):
                     return False
                 self.solution[i] = plus(self.solution[i] if count else pair(0, 0), pair(step[i], 0))
@@ -146,37 +156,3 @@ cdef class StiffSystem:
             if change <= STIFF_ACCURACY * size:
                 return True
         return False
-
-    cdef void factor_double_double(self) noexcept nogil:
-        cdef Py_ssize_t i, k, p, q
-        cdef const Py_ssize_t* columns = &self.columns[0]
-        cdef DoubleDouble* work = &self.work[0]
-        cdef DoubleDouble* factors = &self.factors[0]
-        cdef DoubleDouble multiple
-        for i in range(self.n):
-            for p in range(self.starts[i], self.starts[i + 1]):
-                work[columns[p]] = self.matrix[p]
-            for p in range(self.starts[i], self.diagonals[i]):
-                k = columns[p]
-                work[k] = divided(work[k], factors[self.diagonals[k]])
-                multiple = negated(work[k])
-                for q in range(self.diagonals[k] + 1, self.starts[k + 1] if multiple.high else 0):
-                    work[columns[q]] = plus(work[columns[q]], times(multiple, factors[q]))
-            for p in range(self.starts[i], self.starts[i + 1]):
-                factors[p] = work[columns[p]]
-
-    cdef void substitute_double_double(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            self.solution[i] = self.remainder(self.rhs[i], self.starts[i], self.diagonals[i])
-        for i in range(self.n - 1, -1, -1):
-            self.solution[i] = divided(
-                self.remainder(self.solution[i], self.diagonals[i] + 1, self.starts[i + 1]),
-                self.factors[self.diagonals[i]])
-
-    cdef DoubleDouble remainder(self, DoubleDouble total, Py_ssize_t start,
-                                Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t p
-        for p in range(start, end):
-            total = plus(total, negated(times(self.factors[p], self.solution[self.columns[p]])))
-        return total

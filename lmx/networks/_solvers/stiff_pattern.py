@@ -16,26 +16,28 @@ def stiff_layout(a: Any, b: Any, border: int = 0) -> Layout:
     b_pattern = sp.csr_array((np.ones(len(b.indices), dtype=bool), b.indices, b.indptr), b.shape)
     order, filled = _factor_pattern(a.astype(bool) @ b_pattern, border)
     a = sp.csr_array(a)[order]
-    rows = np.repeat(np.arange(len(order)), np.diff(filled.indptr))
     return (
         indices(order),
         (indices(a.indptr), indices(a.indices), a.data.astype(float)),
         (indices(b.indptr), indices(np.argsort(order)[b.indices])),
-        (indices(filled.indptr), indices(filled.indices), np.flatnonzero(filled.indices == rows)),
+        filled,
     )
 
 
 def _factor_pattern(pattern: Any, border: int) -> tuple[Any, Any]:
-    """A fill-reducing order, and the pattern of L + U in it, for pivots on the diagonal."""
+    """A fill-reducing order, and in it the CSR pattern of L + U with the places of its pivots."""
     n = pattern.shape[0] - border
-    pattern = sp.csr_array(pattern + pattern.T)
-    order, lower = factor_pattern(pattern[:n, :n])
+    pattern = pattern + pattern.T if border else pattern
+    order, lower = factor_pattern(pattern[:n, :n] if border else pattern)
+    below, left = indices(lower.indices), np.repeat(np.arange(n), np.diff(lower.indptr))
+    size = n + border
     if border:
         reached = pattern[:n, n:][order].toarray() != 0
         for j in np.flatnonzero(np.diff(lower.indptr)):  # fill passes up the elimination tree
             reached[lower.indices[lower.indptr[j] : lower.indptr[j + 1]].min()] |= reached[j]
-        corner = np.ones((border, border))
-        lower = sp.block_array([[lower, None], [sp.csr_array(reached.T), corner]])
-    filled = sp.csr_array(lower + lower.T + sp.eye_array(n + border))
-    filled.sort_indices()
-    return np.r_[order, n : n + border], filled
+        columns, rows = np.nonzero(np.vstack([reached, np.tri(border, k=-1, dtype=bool).T]))
+        below, left = np.concatenate([below, n + rows]), np.concatenate([left, columns])
+    pivots = np.arange(size) * (size + 1)
+    keys = np.sort(np.concatenate([below * size + left, left * size + below, pivots]))
+    filled = keys.searchsorted(np.arange(size + 1) * size), keys % size, keys.searchsorted(pivots)
+    return np.concatenate([order, np.arange(n, size)]), filled

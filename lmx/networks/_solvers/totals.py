@@ -18,7 +18,7 @@ FULL_ACCURACY = 1e-7  # a last move of ln c whose square is at rounding
 DOUBLE_DOUBLE_SHIFT = 1e-29
 _NEWTON_STEPS = 600  # a damped step gains about one in ln c, which may be hundreds out
 _UNDAMPED = 0.3  # a move of ln c that needs no damping
-_UNDERFLOW = -720  # of ln c
+_UNDERFLOW = -720  # of ln c: given totals that drive a species so far cannot be met
 _AGREED = 1e-9  # the relative error in totals and laws that is put down to their own digits
 _INDEPENDENT = 1e-11  # the least pivot of a law that the others do not give
 # A trace is this part of the least concentration, or the second number if all are zero.
@@ -30,22 +30,25 @@ class Projector:
     """Moves x along the rows of L until L exp(x) = L c + offset.
 
     That minimises a convex function, and keeps every reaction that is in equilibrium so.
-    `layout` may be that of an earlier one with the same L.
+    It shares the analysis of one that it is `like`, with the same L and no offset.
     """
 
     def __init__(
-        self, L: Any, c: Vector, offset: Vector | None = None, layout: Layout | None = None
+        self, L: Any, c: Vector, offset: Vector | None = None, like: "Projector | None" = None
     ) -> None:
         laws, species = L.shape
-        self._moves, self._target = sp.csr_array(L.T), c
-        self._counts, self._squares = np.diff(self._moves.indptr), sp.csr_array(L * L)
+        self._moves: Any = like._moves if like else sp.csr_array(L.T)
+        self._squares: Any = like._squares if like else sp.csr_array(L * L)
+        self._counts, self._target = np.diff(self._moves.indptr), c
         pattern = self._moves
         if offset is not None:  # it enters as one more species for each law, which never moves
             L, self._target = sp.hstack([L, sp.eye_array(laws)], format="csr"), np.r_[c, offset]
             pattern = sp.vstack([self._moves, sp.csr_array((laws, laws))], format="csr")
         self._padding = np.zeros(len(self._target) - species)
-        self.layout = layout or (stiff_layout(L, pattern) if laws else None)
-        self._system = self.layout and StiffSystem(*self.layout)
+        self._layout: Layout | None = like._layout if like else None
+        if laws and like is None:
+            self._layout = stiff_layout(L, pattern)
+        self._system = self._layout and StiffSystem(*self._layout)
 
     def __call__(self, x: Vector, accuracy: float = FULL_ACCURACY) -> tuple[Vector, bool]:
         """The moved x, and whether it arrived. The error left is about `accuracy` squared."""
@@ -61,7 +64,7 @@ class Projector:
                 self._target, np.concatenate([c, self._padding])
             )
             size = abs(move).max()
-            if not size < np.inf or x.min() < _UNDERFLOW:
+            if not size < np.inf or (x.min() < _UNDERFLOW and len(self._padding)):
                 break
             # This damping makes every step descend (Bach, 2010), and is exact for one species.
             x = x + move * (np.log1p(size) / size if size > _UNDAMPED else 1)

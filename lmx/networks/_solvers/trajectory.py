@@ -15,7 +15,7 @@ from lmx.networks._solvers.prospects import HORIZON
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import Rest, Settler
 
-_RTOL = 1e-9
+RTOL = 1e-9
 _FLOOR = 1e-6  # of a variable's peak: below this, its error is absolute
 # Of its start: where a variable that multiplies is no longer followed, at first and after failures.
 DEPTHS = (1e-50, 1e-30, 1e-15)
@@ -27,7 +27,7 @@ _HEADWAY = 1.05  # the least rise of the time over those steps that is no failur
 _FIRST_LOOK = 1e-2  # of the shortest lifetime
 _NO_PACE = 1e-200  # a rate of change that is none
 _HORIZON_IN_LIFETIMES = 1e22  # the shortest at the start
-# After so many firings it is asked whether they recur for ever, and after the second number assumed.
+# After so many firings it is asked whether they recur for ever. After the second, it is assumed.
 _MANY_FIRINGS, MOST_FIRINGS = 100, 2000
 _STILL = 1e-5  # the change between two times at which a point is looked at
 _NEARLY = 1e-6  # the balance at which it is polished, ...
@@ -64,8 +64,14 @@ class Trajectory:
     """`observe(y, t)` puts a point in the `record`."""
 
     def __init__(
-        self, settler: Settler, tol: float, record: Record, observe: Callable[[Vector, float], Any]
+        self,
+        settler: Settler,
+        tol: float,
+        record: Record,
+        observe: Callable[[Vector, float], Any],
+        rtol: float = RTOL,
     ) -> None:
+        self._rtol = rtol
         self._settler, self._motion, self._tol = settler, settler.motion, tol
         self._record, self._observe = record, observe
         self._t, self._y = 0.0, self._motion.start
@@ -121,6 +127,7 @@ class Trajectory:
             return ending
         self._t, self._y = 0.0, rest.y + (start - rest.y) * (_NUDGE / miss)
         self._recent, self._is_nudged, self._must_start = [self._y], True, True
+        self._rtol = RTOL
         other = self._follow()
         return other if settler.distance(other.rest.y, rest.y) > _STILL else ending
 
@@ -130,7 +137,9 @@ class Trajectory:
         self._largest = max(self._motion.scales.max(), 1)
         while self._t < self._horizon and self._retries <= _MOST_RETRIES and not self._record.spent:
             began, steps = self._t, self._course.steps
-            has_arrived = len(self._advance(np.array([began * _LATER_LOOK or _FIRST_LOOK * lifetime])))
+            has_arrived = len(
+                self._advance(np.array([began * _LATER_LOOK or _FIRST_LOOK * lifetime]))
+            )
             ending = self._look() if has_arrived else None
             if ending is None and self._has_blown_up(not has_arrived):
                 return self._unfinished("It does not come to rest.")
@@ -180,9 +189,9 @@ class Trajectory:
             self._most_atol = motion.guard(motion.rates, depth, np.inf)
             end = _LATER_LOOK**3 * self._horizon
             course.start(self._t, self._y, end, self._record.deadline, self._retries % 2 == 1)
-        atol = np.minimum(_RTOL * _FLOOR * looser**2 * scales, self._most_atol)
+        atol = np.minimum(self._rtol * _FLOOR * looser**2 * scales, self._most_atol)
         # Near rest it would leap far beyond the time in which an instability shows.
-        course.allow(_RTOL * looser**0.5, atol, times[-1] - self._t)
+        course.allow(self._rtol * looser**0.5, atol, times[-1] - self._t)
         try:
             states = course.through(times, _MOST_STEPS)
         finally:
@@ -256,7 +265,9 @@ class Trajectory:
             sizes = np.maximum(abs(states).max(axis=0, initial=0), floors)
             moving = swings > _MOVING * sizes
             swinging = moving & (turns >= _TURNS)
-            has_died_down = self._settler.distance(*states[-2:]) < _MOVING if len(states) > 1 else True
+            has_died_down = (
+                self._settler.distance(*states[-2:]) < _MOVING if len(states) > 1 else True
+            )
             if len(states) < len(_SAMPLES) or not swinging.any() or has_died_down:
                 self._retries += len(states) < len(_SAMPLES)
                 return None
