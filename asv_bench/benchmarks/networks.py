@@ -9,7 +9,8 @@ import scipy.linalg
 import scipy.optimize
 
 import lmx
-from lmx.networks import Equations, Network, load, steady_state, steady_state_batch, time_course
+from lmx import networks
+from lmx.networks import Equations, Network, load, steady_state, steady_state_batch
 
 from .measure import best_times, own_share, relative_time, require_data, untimed
 from .reference_data import DATA, biomodels, network
@@ -130,7 +131,7 @@ class KineticRepeats:
         steady_state_batch(members, warm_start=True)
 
     def time_course(self):
-        time_course(self.model, np.linspace(0, 100, 1001), rtol=1e-6)
+        networks.time_course(self.model, np.linspace(0, 100, 1001), rtol=1e-6)
 
 
 class Recon3D:

@@ -70,7 +70,7 @@ class OdeFit:
         def theirs():
             return scipy.optimize.curve_fit(model, t, y, start)[0]
 
-        assert np.allclose(ours(), truth, 0.1)
+        assert np.allclose(ours(), theirs(), 0.01)
         return relative_time(ours, theirs, 7)
 
 

@@ -11,6 +11,7 @@ from lmx.networks._kinetics.motion import Motion
 from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network
 from lmx.networks._solvers.linearised import Linearised
+from lmx.networks._solvers.prospects import long_run_time
 
 # Attributes of a state, which are not among its fields.
 _ORIGIN, _SHOWN, _SPECTRUM = "_origin", "_shown", "_spectrum"
@@ -117,7 +118,8 @@ class SteadyState(OptimizeResult):
         origin = self.__dict__.get(_ORIGIN)
         if origin is not None and origin.y is not None and len(origin.y) == motion.size:
             return origin.y, origin.time
-        return motion.state_of(dict(zip(self["species"], self["concentrations"], strict=True))), 0.0
+        y = motion.state_of(dict(zip(self["species"], self["concentrations"], strict=True)))
+        return y, long_run_time(motion, 0.0, y) if motion.size else 0.0
 
     def _own_state(self, motion: Motion) -> Vector | None:
         """Its y, if that means the same concentrations in the motion's model."""

@@ -15,7 +15,7 @@ from lmx.networks._inputs import Vector
 from lmx.networks._kinetics.motion import Motion
 from lmx.networks._kinetics.rates import MOST_DENSE_STATES
 from lmx.networks._network import Network, require_network
-from lmx.networks._solvers.kinetic import from_a_guess, solve_model
+from lmx.networks._solvers.kinetic import from_a_guess, in_the_long_run, solve_model
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import Rest, Settler
 from lmx.networks._solvers.search import Found, search
@@ -224,10 +224,12 @@ def _of_a_model(network: Network, start: Any, tol: float, record: Record) -> _An
         return _at_rest(network, motion, Rest(none, np.inf, none, none, 0.0))._replace(reached=True)
     guess = None if start is None else _guess(motion, network, start)
     ending, reached = solve_model(motion, guess, tol, record)
+    if motion.system.shows_time and not ending.fault:
+        ending = in_the_long_run(motion, ending)
     answer = _at_rest(network, motion, ending.rest)
     if ending.cycle is not None and ending.rest.balance <= tol:
         return answer._replace(remark=ending.fault)
-    return answer._replace(fault=ending.fault, reached=reached)
+    return answer._replace(fault=ending.fault, reached=reached and not ending.fault)
 
 
 def _at_rest(network: Network, motion: Motion, rest: Rest) -> _Answer:

@@ -162,3 +162,42 @@ def test_new_values_give_the_network_that_a_file_with_them_does(model):
 def test_stability_within_rounding_is_undecided(model, species, reactions, order):
     state = steady_state(model(dict(list(species.items())[::order]), {}, reactions))
     assert state.success and "within rounding of zero" in state.message and state.stable is None
+
+
+SUPPLY = {"A": 0}, {"k": 1, "T": 2, "U": 2}, {"in": " -> A; k", "out": "A -> ; A"}
+
+
+@pytest.mark.parametrize("level", [0, 3])
+@pytest.mark.parametrize(
+    "trigger", ["time > 10", "A > 2 - time / 1000", "time > 50 * A", "floor(time / 24) == 365"]
+)
+def test_a_late_event_is_waited_for(model, trigger, level):
+    state = steady_state(model(*SUPPLY, events=[f"{trigger}: k = {level}"]))
+    assert state.reached and state["A"] == pytest.approx(level)
+
+
+def test_events_at_one_time_each_move_with_their_own(model):
+    network = model(*SUPPLY, events=["time > T: A = A + 1", "time > U: k = 6"])
+    found = time_course(network, [3], sensitivities=["T", "U"]).sensitivities["A"]
+    assert_allclose(found, [[1 / np.e, -5 / np.e]], 1e-6)
+    jumping = model(*SUPPLY, rules=["k := piecewise(1, time > T, 0) + piecewise(2, time > U, 0)"])
+    with pytest.raises(ValueError, match="Move one"):
+        time_course(jumping, [3], sensitivities=["T"])
+
+
+@pytest.mark.parametrize("period", [0.1, 0.25, 1.2])
+def test_a_periodic_equality(model, period):
+    network = model(*DECAY, events=[f"rem(time, {period}) == 0: n = n + 1"])
+    assert time_course(network, [100.5 * period])["n"] == 100
+
+
+def test_an_oscillator_whose_events_are_over(model):
+    rules = ["x' = 1 + x^2 * y - 4 * x", "y' = 3 * x - x^2 * y"]
+    state = steady_state(
+        model({}, {"x": 2, "y": 1, "n": 0}, rules=rules, events=["time > 1: n = 1"])
+    )
+    assert state.success and not state.reached and state.value("y") == pytest.approx(3)
+
+
+def test_an_event_on_the_way_to_extinction(model):
+    assert not steady_state(model(*DECAY, events=["A < 1e-12: A = 1"])).success

@@ -290,3 +290,26 @@ def test_a_long_chain_takes_the_sparse_route(model):
 def test_time_courses_that_cannot_be_given(model, keywords, words):
     with pytest.raises(ValueError, match=words):
         time_course(model({"A": 1}, {}, {"r": " -> A; A^2"}), **keywords)
+
+
+def test_an_infection_that_comes_back_from_a_deep_trough(model):
+    steps = {"a": "S -> E; 3 * S * I", "b": "E -> I; E", "c": "I -> R; I", "d": "R -> S; R / 1000"}
+    network = model({"S": 0.99, "E": 0, "I": 0.01, "R": 0}, {}, steps)
+    assert time_course(network, [1000])["S"] == pytest.approx(0.30592, rel=1e-4)
+    assert steady_state(network)["S"] == pytest.approx(1 / 3)
+
+
+def test_rules_of_time_are_read_in_the_long_run(model):
+    rules = ["y := A * time / (time + 1000)"]
+    late = model({"A": 2}, {"y": None}, {"r": "A -> ; A - 1"}, rules=rules)
+    assert steady_state(late).value("y") == pytest.approx(1)
+    breathing = model(
+        {"A": 2, "B": 0}, {}, {"r": "A -> B; (A - B) * cell"}, rules=["cell := 2 + sin(time)"]
+    )
+    assert "forced for ever" in steady_state(breathing).message
+
+
+def test_a_warm_start_does_not_choose_among_a_continuum(model):
+    fork = model({"A": 1, "B": 0, "C": 0}, {"k": 1}, {"b": "A -> B; k * A", "c": "A -> C; A"})
+    states = steady_state_batch([fork.with_values({"k": k}) for k in (1, 4)], warm_start=True)
+    assert_allclose([each["B"] for each in states], [0.5, 0.8], 1e-6)

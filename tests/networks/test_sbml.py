@@ -224,6 +224,7 @@ def test_a_number_is_read_as_it_is_written(tmp_path, kind, digits, value):
         '<cn type="complex-polar">1<sep/>2</cn>',
         "<cn>1<ci>k</ci></cn>",
         "<cn/>",
+        "<apply><times/><cn>3</cn> 2.5 </apply>",
     ],
 )
 def test_any_other_number_is_refused(tmp_path, number):

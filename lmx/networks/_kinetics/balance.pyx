@@ -63,7 +63,7 @@ cdef class Balance:
             self.starts, self.members = indices(laws.indptr), indices(laws.indices)
             self.weights, self.totals = laws.data, new_array(self.count)
             self.sums, self.errors = self.totals, new_array(self.count)
-        self.anchor(start)
+        self.anchor(start, False)
         for i in range(self.n):
             self.tops[i] = fabs(self.origin[i])
             least = smaller(self.tops[i] or 1, least)
@@ -83,7 +83,7 @@ cdef class Balance:
                 return True
         return False
 
-    def anchor(self, y):
+    def anchor(self, y, bint is_later=True):
         """The totals to keep are those of y."""
         cdef Py_ssize_t k, p
         read_vector(self.origin, y)
@@ -91,6 +91,8 @@ cdef class Balance:
             self.sums[k] = 0
             for p in range(self.starts[k], self.starts[k + 1]):
                 self.sums[k] += self.weights[p] * self.origin[self.members[p]]
+        for k in range(self.n if is_later else 0):  # an event may have left nothing to measure by
+            self.origin[k] = self.origin[k] or self.tops[k]
 
     cdef int take(self, object y, object extinct) except -1:
         cdef const unsigned char[::1] mask = extinct

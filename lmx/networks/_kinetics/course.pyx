@@ -32,6 +32,10 @@ cdef class Course:
     def state(self):
         return to_array(self.last)
 
+    def regrown(self):
+        """Which variables have grown back, since its start, from near their absolute error."""
+        return np.isfinite(self.integrator.accuracy.troughs)
+
     def start(self, double t, state, double end, double deadline, bint is_stiff):
         """It is never asked for a time beyond `end`."""
         read_vector(self.last, state)

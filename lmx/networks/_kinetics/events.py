@@ -20,6 +20,7 @@ from lmx.networks._kinetics.response import Response
 from lmx.networks._kinetics.system import BUILDING, System, scalar_stage
 
 MOST_AT_ONCE = 10_000  # events that are carried out at one time
+_ABRUPT = 1e-9  # the ratio of two changes that tells a jump from a drift
 _REAL_JUMP = 1e-7  # of a rate: a change across a switch that is more than rounding
 
 
@@ -85,6 +86,7 @@ class Agenda:
         self._gauges = [each.gauge for each in switches]
         self._triggers = np.array([each.is_true_before for each in self._events], dtype=bool)
         self._random = random.Random(0)  # for ties, which the standard leaves to chance
+        self._met: dict[int, Vector] = {}
         self.due: list[_Due] = []
         self.counts: Counter[str] = Counter()
 
@@ -105,28 +107,38 @@ class Agenda:
         if self._response is None:
             return self._pass(crossing, now, whole)
         earlier = rates.at(before, y)
-        if gauge >= 0:
-            now[1:] = self._delays(gauge, before, np.vstack([y, whole[1:]]), earlier)
+        self._met = self._delays(before, y, after, whole, earlier) if gauge >= 0 else {}
+        if self._met:
+            now[1:] = next(iter(self._met.values()))
         elif self.due:
             now[1:] = min(self.due, key=lambda each: each.time[0]).time[1:]
         later = rates.at(after, whole[0])
         jumps = bool((abs(later - earlier) > _REAL_JUMP * abs(earlier)).any())
+        if jumps and not all(np.allclose(each, now[1:]) for each in self._met.values()):
+            raise EventError(
+                f"At time {after:.6g} a rate law jumps just as another switch does, so that the "
+                "`sensitivities` are not known. Move one of them a little."
+            )
         whole[1:] += np.outer(now[1:], earlier - later) * jumps
         return self._pass(crossing, now, whole) or jumps
 
     def _crossed_gap(
         self, gauge: int, before: float, y: Vector, after: float, later: Vector
     ) -> int:
-        """The number of the gap that this switch is of, if it has skipped zero; or else zero."""
+        """The number of a gap that has skipped zero, or has jumped to just beyond it; or zero."""
+        if not self._gaps:
+            return 0
+        program, first = self._formulas.program, self._formulas.first_gap
+        old, new = (
+            self._point.evaluate(program, *at)[0][first:] for at in ((before, y), (after, later))
+        )
         number = self._gaps.get(self._gauges[gauge], 0)
-        if number:
-            program, place = self._formulas.program, self._formulas.first_gap + number - 1
-            signs = [
-                np.sign(self._point.evaluate(program, *at)[0][place])
-                for at in ((before, y), (after, later))
-            ]
-            return number if signs[0] * signs[1] < 0 else 0
-        return 0
+        if number and np.sign(old[number - 1]) * np.sign(new[number - 1]) < 0:
+            return number
+        has_wrapped = (
+            (new != 0) & (abs(new) <= 2 * (after - before)) & (abs(new) < _ABRUPT * abs(old))
+        )
+        return int(has_wrapped.argmax()) + 1 if has_wrapped.any() else 0
 
     def _pass(self, crossing: int, now: Vector, whole: Any) -> bool:
         if not crossing:
@@ -138,17 +150,27 @@ class Agenda:
             self._point.set_crossing(0)
         return self._carry_out(now, whole) or has_changed
 
-    def _delays(self, gauge: int, t: float, whole: Any, rates: Vector) -> Vector:
-        """The derivatives of the time at which that gauge meets its edge."""
-        response, count = self._response, len(whole) - 1
+    def _delays(self, before: float, y: Vector, after: float, whole: Any, rates: Vector) -> Any:
+        """By each gauge that meets its edge here, the derivatives of the time when it does."""
+        response, point, count = self._response, self._point, len(whole) - 1
         assert response is not None
-        slopes = response.slopes("gauges", self._gauges)
-        moves = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
-        whole[1:] = 0
-        direct = slopes.along(self._point, t, whole, np.zeros(count))[:, gauge]
-        whole[1:] = rates
-        pace = slopes.along(self._point, t, whole, np.ones(count))[:, gauge] - direct
-        return np.nan_to_num(-moves / pace, posinf=0, neginf=0)
+        sides, old = point.evaluate(response.gauges, before, y)
+        later_sides, new = point.evaluate(response.gauges, after, whole[0])
+        slopes, moved = response.slopes("gauges", self._gauges), np.vstack([y, whole[1:]])
+        moves = slopes.along(point, before, moved, np.zeros(count))
+        moved[1:] = 0
+        direct = slopes.along(point, before, moved, np.zeros(count))
+        moved[1:] = rates
+        paces = (slopes.along(point, before, moved, np.ones(count)) - direct)[0]
+        changed = np.flatnonzero(sides != later_sides).tolist()
+        is_cause = abs(new - old) <= _ABRUPT * abs(paces * after)  # and not the effect of a jump
+        delays = np.nan_to_num(-moves / paces, posinf=0, neginf=0)
+        return {k: delays[:, k] for k in changed if k == changed[0] or is_cause[k]}
+
+    def _moment_of(self, k: int, now: Vector) -> Vector:
+        """That at which an event fires: by its own gauge, if several meet their edges at once."""
+        own = self._response.gauges_of_events[k] if self._response else ()
+        return next((np.r_[now[0], self._met[gauge]] for gauge in own if gauge in self._met), now)
 
     def _evaluate(self, now: Vector, whole: Any) -> Any:
         (values,) = self._point.evaluate(self._formulas.program, now[0], whole[0])
@@ -162,7 +184,8 @@ class Agenda:
         done = 0
         while self._events:
             values = self._evaluate(now, moved := self._shifted(now, whole, 1))
-            self._fire(now, values)
+            self._fire(now, whole, values)
+            self._met = {}
             ready = [each for each in self.due if each.time[0] <= now[0]]
             if not ready:
                 break
@@ -191,11 +214,15 @@ class Agenda:
         rates = self._rates.at(now[0], whole[0])
         return np.vstack([whole[0], whole[1:] + sense * np.outer(now[1:], rates)])
 
-    def _fire(self, now: Vector, values: Any) -> None:
-        triggers = values[0, : len(self._events)] != 0
+    def _fire(self, present: Vector, whole: Any, found: Any) -> None:
+        triggers = found[0, : len(self._events)] != 0
         for k in (triggers != self._triggers).nonzero()[0].tolist():
             event, first = self._events[k], self._formulas.first[k]
             if triggers[k]:
+                now = self._moment_of(k, present)
+                values = (
+                    found if now is present else self._evaluate(now, self._shifted(now, whole, 1))
+                )
                 if not values[0, first] >= 0:
                     raise EventError(f"At time {now[0]:.6g}, {event.name} has no valid delay.")
                 early = self._values_of(k, values) if event.uses_early_values else None

@@ -48,6 +48,7 @@ class Motion:
     """It is for one thread. Its parts must not outlive it."""
 
     _workspace: _Workspace | None = None
+    _comes_back: Any = False
 
     def __init__(self, model: Model, system: Any = None) -> None:
         """A `VectorSystem` serves for a model that has only the values which that takes."""
@@ -125,7 +126,23 @@ class Motion:
         """
         floors = self.signs.multiplies * (depth * self.scales)
         rates.guard_signs(self.signs.stays_positive, floors)
-        return np.where(self.signs.multiplies, _AT_THE_FLOOR * floors, atol)
+        is_deep = self.signs.multiplies | self._comes_back
+        return np.where(is_deep, _AT_THE_FLOOR * depth * self.scales, atol)
+
+    def must_repeat(self, regrown: Any, t: float, y: Vector) -> bool:
+        """Whether some of those only make each other, as the stages of an infection do.
+
+        They have then grown from the integrator's error, and are followed deeper from now on.
+        """
+        if not regrown.any():
+            return False
+        group = regrown & self.signs.stays_positive
+        y = np.where(np.isfinite(y) & (y > 0), y, self.scales)
+        while (is_made := group & (self.rates.at(t, np.where(group, 0, y)) != 0)).any():
+            group &= ~is_made
+        is_new = bool((group & ~(self.signs.multiplies | self._comes_back)).any())
+        self._comes_back = self._comes_back | group
+        return is_new
 
     def require_defined(self, y: Vector) -> None:
         """Refuse a start at which a variable, or its rate of change, has no value."""

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmx._expr.nodes import Node
+from lmx._expr.nodes import Node, in_order
 from lmx._expr.program import Program
 from lmx._expr.schedule import schedule
 from lmx.networks._kinetics.point import ModelPoint
@@ -46,6 +46,17 @@ class Response:
             nodes.shown + nodes.fluxes, self._inputs[:-1]
         )
         self.reported = system.table(entries)
+        switches = self.switching.sharp + self.switching.of_the_state if self.switching else []
+        sides, gauges = [each.side for each in switches], [each.gauge for each in switches]
+        self.gauges = schedule(nodes.graph.inputs, [scalar_stage(sides), scalar_stage(gauges)])
+        self.gauges_of_events = [
+            [
+                k
+                for k, each in enumerate(gauges)
+                if each in used or used.issuperset(each.args or [each])
+            ]
+            for used in (set(in_order([trigger])) for trigger in nodes.triggers)
+        ]
 
     def slopes(self, name: str, outputs: list[Node]) -> Slopes:
         """Of those nodes, which are kept by that name."""

@@ -78,6 +78,7 @@ class System:
         self.compartments = {each.size for each in model.species.values()} & self.places.keys()
         self.is_species = np.array([name in model.species for name in self.states], dtype=bool)
         self.is_autonomous = not any(node.sources & 1 << TIME for node in nodes.change)
+        self.shows_time = any(node.sources & 1 << TIME for node in nodes.shown + nodes.fluxes)
         self.spare: list[Any] = []
         self.kept: dict[Any, Any] = {}  # what other modules have derived from it
         self._laws: dict[bytes, Structure] = {}

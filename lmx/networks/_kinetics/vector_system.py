@@ -20,7 +20,7 @@ _MOST_FACTORS = 4  # a whole order up to this is a product
 class VectorSystem:
     """What a `Trajectory` needs of a `System`. The values are c0, then kf, and then kr."""
 
-    is_autonomous, switching, zeroed = True, None, ()
+    is_autonomous, shows_time, switching, zeroed = True, False, None, ()
 
     def __init__(self, F: Any, R: Any, species: tuple[str, ...], structure: Structure) -> None:
         (n, m), graph = F.shape, Graph()

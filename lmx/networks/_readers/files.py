@@ -63,8 +63,8 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = 200_000_000) -> Netwo
     Warns
     -----
     UserWarning
-        If the model has a construct that lmx does not simulate, such as an event. Its reactions
-        can then be studied, and `steady_state` and `time_course` refuse it.
+        If the model has a construct that lmx does not simulate, such as a fast reaction. Its
+        reactions can then be studied, and `steady_state` and `time_course` refuse it.
 
     Examples
     --------

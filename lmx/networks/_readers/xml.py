@@ -8,6 +8,11 @@ from lmx.networks._readers.numbers import rewritten_number
 
 DEEPEST = 200  # levels of elements
 WIDEST = 5000  # arguments of one operator, which libSBML may store as a chain
+# A comment, or text among the arguments of an operator, which libSBML passes over.
+_STRAY = re.compile(
+    r"<!--.*?-->|<(?:/(?:c[in]|apply|csymbol)|(?:times|plus|minus|divide|power)/)>\s*([^<\s][^<]*)",
+    re.DOTALL,
+)
 _COMMENTARY = ("notes", "annotation")
 
 
@@ -84,4 +89,9 @@ def screened(text: str) -> str:
         parser.Parse(data, True)
     except expat.ExpatError as error:
         raise ValueError(f"it is not well-formed XML: {error}.") from None
-    return b"".join([*pieces, data[kept_from:]]).decode()
+    kept = b"".join([*pieces, data[kept_from:]]).decode()
+    for stray in _STRAY.finditer(kept):
+        if stray[1]:
+            line = kept.count("\n", 0, stray.start(1)) + 1
+            raise ValueError(f"line {line}: {stray[1].strip()!r:.40} is not a number in a <cn>.")
+    return kept

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from lmx.networks._inputs import Vector
+from lmx.networks._inputs import Vector, some
 from lmx.networks._kinetics.motion import Motion
 from lmx.networks._solvers.linearised import Linearised
+from lmx.networks._solvers.prospects import long_run_time
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.rest import Rest, Settler
-from lmx.networks._solvers.trajectory import Ending, Trajectory
+from lmx.networks._solvers.trajectory import Ending, follow
 
 _CALLS = 200  # for a solve from a point that is not near rest
 _STARTS_ON_A_CYCLE = 6
 _NEGLIGIBLE = 1e-12  # of a variable's peak
+_EARLIER, _SETTLED = (0.77, 0.93), 1e-6  # parts of a late time, and the change that they may show
 _SAME_BRANCH = 0.7  # the farthest that a warm start may move, as a relative difference
 
 
@@ -29,13 +31,28 @@ def solve_model(
     def observe(y: Vector, t: float) -> None:
         record.note(motion.balance.worst(y, t, _NEGLIGIBLE))
 
-    ending = Trajectory(settler, tol, record, observe).follow()
+    ending = follow(settler, tol, record, observe)
     if not ending.fault:
         record.note(ending.rest.balance)
     elif ending.cycle is not None and (rest := inside_a_cycle(settler, ending, tol)):
         record.note(rest.balance)
         return ending._replace(rest=rest), False
     return ending, not ending.fault
+
+
+def in_the_long_run(motion: Motion, ending: Ending) -> Ending:
+    """A rest whose rules name the time. A size that never settles keeps its species moving."""
+    rest, system = ending.rest, motion.system
+    late = long_run_time(motion, rest.time, rest.y)
+    shown = np.array([motion.report_rest(rest.y, part * late) for part in (1, *_EARLIER)])
+    if not np.isfinite(shown).all():
+        return ending
+    own = shown[:, [system.places[name] for name in system.nodes.reacting]]
+    moving = np.flatnonzero(np.ptp(own, axis=0) > _SETTLED * abs(own).max(axis=0))
+    if len(moving):
+        names = some([system.nodes.reacting[i] for i in moving])
+        return Ending(rest, f"It is forced for ever, by the size of the compartment of {names}.")
+    return Ending(rest._replace(time=late))
 
 
 def _is_physical(settler: Settler, y: Vector, like: Vector) -> bool:
@@ -46,7 +63,7 @@ def _is_physical(settler: Settler, y: Vector, like: Vector) -> bool:
 def from_a_guess(settler: Settler, guess: Vector, tol: float, is_thorough: bool) -> Rest | None:
     """None unless there is one state near the guess, which no extinct species could invade."""
     motion = settler.motion
-    if not motion.system.is_autonomous or motion.model.events:
+    if not motion.system.is_autonomous or motion.system.shows_time or motion.model.events:
         return None
     settler.raise_peak(guess)
     near = settler.without_the_faded(guess, 0.0, 0)

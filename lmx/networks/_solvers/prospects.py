@@ -1,5 +1,9 @@
 """What time alone still has in store for a model that seems to rest, or to have settled."""
 
+import heapq
+import itertools
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,7 @@ HORIZON = 1e13  # in the model's unit of time
 # A state is tried at so many times, up to this multiple of the present one or the horizon, and
 # beside each of so many switches.
 _LATER_TIMES, _LATER, _SWITCHES = 300, 1e3, 200
+_LAST_EVENT, _EVENT_SWITCHES = 1e16, 10_000  # the same, for the triggers
 _PAST_A_SWITCH = 1e-9
 _SAME_RATE = 1e-9  # of what cancels in it
 _FAR, _RECURRING = 1e6, 3  # an event that fires so often from so many times the present, recurs
@@ -23,14 +28,12 @@ def _last_time(t: float) -> float:
     return max(HORIZON, _LATER * t)
 
 
-def switches_after(motion: Motion, t: float, y: Vector) -> list[float]:
+def switches_after(motion: Motion, t: float, y: Vector, most: int = _SWITCHES) -> Iterator[float]:
     """The first time after each."""
-    found, end = [t], _last_time(t)
-    while len(found) <= _SWITCHES:
-        if (before := motion.rates.switch_after(found[-1], end, y)) == np.inf:
+    for _ in range(most):
+        if (before := motion.rates.switch_after(t, _last_time(t), y)) == np.inf:
             break
-        found.append(float(np.nextafter(before + JUST_BEGUN, np.inf)))
-    return found[1:]
+        yield (t := math.nextafter(before + JUST_BEGUN, math.inf))
 
 
 def later_times(motion: Motion, t: float, y: Vector) -> Vector:
@@ -50,6 +53,13 @@ def final_time(motion: Motion, times: Vector, y: Vector) -> float:
     return next((t for t in times[::-1] if np.isfinite(motion.rates.at(t, y)).all()), times[0])
 
 
+def long_run_time(motion: Motion, t: float, y: Vector) -> float:
+    """That at which to read the rules of a model that rests at y."""
+    if not motion.system.shows_time:
+        return t
+    return final_time(motion, later_times(motion, t or 1.0, y), y)
+
+
 def has_settled(motion: Motion, t: float, points: Any) -> bool:
     """Whether the rates at those points no longer depend on the time."""
     for y in () if motion.system.is_autonomous else points:
@@ -61,17 +71,23 @@ def has_settled(motion: Motion, t: float, points: Any) -> bool:
     return True
 
 
-def count_firings(motion: Motion, agenda: Agenda, t: float, y: Vector) -> int:
-    """How often a trigger would turn true at the next switches, were the state to stay at y."""
-    triggers = np.array(
-        [agenda.triggers_at(each, y) for each in [t, *switches_after(motion, t, y)]]
-    )
-    return int((triggers[1:] & ~triggers[:-1]).sum(axis=0).max())
+def _firings(agenda: Agenda, times: Iterable[float], y: Vector) -> Iterator[Any]:
+    """Which triggers would turn true at each time after the first, were the state to stay at y."""
+    for before, after in itertools.pairwise(agenda.triggers_at(t, y) for t in times):
+        yield after & ~before
+
+
+def will_fire(motion: Motion, agenda: Agenda, t: float, y: Vector) -> bool:
+    """Whether time alone would set an event off."""
+    later = np.geomspace(t, _LAST_EVENT * max(t, 1), _LATER_TIMES).tolist()
+    times = heapq.merge(later, switches_after(motion, t, y, _EVENT_SWITCHES))
+    return any(fired.any() for fired in _firings(agenda, times, y))
 
 
 def events_recur(motion: Motion, agenda: Agenda, t: float, y: Vector) -> bool:
-    """Whether time still sets some event off again and again, far in the future."""
-    return count_firings(motion, agenda, _FAR * t, y) >= _RECURRING
+    """Whether it still does so again and again, far in the future."""
+    times = [_FAR * t, *switches_after(motion, _FAR * t, y)]
+    return bool(np.max(sum(_firings(agenda, times, y))) >= _RECURRING)
 
 
 def will_settle(motion: Motion, t: float, points: Any) -> bool:

@@ -14,12 +14,12 @@ from lmx.networks._network import Network
 from lmx.networks._solvers.continuation import Continuation
 from lmx.networks._solvers.dynamics import Dynamics
 from lmx.networks._solvers.extinction import Flows
-from lmx.networks._solvers.kinetic import inside_a_cycle
+from lmx.networks._solvers.kinetic import from_a_guess, inside_a_cycle
 from lmx.networks._solvers.record import Record
 from lmx.networks._solvers.relaxation import Relaxation
 from lmx.networks._solvers.rest import Settler
 from lmx.networks._solvers.totals import Totals, logarithm
-from lmx.networks._solvers.trajectory import RTOL, Trajectory
+from lmx.networks._solvers.trajectory import RTOL, follow
 
 _NEWTON = 1e300  # a first time step so long that the step is Newton's
 _BOLD = 1e6  # ... and one for a point that is near rest
@@ -52,12 +52,18 @@ def search(
     present = _Present(network, totals.start, tol, record)
     if present.is_idle:
         return Found(np.log(totals.start), reached=True)
+    can_follow = totals.has_start and len(present.x) <= LARGEST_FOLLOWED
     if guess is not None and present.rests_from(guess):
-        return present.found(totals, rested=True)
+        found = present.found(totals, rested=True)
+        # Among a continuum of states, as irreversible reactions leave, only the path can choose.
+        may_be_one_of_many = can_follow and present.continuation.flows
+        if not may_be_one_of_many or _is_isolated(network, totals.start, np.exp(found.x), tol):
+            return found
+        record.lowest = np.inf
     if _find_equilibrium(present.continuation, present.x):
         return present.found(totals, rested=True)._replace(reached=True)
     remark = ""
-    if totals.has_start and len(present.x) <= LARGEST_FOLLOWED:
+    if can_follow:
         path = _follow(network, totals.start, tol, record)
         if path.grows:
             return Found(np.log(path.c), path.fault)
@@ -124,18 +130,26 @@ class _Path(NamedTuple):
     grows: bool
 
 
-def _follow(network: Network, start: Vector, tol: float, record: Record) -> _Path:
-    kinetics, layouts = network._kinetics(), network._structure.layouts
+def _settler(network: Network, start: Vector) -> Settler:
+    layouts = network._structure.layouts
     if "motion" not in layouts:
         layouts["motion"] = VectorSystem(network.F, network.R, network.species, network._structure)
     values: Any = dict(enumerate([*start.tolist(), *network._constants.ravel().tolist()]))
-    settler = Settler(Motion(Model(values, {}, {}), layouts["motion"]))
+    return Settler(Motion(Model(values, {}, {}), layouts["motion"]))
+
+
+def _is_isolated(network: Network, start: Vector, c: Vector, tol: float) -> bool:
+    return from_a_guess(_settler(network, start), c, tol, is_thorough=False) is not None
+
+
+def _follow(network: Network, start: Vector, tol: float, record: Record) -> _Path:
+    kinetics, settler = network._kinetics(), _settler(network, start)
 
     def observe(y: Vector, _: float) -> None:
         record.add(kinetics, np.log(np.maximum(y, 0)))
 
     only_chooses = network._constants.all() and len(start) > _FEW
-    ending = Trajectory(settler, tol, record, observe, _CHOOSING if only_chooses else RTOL).follow()
+    ending = follow(settler, tol, record, observe, _CHOOSING if only_chooses else RTOL)
     rest = ending.rest if ending.cycle is None else inside_a_cycle(settler, ending, tol)
     is_steady = rest is not None and (ending.cycle is not None or not ending.fault)
     rest, peak = rest or ending.rest, settler.peak.copy()

@@ -36,9 +36,16 @@ class Simulation:
 
     def run(self, times: Vector, rtol: float, deadline: float) -> Any:
         """The whole state at each time."""
-        motion, response = self._motion, self._response
-        if not motion.size:
+        if not self._motion.size:
             return np.empty((len(times), 0))
+        while True:
+            self._must_repeat = False
+            states = self._run_once(times, rtol, deadline)
+            if not self._must_repeat:
+                return states
+
+    def _run_once(self, times: Vector, rtol: float, deadline: float) -> Any:
+        motion, response = self._motion, self._response
         rates, course = motion.rates, motion.course
         whole = np.zeros((1 + len(self._ids), motion.size))
         whole[0] = motion.start
@@ -79,6 +86,9 @@ class Simulation:
                 course.allow(rtol, motion.guard(rates, DEPTHS[0], atol), np.inf, units)
                 course.start(t, state, times[-1], deadline, attempt % 2 == 1)
                 found.append(course.through(times[count:], _STEPS))
+                if motion.must_repeat(course.regrown(), course.time, course.state[: motion.size]):
+                    self._must_repeat = True
+                    return None
                 if (count := count + len(found[-1])) == len(times):
                     return np.concatenate(found) if len(found) > 1 else found[0]
                 is_getting_on = course.time - t > _LEAST_PROGRESS * (times[-1] - t)

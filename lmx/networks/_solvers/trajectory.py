@@ -60,6 +60,26 @@ class _RestlessError(Exception):
     """Events keep the model from resting."""
 
 
+class _RegrowthError(Exception):
+    """What has grown back must be followed deeper, from the start."""
+
+
+def follow(
+    settler: Settler,
+    tol: float,
+    record: Record,
+    observe: Callable[[Vector, float], Any],
+    rtol: float = RTOL,
+) -> Ending:
+    """How the settler's motion ends. The other arguments are those of a `Trajectory`."""
+    while True:
+        try:
+            return Trajectory(settler, tol, record, observe, rtol).follow()
+        except _RegrowthError:
+            settler.peak[:] = abs(settler.motion.start)
+            settler.motion.rates.next_event = np.inf
+
+
 class Trajectory:
     """`observe(y, t)` puts a point in the `record`."""
 
@@ -197,6 +217,8 @@ class Trajectory:
         finally:
             if course.time > self._t:
                 self._t, self._y = course.time, course.state
+        if motion.must_repeat(course.regrown(), self._t, self._y):
+            raise _RegrowthError
         self._must_start = len(states) < len(times)
         self._settler.raise_peak(abs(states).max(axis=0) if len(states) > 1 else self._y)
         return states
@@ -213,13 +235,19 @@ class Trajectory:
         rest = self._rest_beside(y, t)
         return rest and Ending(rest)
 
+    def _firings(self) -> int:
+        return self._agenda.counts.total() if self._agenda else 0
+
     def _awaits_an_event(self) -> bool:
         """If not, the totals are those that the events have left."""
         if self._agenda is None:
             return False
         self._motion.balance.anchor(self._y)
-        due, motion = self._agenda.due, self._motion
-        return bool(due or prospects.count_firings(motion, self._agenda, self._t, self._y))
+        agenda, t = self._agenda, self._t
+        faded = self._settler.without_the_faded(self._y, t).y
+        if agenda.due or (agenda.triggers_at(t, faded) & ~agenda.triggers_at(t, self._y)).any():
+            return True
+        return prospects.will_fire(self._motion, agenda, t, self._y)
 
     def _is_leaving(self, y: Vector, t: float) -> bool:
         """Whether a nudge has yet to die down."""
@@ -257,6 +285,7 @@ class Trajectory:
         """None if it dies down, or if the integrator was busy for another reason."""
         before, steady, first_step = None, 0, self._course.steps
         while not self._record.spent:
+            firings = self._firings()
             states = self._advance(self._t + window * _SAMPLES)
             self._observe(self._y, self._t)
             swings = np.ptp(states, axis=0) if len(states) else 0 * self._y
@@ -284,7 +313,8 @@ class Trajectory:
             if (may_last and steady >= 2 and not is_drifting) or is_spent:
                 verdict = "is forced for ever, and oscillates" if is_forced else "oscillates"
                 ending = self._unfinished(f"It {verdict}, in {self._names(swinging)}.", ~swinging)
-                is_free = prospects.has_settled(self._motion, self._t, points) and not self._agenda
+                is_free = prospects.has_settled(self._motion, self._t, points)
+                is_free = is_free and firings == self._firings() and not self._awaits_an_event()
                 return ending._replace(cycle=states) if is_free and not ending.grows else ending
             before, window = swings, 2 * window
         return None
