@@ -33,7 +33,8 @@ class Ode:
 
 @pytest.mark.parametrize(
     "name, spread",
-    [*((name, 0.5) for name in PAPER_NETWORKS), ("iAF692", 1), ("iJP815", 1), ("iCB925", 2)],
+    [*((name, 0.5) for name in PAPER_NETWORKS), ("iAF692", 1), ("iJP815", 1), ("iCB925", 2)]
+    + [("iSB619", 5), ("iND750", 5), ("iMM904", 3)],
 )
 def test_true_steady_states(name, spread):
     model = network(name, 0, spread)
