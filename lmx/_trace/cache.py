@@ -8,9 +8,9 @@ from lmx._trace.trace import Trace
 
 _MOST_TRACES = 32
 _FREE_TRACES = 8.0  # that may be made in a row
-# A small plain solve earns (n + 1) / 500 of a trace, which is about a tenth of its own time, ...
-_EARNED = 1 / 500
-_DOUBLING_VALUES = 500  # ... and twice that with so many values, since tracing costs no more then
+# A small plain solve earns (n + 1) / 1500 of a trace, which is about a tenth of its own time, ...
+_EARNED = 1 / 1500
+_DOUBLING_VALUES = 300  # ... and twice that with so many values, since tracing costs no more then
 
 
 class Entry(NamedTuple):
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 class Cache:
     """An entry for each way in which a function has been called, and the credit for more.
 
-    A trace costs as much as ten or twenty small solves. Where every solve would need a new one, as
+    A trace costs as much as thirty small solves or so. Where every solve would need a new one, as
     with data of ever-changing length, the credit runs out and the function runs as plain Python.
     """
 

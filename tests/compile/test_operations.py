@@ -278,3 +278,16 @@ def test_an_infinite_slope_at_the_start_is_differenced():
 def test_a_vector_of_unknowns(n):
     kernel = np.random.default_rng(1).uniform(size=(n, n)) / n
     check(lambda u: np.diff(np.r_[0, u, 1], 2) + np.exp(u) * (kernel @ u), np.sin(np.arange(n)))
+
+
+@pytest.mark.parametrize("mode", ["full", "same", "valid"])
+@pytest.mark.parametrize("sizes", [(700, 300), (301, 700), (513, 513)])
+def test_a_long_convolution(mode, sizes):
+    first, second = (np.random.default_rng(size).normal(size=size) for size in sizes)
+
+    def fun(p, t):
+        varying = first * np.exp(-p[0] * t)
+        fixed = scipy.signal.fftconvolve(varying, second, mode)
+        return fixed + scipy.signal.oaconvolve(varying, p[1] + second, mode=mode)
+
+    check(fun, P[:2], grid(sizes[0]))

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from lmx._expr.nodes import UnsupportedError
 from lmx._expr.operations.sums import CONVOLVE
+from lmx._trace.foreign import call_foreign
 from lmx._trace.functions.arrays import moving
 from lmx._trace.tracer import Recording, Tracer, widest
 
@@ -32,6 +34,21 @@ def _scipys_convolve(
     if mode == "same":
         return _convolve(g, a, v)[(v.size - 1) // 2 :][: a.size]
     return _convolve(g, a, v, mode)
+
+
+def _fftconvolve(g: Recording, in1: Any, in2: Any, mode: str = "full") -> Any:
+    """Spelled out where it is long, so that the spectrum of a fixed factor is formed only once."""
+    a, v = g.lift(in1), g.lift(in2)
+    is_long = a.size * v.size > _DIRECT_TERMS * (a.size + v.size)
+    if not (is_long and a.ndim == v.ndim == 1 and a.dtype == v.dtype == np.float64):
+        return _scipys_convolve(g, a, v, mode)
+    size, shorter = a.size + v.size - 1, min(a.size, v.size)
+    padded = scipy.fft.next_fast_len(size, real=True)
+    first, second = (call_foreign(g, scipy.fft.rfft, (each, padded), {}, (0,)) for each in (a, v))
+    full = call_foreign(g, scipy.fft.irfft, (first * second, padded), {}, (0,))[:size]
+    if mode == "same":
+        return full[(v.size - 1) // 2 :][: a.size]
+    return {"full": full, "valid": full[shorter - 1 : size - shorter + 1]}[mode]
 
 
 def _names(module: str, names: str) -> list[str]:
@@ -68,7 +85,8 @@ LINEAR_IN: dict[str, tuple[int, ...]] = {
 SIGNALS: dict[str, Any] = {
     **dict.fromkeys(LINEAR_IN),
     "convolve": _convolve,
-    **dict.fromkeys(_names("scipy.signal", "convolve fftconvolve oaconvolve"), _scipys_convolve),
+    "scipy.signal.convolve": _scipys_convolve,
+    **dict.fromkeys(_names("scipy.signal", "fftconvolve oaconvolve"), _fftconvolve),
     "numpy.fft.fftshift": moving(np.fft.fftshift),
     "numpy.fft.ifftshift": moving(np.fft.ifftshift),
 }
