@@ -40,6 +40,7 @@ cdef class Derivative:
     cdef bint allow_for(self, double precision) noexcept nogil
     # Claim no more accuracy than before `sharpen`, since some columns have no more.
     cdef void blunt(self) noexcept nogil
+    cdef double accuracy_of(self, Py_ssize_t j) noexcept nogil  # that column, beside the terms
 
 
 cdef class PythonDerivative(Derivative):

@@ -56,6 +56,9 @@ cdef class Derivative:
     cdef void blunt(self) noexcept nogil:
         pass
 
+    cdef double accuracy_of(self, Py_ssize_t j) noexcept nogil:
+        return self.matrix.accuracy
+
     cdef bint allow_for(self, double precision) noexcept nogil:
         return False
 

@@ -371,6 +371,10 @@ cdef class Differences(Derivative):
         self.matrix.accuracy = self.accuracy = cbrt(self.precision) ** 2
         self.sharpened = False
 
+    cdef double accuracy_of(self, Py_ssize_t j) noexcept nogil:
+        cdef bint is_still_blunt = self.sharpened and self.notes[j] != LINEAR
+        return cbrt(self.precision) ** 2 if is_still_blunt else self.matrix.accuracy
+
     cdef bint allow_for(self, double precision) noexcept nogil:
         cdef double worth_allowing = larger(NOISIER * self.precision, LEAST_NOISE)
         precision = smaller(precision, MOST_NOISE)

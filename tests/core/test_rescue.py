@@ -182,3 +182,14 @@ def test_a_line_through_time_stamps_has_its_errors(noise):
     y = 0.01 * x - 1.7e7 + noise * NOISE
     pcov = lmx.curve_fit(lambda x, a, b: a + b * x, x, y, [-1.734e7, 0.0102])[1]
     assert pcov[1, 1] == pytest.approx(np.polyfit(x - 1.7e9, y, 1, cov=True)[1][0, 0], rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [8, 27, 42, 54, 60, 94])
+def test_a_runaway_is_seen_through_the_error_of_its_differences(seed):
+    def decays(t, a, k, b, slow, c):
+        return a * np.exp(-t / k) + b * np.exp(-t / slow) + c
+
+    t, right = np.linspace(0, 20, 200), [3000, 0.5, 1000, 4, 20]
+    y = decays(t, *right) + 5 * np.random.default_rng(seed).standard_normal(200)
+    found = lmx.curve_fit(decays, t, y)[0]
+    assert np.linalg.norm(decays(t, *found) - y) <= np.linalg.norm(decays(t, *right) - y)

@@ -33,6 +33,8 @@ cdef class Undetermined:
 
     cdef int is_irregular(self, Step step) except -1 nogil
     cdef double growth_of(self, Py_ssize_t j) noexcept nogil
+    cdef double terms_of(self, const double[::1] v) noexcept nogil
+    cdef double error_of_runaways(self) noexcept nogil
     cdef int mark_weak_directions(self) except -1 nogil
 
 

@@ -78,19 +78,35 @@ cdef class Undetermined:
 
     cdef int cancels(self, double[::1] v) except -1 nogil:
         """Whether the terms of J v do, to the error of J, once its strong part is all but gone."""
-        cdef double terms = 0
-        cdef Py_ssize_t j
         for _ in range(PURIFICATIONS):
             self.probes.keep_weak_part(v)
-        for j in range(self.model.n):
-            terms += (v[j] * self.model.norms[j]) ** 2
         self.model.matrix.times(v, self.probes.work)
-        return norm(self.probes.work) <= sqrt(terms) * larger(
+        return norm(self.probes.work) <= self.terms_of(v) * larger(
             NULL_MARGIN * self.model.matrix.accuracy, LEAST_NULL)
+
+    cdef double terms_of(self, const double[::1] v) noexcept nogil:
+        """The norm that J v would have if none of its terms cancelled."""
+        cdef double squares = 0
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            squares += (v[j] * self.model.norms[j]) ** 2
+        return sqrt(squares)
+
+    cdef double error_of_runaways(self) noexcept nogil:
+        """The effect that J's own error gives to a move of what has run off.
+
+        Differences of huge terms that cancel would otherwise make such a move seem to matter.
+        """
+        cdef double accuracy = 0
+        cdef Py_ssize_t j
+        for j in range(self.model.n):
+            if self.growth_of(j) > RUN_OFF:
+                accuracy = larger(accuracy, self.model.derivative.accuracy_of(j))
+        return accuracy * self.terms_of(self.model.current.x)
 
     cdef int mark_weak_directions(self) except -1 nogil:
         cdef double[::1] v = self.probes.spare
-        cdef double level = self.probes.least_effect()
+        cdef double level = larger(self.probes.least_effect(), self.error_of_runaways())
         cdef Py_ssize_t j
         cdef int pattern
         for j in range(self.model.n):  # so large that none is weak by itself
