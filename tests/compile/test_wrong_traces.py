@@ -142,7 +142,7 @@ def count_traces(jobs):
 
 def test_data_of_changing_length_are_traced_only_as_that_pays():
     assert count_traces(range(20, 420))[0] < 25
-    traces, calls = count_traces([*range(20, 30)] * 400)
+    traces, calls = count_traces([*range(20, 30)] * 1000)
     assert traces == 10 and calls < 3
 
 
